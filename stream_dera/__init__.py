@@ -1,0 +1,1 @@
+"""Continuous ride-sharing matcher."""

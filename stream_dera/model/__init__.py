@@ -1,0 +1,1 @@
+"""Events, records and settings. No numba and no I/O."""

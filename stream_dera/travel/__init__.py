@@ -1,0 +1,1 @@
+"""Distances and durations, by straight line or by road."""
