@@ -1,0 +1,1 @@
+"""Files in, files out: logs, trip tables, generated traffic, summaries and reports."""
