@@ -1,0 +1,3 @@
+from tests.support.kafka import broker, deployment, serve
+
+__all__ = ["broker", "deployment", "serve"]

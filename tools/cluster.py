@@ -1,0 +1,223 @@
+"""A local broker and `serve` processes, for the tests, the fault run and the service benchmark."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+import uuid
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from prometheus_client.parser import text_string_to_metric_families
+
+T = TypeVar("T")
+
+LOCAL_KAFKA = [sys.executable, str(Path(__file__).with_name("local-kafka"))]
+STREAM_DERA = [sys.executable, "-c", "from stream_dera.cli import main; main(prog_name='stream-dera')"]
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition: Callable[[], T], what: str, seconds: float = 90) -> T:
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what}")
+        time.sleep(0.05)
+    return result
+
+
+class Process:
+    """A child in a process group of its own, with its output in a file. Killed on leaving a `with` block."""
+
+    def __init__(self, command: list[str], log: Path, environment: dict[str, str] | None = None) -> None:
+        self._command, self._log, self._environment = command, log, {**os.environ, **(environment or {})}
+        self.start()
+
+    def start(self) -> None:
+        with self._log.open("ab") as log:
+            self.child = subprocess.Popen(
+                self._command, stdout=log, stderr=log, env=self._environment, start_new_session=True
+            )
+
+    @property
+    def output(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def send_signal(self, number: int) -> None:
+        if self.child.poll() is None:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.child.pid, number)
+
+    def stop(self, number: int = signal.SIGTERM) -> int:
+        self.send_signal(number)
+        return self.child.wait(60)
+
+    def kill(self) -> None:
+        self.stop(signal.SIGKILL)
+
+    def wait_for(self, condition: Callable[[], T], what: str, seconds: float = 90) -> T:
+        """Like `wait_for`, but gives up when the process ends, and shows its last words."""
+        with contextlib.suppress(TimeoutError):
+            result = wait_for(lambda: condition() or self.child.poll() is not None, what, seconds)
+            if self.child.poll() is None:
+                return result
+        raise TimeoutError(f"gave up waiting for {what}:\n{self.output[-4000:]}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+
+
+class Broker(Process):
+    """`tools/local-kafka`, keeping its topics in `folder`. With a password it also listens with TLS and SASL."""
+
+    def __init__(self, folder: Path, password: str | None = None) -> None:
+        self.port, secure_port = free_port(), free_port()
+        self.address, self.secure_address = f"127.0.0.1:{self.port}", f"127.0.0.1:{secure_port}"
+        self.certificate = folder / "kafka" / "ca.pem"
+        self._starts = 0
+        command = [*LOCAL_KAFKA, str(self.port), "--data", str(folder / "kafka")]
+        command += ["--secure-port", str(secure_port)] if password else []
+        super().__init__(command, folder / "kafka.log", {"LOCAL_KAFKA_PASSWORD": password or ""})
+
+    def start(self) -> None:
+        self._starts += 1
+        super().start()
+
+    def wait_until_ready(self) -> Self:
+        self.wait_for(lambda: self.output.count("Kafka Server started") == self._starts, "the broker", 180)
+        return self
+
+
+@dataclass
+class Deployment:
+    """Topics and a group that nothing else on the broker uses."""
+
+    broker: str
+    name: str = field(default_factory=lambda: f"test-{uuid.uuid4().hex[:8]}")
+    inputs: tuple[str, ...] = ("events",)
+
+    def topic(self, kind: str) -> str:
+        """`kind` is an input, assignments, dead-letters, state, regions or trace."""
+        return f"{self.name}-{kind}"
+
+    @property
+    def input_flags(self) -> list[str]:
+        """For `feed`."""
+        topics = [flag for kind in self.inputs for flag in ("--events-topic", self.topic(kind))]
+        return ["--bootstrap-servers", self.broker, *topics]
+
+    @property
+    def flags(self) -> list[str]:
+        """For `serve`."""
+        outputs = [flag for kind in ("assignments", "dead-letters") for flag in (f"--{kind}-topic", self.topic(kind))]
+        return [*self.input_flags, "--group", self.name, *outputs]
+
+    def send(
+        self, events: Iterable[dict[str, Any] | bytes], kind: str = "events", partition: int | None = None
+    ) -> None:
+        """Publish events keyed by region, or raw bytes with no key."""
+        self.send_raw(
+            (
+                (None, event)
+                if isinstance(event, bytes)
+                else (event.get("region", "default").encode(), json.dumps(event).encode())
+                for event in events
+            ),
+            kind,
+            partition,
+        )
+
+    def send_raw(self, messages: Iterable[tuple[bytes | None, bytes | None]], kind: str, partition: int | None) -> None:
+        async def publish() -> None:
+            async with AIOKafkaProducer(
+                bootstrap_servers=self.broker, enable_idempotence=True, max_batch_size=2**18
+            ) as producer:
+                sent = [await producer.send(self.topic(kind), value, key, partition) for key, value in messages]
+                await asyncio.gather(*sent)
+
+        asyncio.run(publish())
+
+    def messages(self, kind: str, isolation: str = "read_committed") -> list[ConsumerRecord]:
+        """All that a topic holds now, partition by partition."""
+
+        async def read() -> list[ConsumerRecord]:
+            topic, found = self.topic(kind), []
+            async with AIOKafkaConsumer(
+                topic,
+                bootstrap_servers=self.broker,
+                isolation_level=isolation,
+                auto_offset_reset="earliest",
+                fetch_max_wait_ms=20,
+            ) as consumer:
+                partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+                for partition, end in sorted((await consumer.end_offsets(partitions)).items()):
+                    while await consumer.position(partition) < end:
+                        found += [m for batch in (await consumer.getmany(timeout_ms=20)).values() for m in batch]
+            return sorted(found, key=lambda message: (message.partition, message.offset))
+
+        return asyncio.run(asyncio.wait_for(read(), 120))
+
+    def records(self, kind: str = "assignments") -> list[dict[str, Any]]:
+        return [json.loads(message.value) for message in self.messages(kind)]
+
+
+class Worker(Process):
+    """One `stream-dera serve`."""
+
+    def __init__(
+        self, deployment: Deployment, folder: Path, *flags: str, environment: dict[str, str] | None = None
+    ) -> None:
+        port = free_port()
+        self.http = f"127.0.0.1:{port}"
+        command = [*STREAM_DERA, "serve", *deployment.flags, "--http", self.http, *flags]
+        super().__init__(command, folder / f"worker-{port}.log", environment)
+
+    def get(self, route: str) -> tuple[int, str]:
+        """The status and the body; status 0 when nothing answers."""
+        try:
+            with DIRECT.open(f"http://{self.http}{route}", timeout=5) as reply:
+                return reply.status, reply.read().decode()
+        except urllib.error.HTTPError as reply:
+            return reply.code, reply.read().decode()
+        except OSError:
+            return 0, ""
+
+    def wait_until_ready(self) -> Self:
+        self.wait_for(lambda: self.get("/readyz")[0] == 200, "the worker to be ready", 400)
+        return self
+
+    def metric(self, name: str, **labels: str) -> float:
+        """The sum of the samples of stream_dera_<name> that have these labels."""
+        return sum(
+            sample.value
+            for family in text_string_to_metric_families(self.get("/metrics")[1])
+            for sample in family.samples
+            if sample.name == f"stream_dera_{name}" and labels.items() <= sample.labels.items()
+        )
+
+    def logged(self, event: str) -> list[dict[str, Any]]:
+        """The log entries with this `event`."""
+        whole_lines = self.output.split("\n")[:-1]
+        entries = (json.loads(line) for line in whole_lines if line.startswith("{"))
+        return [entry for entry in entries if entry["event"] == event]
