@@ -11,3 +11,11 @@ class InputError(StreamDeraError):
 
 class RouterError(StreamDeraError):
     """The road router is down, slow or answers nonsense."""
+
+
+class EventError(StreamDeraError):
+    """One event cannot be used. It becomes a dead letter with this message as its cause, and the run goes on."""
+
+
+class StateError(InputError):
+    """A stored state is damaged, or was written by a newer version. It must not be overwritten."""

@@ -1,0 +1,130 @@
+"""What the engine hands back: the records to publish, and the facts behind metrics, summaries and reports."""
+
+from dataclasses import dataclass, field
+
+from stream_dera.model.records import Record
+from stream_dera.solver.problem import SearchReport
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """One for each `assigned` record, as promised. Later matches can still lengthen the ride; see `Trip`."""
+
+    time: float
+    rider_id: str
+    driver_id: str
+    seats: int
+    answer_seconds: float
+    """From the request to the promise."""
+    wait_seconds: float
+    """From when the rider was ready to the pickup."""
+    ride_seconds: float
+    ride_km: float
+    direct_seconds: float
+    direct_km: float
+
+    @property
+    def detour_seconds(self) -> float:
+        return max(0.0, self.ride_seconds - self.direct_seconds)
+
+    @property
+    def detour_km(self) -> float:
+        return max(0.0, self.ride_km - self.direct_km)
+
+
+@dataclass(frozen=True, slots=True)
+class Trip(Match):
+    """One for each ride that ended, as it went. `time` is that of the dropoff."""
+
+
+@dataclass(frozen=True, slots=True)
+class WindowResult:
+    """One closed window. Of a run of windows in which nothing is due, only the last gives a result."""
+
+    time: float
+    search: SearchReport | None = None
+    """None if no search ran: nobody waited, or nothing had changed since a search that matched nobody."""
+    solve_seconds: float = 0.0
+    """All the work of closing the window."""
+
+    # As the window left them.
+    waiting_riders: int = 0
+    """Not answered yet, provisional ones included."""
+    provisional_riders: int = 0
+    confirmed_riders: int = 0
+    """Promised and not dropped off yet, those on board included."""
+    drivers: int = 0
+    free_drivers: int = 0
+    """With no stop to make."""
+    seats: int = 0
+    seats_taken: int = 0
+    """By riders on board."""
+
+    # Since the result before, so they add up over a run.
+    qos: int = 0
+    """What this window's promises added to the plans."""
+    cost_km: float = 0.0
+    rider_penalties: int = 0
+    """Tolerances that this window's promises newly pass."""
+    driver_penalties: int = 0
+    km_driven: float = 0.0
+    """By all drivers. A leg counts when it ends."""
+    rider_km: float = 0.0
+    """Each kilometre driven, times the people on board."""
+    commuter_direct_km: float = 0.0
+    """What the commuters that left would have driven alone."""
+
+    @property
+    def occupancy(self) -> float:
+        """The share of all seats that is taken."""
+        return self.seats_taken / self.seats if self.seats else 0.0
+
+
+@dataclass(slots=True)
+class Step:
+    """What one call to a region gave."""
+
+    records: list[Record] = field(default_factory=list)
+    windows: list[WindowResult] = field(default_factory=list)
+    matches: list[Match] = field(default_factory=list)
+    trips: list[Trip] = field(default_factory=list)
+    events: int = 0
+    """Events taken, repeats included."""
+    requests: int = 0
+    """Rides asked for. A change to an open request is not another one."""
+    requested_seats: int = 0
+    late: int = 0
+    """Events that came after their window had closed."""
+    repeated: int = 0
+    stray: int = 0
+    """Events stamped too far ahead to be believed."""
+    ignored: int = 0
+    """Events about an unknown driver or rider, or overtaken by newer ones."""
+
+    def extend(self, later: "Step") -> None:
+        self.records += later.records
+        self.windows += later.windows
+        self.matches += later.matches
+        self.trips += later.trips
+        self.events += later.events
+        self.requests += later.requests
+        self.requested_seats += later.requested_seats
+        self.late += later.late
+        self.repeated += later.repeated
+        self.stray += later.stray
+        self.ignored += later.ignored
+
+
+@dataclass(frozen=True, slots=True)
+class BatchResult:
+    steps: dict[str, Step]
+    """For each region, a step with one window."""
+    qos: int
+    """Of the whole solution (Eq. 3), the drivers without riders included."""
+    cost_km: float
+    vehicle_km: float
+    solve_seconds: float
+
+    @property
+    def records(self) -> list[Record]:
+        return [record for step in self.steps.values() for record in step.records]

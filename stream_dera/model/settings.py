@@ -1,0 +1,114 @@
+"""How a region is matched. Each field but `regions` is a flag, and its description is the flag's help."""
+
+from typing import Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from stream_dera.model.explain import explain
+
+SolverName = Literal["dera", "dera-g", "dera-r", "greedy", "first-come"]
+
+WINDOW_FIELDS = frozenset(
+    {"window", "hold", "max_slip", "cold", "stops", "silence", "late_grace", "eta_drift", "max_jump", "remember_ids"}
+    | {"region_riders", "region_drivers"}
+)
+"""The settings that mean nothing to a one-shot batch."""
+
+_DAY = 86_400
+_YEAR = 366 * _DAY
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    window: float = Field(default=30, ge=0.01, le=_DAY, description="Seconds in a window; aligned to the epoch.")
+    hold: float = Field(
+        default=120, ge=0, description="Most seconds, from the request, that a rider with a match waits to be told."
+    )
+    max_slip: float = Field(
+        default=300, ge=0, description="Most seconds by which later matches may push back a promised pickup."
+    )
+    cold: bool = Field(default=False, description="No warm start: carry nothing of the search between windows.")
+
+    solver: SolverName = Field(default="dera", description="The search. dera-g, dera-r and greedy are the paper's.")
+    effort: float = Field(
+        default=1, ge=0, le=10_000, description="Scales the search budget, which is counted in work, not time."
+    )
+    seed: int = Field(default=0, ge=0, lt=2**63, description="The same input, settings and seed give the same output.")
+    threads: int | None = Field(
+        default=None, ge=1, le=256, description="Threads for the search; all cores if unset. Never changes a result."
+    )
+    max_riders: int = Field(default=4, ge=1, le=8, description="Most riders in one driver's plan at a time.")
+    stop_seconds: float = Field(default=0, ge=0, le=3600, description="Seconds spent at each pickup and dropoff.")
+
+    speed_kmh: float = Field(default=30, ge=1, le=1000, description="Speed of straight-line travel.")
+    circuity: float = Field(default=1.3, ge=1, le=10, description="Straight-line distances are multiplied by this.")
+    osrm: str | None = Field(default=None, description="URL of an OSRM server, for road travel instead.")
+
+    default_wait: float = Field(
+        default=600, ge=0, le=_YEAR, description="Seconds that a rider or commuter who states no deadline will wait."
+    )
+    default_detour: float = Field(
+        default=1.5, ge=1, le=100, description="With no deadline stated: multiple of the direct trip that is accepted."
+    )
+    default_tolerance_km: float = Field(
+        default=7, ge=0, description="With no deadline stated: kilometres tolerated on top of the default detour."
+    )
+    default_shift: float = Field(
+        default=43_200, gt=0, le=_YEAR, description="Seconds on duty for a fleet vehicle that states no end."
+    )
+
+    stops: Literal["scheduled", "reported"] = Field(
+        default="scheduled", description="Whether a stop counts as made when its time passes, or only when reported."
+    )
+    silence: float | None = Field(
+        default=None, gt=0, description="Drop a driver after this many seconds without an event; never if unset."
+    )
+    late_grace: float = Field(
+        default=1, ge=0.01, description="Seconds by which a late driver may miss a deadline and keep the pickup."
+    )
+    eta_drift: float = Field(
+        default=15, ge=0.01, description="Send a plan again when one of its ETAs has moved by more seconds than this."
+    )
+
+    max_jump: float = Field(
+        default=300, ge=0, description="An event this many seconds past the open window needs a second to be believed."
+    )
+    remember_ids: float = Field(
+        default=_DAY, gt=0, le=_YEAR, description="Seconds for which an event's id is remembered, to ignore repeats."
+    )
+    region_riders: int = Field(default=200_000, ge=1, description="Most open requests in one region.")
+    region_drivers: int = Field(default=100_000, ge=1, description="Most drivers in one region.")
+
+    regions: dict[str, dict[str, Any]] = Field(
+        default_factory=dict, description="For a region's name, the settings in which it differs."
+    )
+
+    def for_region(self, name: str) -> "Settings":
+        """These settings with the region's own laid over them."""
+        if name not in self.regions:
+            return self
+        shared = {field: getattr(self, field) for field in Settings.model_fields if field != "regions"}
+        return Settings.model_validate(shared | {key.replace("-", "_"): v for key, v in self.regions[name].items()})
+
+    @field_validator("osrm")
+    @classmethod
+    def _check_url(cls, url: str | None) -> str | None:
+        if not url:  # TOML has no null, so "" is how one region goes back to straight lines
+            return None
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname:
+            raise ValueError("should be a URL such as http://localhost:5000")
+        return url
+
+    @model_validator(mode="after")
+    def _check_regions(self) -> Self:
+        for name, own in self.regions.items():
+            if "regions" in own:
+                raise ValueError(f"region {name!r}: regions cannot be nested")
+            try:
+                self.for_region(name)
+            except ValidationError as error:
+                raise ValueError(f"region {name!r}: {explain(error)}") from None
+        return self
