@@ -2,26 +2,49 @@
 
 from dataclasses import dataclass, field
 
-from stream_dera.model.records import Record
+from stream_dera.model.records import Record, UnassignedReason
 from stream_dera.solver.problem import SearchReport
 
 
 @dataclass(frozen=True, slots=True)
-class Match:
-    """One for each `assigned` record, as promised. Later matches can still lengthen the ride; see `Trip`."""
-
+class Outcome:
     time: float
     rider_id: str
-    driver_id: str
+    requested: float
     seats: int
+    origin: tuple[float, float]
+    """Latitude and longitude."""
+    destination: tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Miss(Outcome):
+    """One for each `unassigned` record."""
+
+    reason: UnassignedReason
+
+
+@dataclass(frozen=True, slots=True)
+class Match(Outcome):
+    """One for each `assigned` record, as promised. Later matches can still lengthen the ride; see `Trip`."""
+
+    driver_id: str
+    pickup: float
+    dropoff: float
     answer_seconds: float
     """From the request to the promise."""
     wait_seconds: float
     """From when the rider was ready to the pickup."""
-    ride_seconds: float
     ride_km: float
     direct_seconds: float
     direct_km: float
+    cost_km: float
+    """The driver's distance from where it was promised up to the dropoff (the paper's rdist)."""
+    over_tolerance: bool
+
+    @property
+    def ride_seconds(self) -> float:
+        return self.dropoff - self.pickup
 
     @property
     def detour_seconds(self) -> float:
@@ -73,6 +96,8 @@ class WindowResult:
     """Each kilometre driven, times the people on board."""
     commuter_direct_km: float = 0.0
     """What the commuters that left would have driven alone."""
+    drivers_over_tolerance: int = 0
+    """Among the drivers that left."""
 
     @property
     def occupancy(self) -> float:
@@ -88,6 +113,7 @@ class Step:
     windows: list[WindowResult] = field(default_factory=list)
     matches: list[Match] = field(default_factory=list)
     trips: list[Trip] = field(default_factory=list)
+    misses: list[Miss] = field(default_factory=list)
     events: int = 0
     """Events taken, repeats included."""
     requests: int = 0
@@ -106,6 +132,7 @@ class Step:
         self.windows += later.windows
         self.matches += later.matches
         self.trips += later.trips
+        self.misses += later.misses
         self.events += later.events
         self.requests += later.requests
         self.requested_seats += later.requested_seats

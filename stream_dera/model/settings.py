@@ -45,6 +45,8 @@ class Settings(BaseModel):
     speed_kmh: float = Field(default=30, ge=1, le=1000, description="Speed of straight-line travel.")
     circuity: float = Field(default=1.3, ge=1, le=10, description="Straight-line distances are multiplied by this.")
     osrm: str | None = Field(default=None, description="URL of an OSRM server, for road travel instead.")
+    osrm_timeout: float = Field(default=5, gt=0, le=3600, description="Seconds that the router may take to answer.")
+    osrm_snap_km: float = Field(default=0.5, gt=0, description="A point further than this from a road is unroutable.")
 
     default_wait: float = Field(
         default=600, ge=0, le=_YEAR, description="Seconds that a rider or commuter who states no deadline will wait."
