@@ -32,7 +32,7 @@ def at(row, column):
 WEST, EAST = at(0, 12.5), at(0, 18.5)
 ISLAND, ISLAND_TOO = at(5, 55.5), at(12, 60.5)
 ISLET, ISLET_TOO = at(-30, 50.2), at(-30, 50.8)
-CAR_PARK, CAR_PARK_TOO = at(-1, 2.2), at(-1, 3.8)
+PIER, PIER_TOO = at(-1, 12.2), at(-1, 18.8)
 OFF_MAP = (48.0, 11.0)
 
 
@@ -43,7 +43,7 @@ def town_xml():
         streets += [[(row, column) for column in columns] for row in range(ROWS)]
         streets += [[(row, column) for row in range(ROWS)] for column in columns]
     one_way = streets[ONE_WAY_ROW]
-    streets += [[(BRIDGE_ROW, WEST_SHORE), (BRIDGE_ROW, EAST_SHORE)], [(-30, 50), (-30, 51)], [(-1, 2), (-1, 4)]]
+    streets += [[(BRIDGE_ROW, WEST_SHORE), (BRIDGE_ROW, EAST_SHORE)], [(-30, 50), (-30, 51)], [(-1, 12), (-1, 19)]]
 
     ids = {corner: number for number, corner in enumerate(sorted({c for street in streets for c in street}), 1)}
     lines = ['<node id="{}" lat="{}" lon="{}"/>'.format(number, *at(*corner)) for corner, number in ids.items()]

@@ -62,7 +62,7 @@ def test_a_server_with_a_default_radius_does_not_fail_the_table_for_one_point():
     assert np.isfinite(km).tolist() == [True, False]
 
 
-@pytest.mark.parametrize("ends", [(town.CAR_PARK, town.CAR_PARK_TOO), (town.ISLET, town.ISLET_TOO)])
+@pytest.mark.parametrize("ends", [(town.PIER, town.PIER_TOO), (town.ISLET, town.ISLET_TOO)])
 def test_a_leg_on_a_scrap_of_road_is_the_same_alone_and_in_company(router, ends):
     in_company = roads(router).legs(np.array([*ends, WEST]), all_pairs(3))
     assert leg(roads(router), *ends) == (in_company.km[1], in_company.seconds[1])
@@ -124,7 +124,7 @@ def test_urls_stay_short_for_points_all_over_the_world(proxy):
 
 
 def test_legs_depend_neither_on_packing_nor_on_the_cache_nor_on_other_threads(router):
-    points = np.vstack([scattered(40), town.ISLAND, town.CAR_PARK, town.CAR_PARK_TOO, OFF_MAP])
+    points = np.vstack([scattered(40), town.ISLAND, town.PIER, town.PIER_TOO, OFF_MAP])
     pairs = all_pairs(len(points))
     expected = np.array(roads(router).legs(points, pairs))
 
