@@ -1,0 +1,96 @@
+"""The HTTP side of a worker: /metrics, /healthz and /readyz."""
+
+import asyncio
+import os
+import threading
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from typing import NamedTuple
+
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from stream_dera.metrics.recorder import Metrics
+from stream_dera.model.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+SHUTDOWN_SECONDS = 1.0
+
+WhyNotReady = Callable[[], str | None]
+"""Says what the worker is waiting for, or None when it is ready. It must not block."""
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        """Read HOST:PORT or [IPV6]:PORT. Without a host it is loopback; port 0 asks for any free one."""
+        host, _, port = text.strip().rpartition(":")
+        if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535):
+            raise InputError(f"--http {text!r}: expected HOST:PORT with a port up to 65535, such as {LOOPBACK}:9464")
+        return cls(host.removeprefix("[").removesuffix("]") or LOOPBACK, int(port))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+@asynccontextmanager
+async def serving(address: Address, metrics: Metrics, why_not_ready: WhyNotReady) -> AsyncIterator[Address]:
+    """Answer on the running event loop, so that /healthz fails when that loop is stuck. Yields the bound address."""
+    runner = web.AppRunner(_application(metrics, why_not_ready), access_log=None, shutdown_timeout=SHUTDOWN_SECONDS)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, address.host, address.port).start()
+        except (OSError, ValueError) as error:
+            raise InputError(f"--http {address}: cannot listen there: {_cause(error)}") from error
+        yield Address(address.host, runner.addresses[0][1])
+    finally:
+        await runner.cleanup()
+
+
+@contextmanager
+def serving_in_thread(
+    address: Address, metrics: Metrics, why_not_ready: WhyNotReady = lambda: None
+) -> Iterator[Address]:
+    """`serving` for a program without an event loop."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, name="http", daemon=True)
+    thread.start()
+    stack = AsyncExitStack()
+    try:
+        start = stack.enter_async_context(serving(address, metrics, why_not_ready))
+        yield asyncio.run_coroutine_threadsafe(start, loop).result()
+    finally:
+        asyncio.run_coroutine_threadsafe(stack.aclose(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
+
+
+def _application(metrics: Metrics, why_not_ready: WhyNotReady) -> web.Application:
+    async def expose(_: web.Request) -> web.Response:
+        metrics.set_ready(why_not_ready() is None)
+        # Many regions take long to write out, and the consumer's heartbeats share this loop.
+        body = await asyncio.to_thread(metrics.render)
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+
+    async def health(_: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def readiness(_: web.Request) -> web.Response:
+        reason = why_not_ready()
+        return web.Response(text="ready\n") if reason is None else web.Response(text=f"{reason}\n", status=503)
+
+    application = web.Application()
+    application.add_routes([web.get("/metrics", expose), web.get("/healthz", health), web.get("/readyz", readiness)])
+    return application
+
+
+def _cause(error: Exception) -> str:
+    # asyncio's own text repeats the address; name lookups have negative numbers that the system cannot spell out.
+    if isinstance(error, OSError) and error.errno and error.errno > 0:
+        return os.strerror(error.errno)
+    return str(error)
