@@ -1,18 +1,26 @@
 """`stream-dera import`, and the flags for trip tables that `replay` and `compare` share with it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields
-from typing import Any, get_args
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
 from stream_dera.cli.config import did_you_mean
-from stream_dera.cli.options import Command
+from stream_dera.cli.console import progress_bar, say
+from stream_dera.cli.options import FILE, Command
+from stream_dera.model import limits
+from stream_dera.replay.output import STANDARD_STREAM, atomic_output, check_outputs
 from stream_dera.replay.tables.options import FIELDS, DateOrder, RepeatedHour, TableOptions
 
+if TYPE_CHECKING:
+    from stream_dera.replay.tables.reader import Trips
+
 MAX_FLEET = 100_000
-MAX_SEATS = 60
+EVENTS_PER_PROGRESS = 16_384
 
 
 def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -32,7 +40,7 @@ def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> d
 _TABLE_FLAGS: list[Callable[[Command], Command]] = [
     click.option(
         "--fleet-seats",
-        type=click.IntRange(1, MAX_SEATS),
+        type=click.IntRange(1, limits.SEATS),
         metavar="N",
         default=TableOptions.fleet_seats,
         show_default=True,
@@ -92,3 +100,72 @@ def table_options(function: Command) -> Command:
     for flag in reversed(_TABLE_FLAGS):
         flag(with_table)
     return with_table
+
+
+@contextmanager
+def read_table(path: Path, table: TableOptions) -> Iterator["Trips"]:
+    """Read and sort a trip table under a progress bar, then say how it was read and what became of its rows."""
+    from stream_dera.replay.tables.account import account_of
+    from stream_dera.replay.tables.reader import open_table
+
+    with ExitStack() as stack:
+        with progress_bar(f"Reading {path.name}") as on_progress:
+            trips = stack.enter_context(open_table(path, table, on_progress))
+        for line in account_of(trips):
+            say(line)
+        yield trips
+
+
+@click.command("import")
+@click.argument("file", type=FILE)
+@click.option("--output", "-o", type=FILE, metavar="LOG", required=True, help="The event log; - for standard output.")
+@click.option(
+    "--dead-letters",
+    type=FILE,
+    metavar="FILE",
+    help="Where rows that cannot be used go.  [default: beside the log, as NAME.dead-letters.jsonl]",
+)
+@fleet_option
+@click.option("--seed", type=click.IntRange(0), metavar="N", default=0, help="Chooses where the vehicles start.")
+@table_options
+def command(file: Path, output: Path, dead_letters: Path | None, fleet: int, seed: int, table: TableOptions) -> None:
+    """Turn a table of trips into an event log, in time order.
+
+    FILE is CSV or TSV (also gzipped or zipped), Parquet or xlsx. It needs a time and the coordinates of both ends of
+    each trip; their columns are recognised by name. Every row becomes one request or one dead letter.
+    """
+    from stream_dera.model.records import dump_record
+
+    dead_path = dead_letters or _beside(output)
+    check_outputs([file], [output, dead_path])
+    with ExitStack() as stack:
+        log = stack.enter_context(atomic_output(output))
+        dead = stack.enter_context(atomic_output(dead_letters)) if dead_letters else None
+        trips = stack.enter_context(read_table(file, table))
+        # A file left by an earlier run is emptied, or it would pass for this run's.
+        if dead_path and not dead and (trips.causes or dead_path.exists()):
+            dead = stack.enter_context(atomic_output(dead_path))
+        if dead:
+            dead.writelines(dump_record(letter) + b"\n" for letter in trips.dead_letters())
+        with progress_bar(f"Writing {output.name}") as on_progress:
+            for count, (_, event) in enumerate(trips.events(fleet, seed)):
+                log.write(event + b"\n")
+                if not count % EVENTS_PER_PROGRESS:
+                    on_progress(count / (trips.requests + fleet))
+    if output != STANDARD_STREAM:
+        vehicles = f" and {fleet:,} vehicle{'s' * (fleet > 1)}" if fleet else ""
+        say(f"Wrote {trips.requests:,} request{'s' * (trips.requests > 1)}{vehicles} to {output}")
+    if trips.causes:
+        say(f"Wrote the dead letters to {dead_path}" if dead_path else "To keep the dead letters, add --dead-letters")
+    if not fleet:
+        say("The log has no drivers: --fleet N adds some")
+
+
+def _beside(output: Path) -> Path | None:
+    if (
+        output == STANDARD_STREAM
+        or output.parent in (Path("/dev"), Path("/dev/fd"))
+        or (output.exists() and not output.is_file())
+    ):
+        return None
+    return output.with_name(f"{Path(output.name.removesuffix('.gz')).stem}.dead-letters.jsonl")

@@ -1,0 +1,50 @@
+"""Finds the header among a table's first rows, below any title or export details."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from stream_dera.replay.tables.names import claims, squashed
+from stream_dera.replay.tables.rows import Header, Row
+
+HEAD_ROWS = 100
+_ENOUGH_FIELDS = 2
+_DECIMAL = re.compile(r"\d[.,]\d")
+
+
+def likeness(row: Row, columns: Mapping[str, str]) -> int:
+    """How many fields the row would name if it were the header; 0 if too few to tell it from a title."""
+    cells = [cell for cell in row.cells if cell.strip()]
+    fields = {claim.field for cell in cells for claim in claims(cell)} - {"origin", "destination"}
+    named = {squashed(cell) for cell in cells}
+    fields |= {field for field, name in columns.items() if not name.startswith("#") and squashed(name) in named - {""}}
+    ends = {claim.field for cell in cells for claim in claims(cell)} & {"origin", "destination"}
+    count = len(fields) + (2 if len(ends - fields) == 2 else 0)
+    return count if count >= _ENOUGH_FIELDS else 0
+
+
+def find_header(rows: Sequence[Row], columns: Mapping[str, str]) -> Header:
+    """The row that names the most fields or, if none does, the one above the first row of data."""
+    best = max(rows, key=lambda row: likeness(row, columns))
+    if likeness(best, columns):
+        return _header(best)
+    first = next((index for index, row in enumerate(rows) if _holds_coordinates(row)), None)
+    if first is None:
+        return _header(max(rows, key=_filled))
+    if first and 2 * _filled(rows[first - 1]) > _filled(rows[first]):
+        return _header(rows[first - 1])
+    return Header([f"#{position}" for position in range(1, len(_header(rows[first]).names) + 1)], None)
+
+
+def _header(row: Row) -> Header:
+    names = [" ".join(cell.split()) for cell in row.cells]
+    while names and not names[-1]:
+        names.pop()
+    return Header(names, row)
+
+
+def _filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row.cells)
+
+
+def _holds_coordinates(row: Row) -> bool:
+    return sum(len(_DECIMAL.findall(cell)) for cell in row.cells) >= 4

@@ -1,0 +1,173 @@
+"""What a column's name says it holds.
+
+A name is taken apart into known words, whatever its case and spacing, so that `Start_Lat`, `STARTLATITUDE` and
+`pickup centroid latitude` all say the same thing: one end of the trip, and a latitude.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+LONGEST_NAME = 80
+_WORDS_BY_SENSE = {
+    "request": "request requested req order ordered booking booked call called hail solicitud pedido",
+    "start": "start started starting begin began pickup pick picked pu origin orig ori org from source src depart "
+    "departure departed boarding checkout unlock rental inicio inicial origen origem salida retiro recogida partida "
+    "debut origine partenza abfahrt von",
+    "end": "end ended ending stop stopped dropoff drop dropped destination dest des dst finish finished complete "
+    "completed arrival arrive arrived alighting return checkin target final fin fim destino llegada arribo chegada "
+    "arrivee arrivo ziel ende ankunft nach",
+    # Too short, or too common inside other names, to count unless the whole name is known.
+    "start?": "o p s 1",
+    "end?": "to do d e 2",
+    "created": "created create creation",
+    "lat": "lat latitude latitud latitudine breite breitengrad",
+    "lon": "lon lng long longitude longitud longitudine lange laenge langengrad laengengrad",
+    "y": "y",
+    "x": "x",
+    "time": "time timestamp stamp ts dt datetime epoch unix hora heure horodatage zeit uhrzeit zeitpunkt",
+    "date": "date day fecha data datum",
+    "utc": "utc gmt",
+    "place": "location loc point position pos coordinates coordinate coords coord geom geometry wkt centroid gps geo "
+    "ubicacion",
+    "route": "polyline linestring trajectory",
+    "zone": "station zone area tract borough district address kiosk stand estacion",
+    "party": "passenger passengers pax party riders persons people travellers travelers occupancy pasajeros "
+    "passageiros passagers personas personen fahrgaste fahrgaeste",
+    "seats": "seats seat",
+    "count": "count cnt size total qty",
+    "number": "number num no nr n numero nombre anzahl",
+    "id": "id uuid guid key identifier ref reference",
+    "trip": "trip ride journey viaje recorrido viagem trajet fahrt",
+    "rider": "rider",
+    "filler": "up off at on of the de del tpep lpep local unique deg degrees wgs84 ms iso",
+}
+SENSES = {word: sense for sense, words in _WORDS_BY_SENSE.items() for word in words.split()}
+_LONGEST_WORD = max(map(len, SENSES))
+_TOKEN = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\dA-Za-z_]+")
+UNKNOWN = "unknown"
+UNKNOWN_WORD_RANK = 10
+RIDER_ID_RANK = 3
+
+
+class Claim(NamedTuple):
+    """A field that a column may hold. Of the columns that claim one field, the lowest rank gets it."""
+
+    field: str
+    rank: int
+
+
+def squashed(name: str) -> str:
+    """The name without its case, accents, spacing and punctuation."""
+    return "".join(letter for letter in _plain(name).casefold() if letter.isalnum())
+
+
+@lru_cache(maxsize=4096)
+def senses(name: str) -> frozenset[str]:
+    if len(name) > LONGEST_NAME:
+        return frozenset({UNKNOWN})
+    if words := _split(squashed(name)):
+        return frozenset(SENSES[word] for word in words)
+    found: set[str] = set()
+    for token in _TOKEN.findall(_plain(name)):
+        known = {SENSES[word] for word in _split(token.lower()) or ()}
+        found |= known if known and not known & {"start?", "end?"} else {UNKNOWN}
+    return frozenset(found)
+
+
+def claims(name: str) -> list[Claim]:
+    said = senses(name)
+    penalty = UNKNOWN_WORD_RANK * (UNKNOWN in said)
+    found = [*_place_claims(said), *_time_claims(said), *_party_claims(said), *_id_claims(said)]
+    return [Claim(field, rank + penalty) for field, rank in found]
+
+
+def names_a_zone(name: str) -> bool:
+    """Whether the column gives one end of a trip as a zone, a station or an address."""
+    said = senses(name)
+    return bool(said & {"start", "end", "end?"} and said & {"zone", "place"} and not said & {"lat", "lon"})
+
+
+def _plain(name: str) -> str:
+    return "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+
+
+@lru_cache(maxsize=4096)
+def _split(letters: str) -> tuple[str, ...] | None:
+    """The fewest known words that spell `letters`. Single letters would spell too much, so one is the most."""
+    if not letters:
+        return ()
+    ways = [
+        (letters[:length], *rest)
+        for length in range(min(len(letters), _LONGEST_WORD), 0, -1)
+        if letters[:length] in SENSES and (rest := _split(letters[length:])) is not None
+    ]
+    sound = [way for way in ways if sum(len(word) == 1 and word not in "xy" for word in way) <= 1]
+    return min(sound, key=len, default=None)
+
+
+def _side(said: frozenset[str]) -> tuple[str, int] | None:
+    """The end of the trip that a name speaks of, and how surely."""
+    if {"start", "end"} <= said:
+        return None
+    for sense, side, rank in (
+        ("start", "origin", 0),
+        ("end", "destination", 0),
+        ("start?", "origin", 2),
+        ("end?", "destination", 2),
+        ("request", "origin", 4),
+    ):
+        if sense in said:
+            return side, rank
+    return None if UNKNOWN in said else ("origin", 6)
+
+
+def _place_claims(said: frozenset[str]) -> Iterator[Claim]:
+    if said & {"time", "date", "id", "party"}:
+        return
+    if "route" in said:
+        yield from (Claim("origin", 8), Claim("destination", 8))
+    elif end := _side(said):
+        side, rank = end
+        axes = [axis for axis in ("lat", "lon") if axis in said]
+        if len(axes) == 1:
+            yield Claim(f"{side}_{axes[0]}", rank)
+        elif not axes and len(said & {"x", "y"}) == 1:
+            yield Claim(f"{side}_{'lat' if 'y' in said else 'lon'}", rank + 1)
+        elif said & {"start", "end", "end?"}:
+            yield Claim(side, rank)
+
+
+def _time_claims(said: frozenset[str]) -> Iterator[Claim]:
+    if said & {"end", "end?", "lat", "lon", "id", "party", "seats", "zone", "place", "count", "number"}:
+        return
+    moments = [rank for rank, sense in enumerate(("request", "start", "created")) if sense in said]
+    if said & {"time", "date"} and (moments or UNKNOWN not in said):
+        rank = min(moments, default=3)
+    elif moments and UNKNOWN not in said and "trip" not in said:
+        rank = moments[0]
+    else:
+        return
+    # Of a local and a UTC column, the second needs no --timezone.
+    yield Claim("time", 2 * rank + ("utc" not in said))
+
+
+def _party_claims(said: frozenset[str]) -> Iterator[Claim]:
+    if said <= {"party", "seats", "rider", "count", "number", "request", "trip", "filler"}:
+        if "party" in said or {"rider", "count"} <= said:
+            yield Claim("seats", 0)
+        elif "seats" in said:
+            yield Claim("seats", 1)
+
+
+def _id_claims(said: frozenset[str]) -> Iterator[Claim]:
+    subject = said - {"id", "number", "filler"}
+    if "id" in said or ("number" in said and subject & {"trip", "request"}):
+        if subject and subject <= {"trip", "request", "start"} and subject != {"start"}:
+            yield Claim("id", 0 if "trip" in subject else 1)
+        elif not subject:
+            yield Claim("id", 2)
+        elif subject <= {"rider", "party"}:
+            yield Claim("id", RIDER_ID_RANK)

@@ -1,0 +1,183 @@
+"""Holds a table's rows on disk while they are checked for repeated ids and put in time order.
+
+Arrow writes and reads the files a batch at a time. DuckDB sorts them within a fixed amount of memory.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from stream_dera.model.errors import InputError
+from stream_dera.replay.tables.rows import Row, UnusableError, shown
+from stream_dera.replay.tables.trips import AXES, Trip
+
+BATCH_ROWS = 16_384
+SORT_MEMORY = "384MB"
+SORT_THREADS = 2
+REPEATED_ID = "repeated id"
+MADE_UP_ID = "row-"
+
+_PLACE = [("line", pa.int64()), ("offset", pa.int64()), ("size", pa.int64())]
+_TRIPS = pa.schema(
+    [
+        ("ms", pa.int64()),
+        *((axis, pa.float64()) for axis in AXES),
+        ("seats", pa.int32()),
+        ("id", pa.string()),
+        ("ordinal", pa.int64()),
+        *_PLACE,
+    ]
+)
+_UNUSABLE = pa.schema([*_PLACE, ("cause", pa.string())])
+
+
+class _Batches:
+    """A Parquet file that is given its rows one by one."""
+
+    def __init__(self, path: Path, schema: Any) -> None:
+        self._schema, self._rows = schema, list[tuple[Any, ...]]()
+        self._writer = pq.ParquetWriter(path, schema, use_dictionary=False, write_statistics=False)
+
+    def add(self, row: tuple[Any, ...]) -> None:
+        self._rows.append(row)
+        if len(self._rows) >= BATCH_ROWS:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._rows:
+            columns = zip(*self._rows, strict=True)
+            arrays = [pa.array(column, kind) for column, kind in zip(columns, self._schema.types, strict=True)]
+            self._writer.write_batch(pa.record_batch(arrays, schema=self._schema))
+            self._rows.clear()
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+class Store:
+    """Fill it inside `with`, then call `sort`, then read it any number of times."""
+
+    def __init__(self, folder: Path, unit: str, *, has_ids: bool) -> None:
+        self._folder, self._unit, self._has_ids = folder, unit, has_ids
+        self._open = ExitStack()
+        self.rows = self._raw_bytes = 0
+
+    def __enter__(self) -> Self:
+        self._raw = self._open.enter_context((self._folder / "raw").open("wb"))
+        self._trips = _Batches(self._folder / "trips", _TRIPS)
+        self._open.callback(self._trips.close)
+        self._unusable = _Batches(self._folder / "unusable", _UNUSABLE)
+        self._open.callback(self._unusable.close)
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        with self._open:
+            if not failure:
+                self._trips.flush()
+                self._unusable.flush()
+
+    def add_trip(self, row: Row, trip: Trip) -> None:
+        self.rows += 1
+        # Any row with an id may yet turn out to be a repeat, whose dead letter needs its bytes.
+        self._trips.add((*trip, self.rows, *(self._kept(row) if self._has_ids else (row.number, 0, 0))))
+
+    def add_unusable(self, row: Row, fault: UnusableError) -> None:
+        self.rows += 1
+        self._unusable.add((*self._kept(row), str(fault).encode(errors="backslashreplace").decode()))
+
+    def sort(self) -> int:
+        """Of the trips that share an id, the first in the file is kept. Returns the number of the others."""
+        with self._database() as database:
+            for name in ("trips", "unusable"):
+                database.read_parquet(_unglobbed(self._folder / name)).create_view(name)
+            database.execute(
+                f"CREATE VIEW named AS SELECT * REPLACE (coalesce(id, '{MADE_UP_ID}' || ordinal) AS id) FROM trips"
+            )
+            # Equal hashes pick the few ids worth comparing, so that ten million long ones are never grouped.
+            database.execute(
+                f"""CREATE TEMP TABLE repeats AS
+                SELECT line, "offset", size, id, min(line) OVER (PARTITION BY id) AS first FROM named
+                WHERE hash(id) IN (SELECT hash(id) FROM named WHERE {self._has_ids} GROUP BY ALL HAVING count(*) > 1)
+                QUALIFY line > first"""
+            )
+            self._save(
+                database,
+                "sorted",
+                f"""SELECT line, ms, {", ".join(AXES)}, seats, id FROM named
+                ANTI JOIN repeats USING (line) ORDER BY ms, line""",
+            )
+            self._save(
+                database,
+                "dead",
+                """SELECT line, "offset", size, cause, 0 AS first FROM unusable
+                UNION ALL SELECT line, "offset", size, id, first FROM repeats ORDER BY line""",
+            )
+            return int(database.execute("SELECT count(*) FROM repeats").fetchall()[0][0])
+
+    def trips(self) -> Iterator[tuple[Any, ...]]:
+        """In time order: line, RFC 3339 time, the four coordinates, seats and id."""
+        for line, ms, *rest in self._read("sorted"):
+            times = np.datetime_as_string(ms.astype("datetime64[ms]"), timezone="UTC")
+            yield from zip(*(column.tolist() for column in (line, times, *rest)), strict=True)
+
+    def at_ranks(self, ranks: Sequence[int]) -> dict[int, tuple[int, float, float]]:
+        """The time and the origin of the trips that have these places in time order."""
+        wanted, passed = np.unique(ranks), 0
+        found: dict[int, tuple[int, float, float]] = {}
+        for columns in self._read("sorted", ["ms", "origin_lat", "origin_lon"]):
+            here = wanted[(passed <= wanted) & (wanted < passed + len(columns[0]))]
+            values = zip(*(column[here - passed].tolist() for column in columns), strict=True)
+            found.update(zip(here.tolist(), values, strict=True))
+            passed += len(columns[0])
+        return found
+
+    def dead_rows(self) -> Iterator[tuple[int, bytes, str]]:
+        """In the file's order: line, bytes and cause."""
+        with (self._folder / "raw").open("rb") as raw:
+            for columns in self._read("dead"):
+                for line, offset, size, text, first in zip(*(column.tolist() for column in columns), strict=True):
+                    raw.seek(offset)
+                    repeat = f"{REPEATED_ID}: {shown(text)} is also on {self._unit} {first}" if first else None
+                    yield line, raw.read(size), repeat or text
+
+    def _kept(self, row: Row) -> tuple[int, int, int]:
+        size = self._raw.write(row.raw)
+        self._raw_bytes += size
+        return row.number, self._raw_bytes - size, size
+
+    def _read(self, name: str, columns: list[str] | None = None) -> Iterator[list[Any]]:
+        with pq.ParquetFile(self._folder / name, pre_buffer=False) as file:
+            for batch in file.iter_batches(BATCH_ROWS, columns=columns, use_threads=False):
+                yield [column.to_numpy(zero_copy_only=False) for column in batch.columns]
+
+    def _save(self, database: duckdb.DuckDBPyConnection, name: str, query: str) -> None:
+        database.sql(query).write_parquet(str(self._folder / name), row_group_size=4 * BATCH_ROWS)
+
+    @contextmanager
+    def _database(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        config: dict[str, Any] = {
+            "memory_limit": SORT_MEMORY,
+            "threads": SORT_THREADS,
+            "temp_directory": str(self._folder / "spill"),
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+        }
+        try:
+            with duckdb.connect(config=config) as database:
+                database.execute("SET enable_progress_bar = false")
+                yield database
+        except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
+            raise InputError(f"cannot sort in {self._folder.parent} (set TMPDIR to move it): {error}") from None
+        except RuntimeError as error:
+            # DuckDB wraps what a signal handler raises during a query.
+            raise error.__cause__ or error from None
+
+
+def _unglobbed(path: Path) -> str:
+    return "".join(f"[{letter}]" if letter in "*?[" else letter for letter in str(path))
