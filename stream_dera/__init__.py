@@ -1,1 +1,24 @@
-"""Continuous ride-sharing matcher."""
+"""Continuous ride-sharing matcher. The names in `__all__` are the public API; each is imported on first use."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stream_dera.model.errors import StreamDeraError
+    from stream_dera.model.settings import Settings
+    from stream_dera.replay.api import Result, replay_log, solve_log
+    from stream_dera.replay.figures import Summary
+
+__all__ = ["Result", "Settings", "StreamDeraError", "Summary", "replay_log", "solve_log"]
+
+_MODULES = {"Settings": "model.settings", "StreamDeraError": "model.errors", "Summary": "replay.figures"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'replay.api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -29,9 +29,16 @@ def config_of(ctx: click.Context) -> Config:
     return config
 
 
+def region_tables(ctx: click.Context, settings: Collection[str]) -> dict[str, dict[str, Any]]:
+    config = config_of(ctx)
+    for name, table in config.regions.items():
+        _refuse_unknown(table, settings, f"{config.path}: [{REGIONS}.{name}]")
+    return config.regions
+
+
 def key_of(option: click.Parameter) -> str:
     """`--max-slip` is the key `max_slip`, whatever the command calls its argument."""
-    return _key(max(option.opts, key=len).lstrip("-"))
+    return normal_key(max(option.opts, key=len).lstrip("-"))
 
 
 def options_of(command: click.Command) -> dict[str, click.Option]:
@@ -70,7 +77,7 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return "".join(f"; did you mean {match}?" for match in get_close_matches(word, sorted(known), n=1))
 
 
-def _key(written: str) -> str:
+def normal_key(written: str) -> str:
     return written.strip().lower().replace("-", "_")
 
 
@@ -122,9 +129,9 @@ def _table(value: object, place: str) -> dict[str, Any]:
 def _keyed(table: object, place: str) -> dict[str, Any]:
     keyed = {}
     for written, value in _table(table, place).items():
-        if _key(written) in keyed:
-            raise InputError(f"{place}: {_key(written)} is set twice")
-        keyed[_key(written)] = value
+        if normal_key(written) in keyed:
+            raise InputError(f"{place}: {normal_key(written)} is set twice")
+        keyed[normal_key(written)] = value
     return keyed
 
 

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import click
 
+from stream_dera.cli.config import config_of
+from stream_dera.cli.console import say
 from stream_dera.cli.options import FILE, settings_options
-from stream_dera.replay.output import STANDARD_STREAM
+from stream_dera.replay.output import check_outputs, is_stdout
 from stream_dera.replay.traffic import Traffic
 
 
@@ -20,6 +22,7 @@ def command(output: Path, traffic: Traffic) -> None:
     """
     from stream_dera.replay.generate import write_log
 
+    check_outputs([config_of(click.get_current_context()).path], [output])
     events = write_log(traffic, output)
-    if output != STANDARD_STREAM:
-        click.echo(f"Wrote {events:,} events to {click.format_filename(output)}", err=True)
+    if not is_stdout(output):
+        say(f"Wrote {events:,} events to {output}")

@@ -1,6 +1,7 @@
 """Turns a pydantic settings model into flags, so that each setting is named, described and checked in one place."""
 
 import functools
+import math
 from collections.abc import Callable, Collection, Mapping
 from enum import Enum
 from pathlib import Path
@@ -13,13 +14,21 @@ from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from stream_dera.cli.config import PREFIX, REGIONS, config_of, did_you_mean, options_of, source_of
+from stream_dera.cli.config import PREFIX, REGIONS, config_of, options_of, region_tables, source_of
 
 Command = Callable[..., Any]
 
 FILE = click.Path(path_type=Path, readable=False)
 """The type of a file's name. Whoever opens the file says what is wrong with it."""
 METAVARS: dict[object, str] = {int: "N", float: "NUMBER", Path: "FILE"}
+
+
+class Number(click.FloatRange):
+    """A range that also keeps out NaN."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number: float = super().convert(value, param, ctx)
+        return self.fail(f"{value!r} is not a number.", param, ctx) if math.isnan(number) else number
 
 
 def settings_options(
@@ -40,7 +49,7 @@ def settings_options(
             values = {name: _value(ctx, name, field, arguments.pop(name)) for name, field in fields.items()}
             given = {name: value for name, value in values.items() if value is not None}
             if REGIONS in model.model_fields:
-                given[REGIONS] = config_of(ctx).regions
+                given[REGIONS] = region_tables(ctx, model.model_fields)
             return function(**arguments, **{argument: checked(model, given)})
 
         for name, field in reversed(fields.items()):
@@ -62,12 +71,9 @@ def _complaint(model: type[BaseModel], error: ErrorDetails) -> str:
     ctx, path = click.get_current_context(), [str(part) for part in error["loc"]]
     cause = error["msg"].removeprefix("Value error, ")
     if not path:
-        return cause
-    if error["type"] == "extra_forbidden":
-        known = path[-1] in model.model_fields
-        cause = "cannot be set for one region" if known else f"unknown key{did_you_mean(path[-1], model.model_fields)}"
+        return f"{config_of(ctx).path}: {cause}" if cause.startswith("region ") and config_of(ctx).regions else cause
     option = options_of(ctx.command).get(path[0])
-    place = source_of(ctx, option) if option else f"{config_of(ctx).path}: {'.'.join(path)}"
+    place = source_of(ctx, option) if option else ".".join(path)
     return f"{place}: {cause[:1].lower()}{cause[1:]}"
 
 
@@ -102,7 +108,7 @@ def _metavar(field: FieldInfo) -> str:
         return "|".join(map(str, get_args(kind)))
     if isinstance(kind, type) and issubclass(kind, Enum):
         return "|".join(str(choice.value) for choice in kind)
-    return METAVARS.get(kind, "TEXT")
+    return "S" if kind is float and "seconds" in (field.description or "").lower() else METAVARS.get(kind, "TEXT")
 
 
 def _default(field: FieldInfo) -> str:

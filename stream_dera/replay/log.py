@@ -48,7 +48,7 @@ def read_log(path: Path, encoding: str | None = None, on_progress: OnProgress | 
 
 def log_entries(path: Path, encoding: str | None = None, on_progress: OnProgress | None = None) -> Entries:
     for raw, number in read_log(path, encoding, on_progress):
-        yield parse_entry(raw, f"{path.name}:{number}")
+        yield parse_entry(raw, f"{path}:{number}")
 
 
 def parse_entry(raw: bytes, place: str) -> Entry | DeadLetter:

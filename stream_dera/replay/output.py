@@ -20,13 +20,17 @@ STANDARD_STREAM = Path("-")
 BUFFER_BYTES = 1 << 16
 
 
+def is_stdout(path: Path | None) -> bool:
+    return path in (STANDARD_STREAM, Path("/dev/stdout"))
+
+
 def check_outputs(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:
     """Refuse an output that is an input or another output, under any name or link."""
     taken = {_identity(path): f"the input {path}" for path in inputs if path and path != STANDARD_STREAM}
     for path in outputs:
-        if path is None or _is_device(path):
+        if path is None or (_is_device(path) and not is_stdout(path)):
             continue
-        identity = _identity(path)
+        identity = STANDARD_STREAM if is_stdout(path) else _identity(path)
         if identity in taken:
             raise InputError(f"{path} would overwrite {taken[identity]}; choose another name")
         taken[identity] = f"the output {path}"
@@ -85,7 +89,7 @@ class _NamedFile(io.FileIO):
 
 @contextmanager
 def _destination(path: Path) -> Iterator[BinaryIO]:
-    if path == STANDARD_STREAM:
+    if is_stdout(path):
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     elif _is_device(path):

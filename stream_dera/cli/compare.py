@@ -1,0 +1,65 @@
+"""`stream-dera compare`."""
+
+from pathlib import Path
+
+import click
+
+from stream_dera.cli.config import did_you_mean, normal_key
+from stream_dera.cli.import_ import fleet_option, table_options
+from stream_dera.cli.options import FILE, settings_options
+from stream_dera.cli.results import dead_letters_option, report_option, summary_option
+from stream_dera.model.settings import Settings
+from stream_dera.replay.compare import VARIABLE, variants
+from stream_dera.replay.tables.options import TableOptions
+
+
+def _choices(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:
+    choices: dict[str, list[str]] = {}
+    for text in texts:
+        name, _equals, listed = text.partition("=")
+        key, values = normal_key(name), [value.strip() for value in listed.split(",") if value.strip()]
+        if not values:
+            raise click.BadParameter(f"{text!r} is not SETTING=A,B, such as hold=0,120")
+        if key not in VARIABLE:
+            raise click.BadParameter(f"{name!r} cannot be varied{did_you_mean(key, VARIABLE)}")
+        choices[key] = list(dict.fromkeys([*choices.get(key, []), *values]))
+    return choices
+
+
+@click.command("compare")
+@click.argument("log", type=FILE)
+@click.option(
+    "--vary",
+    metavar="SETTING=A,B",
+    multiple=True,
+    default=["solver=dera,first-come"],
+    show_default=True,
+    callback=_choices,
+    help="Values to try, as hold=0,120 or fleet=200,400 or cold=false,true. Repeat it to try every combination.",
+)
+@summary_option
+@report_option
+@dead_letters_option
+@settings_options(Settings)
+@fleet_option
+@table_options
+def command(
+    log: Path,
+    vary: dict[str, list[str]],
+    summary: Path | None,
+    report: Path | None,
+    dead_letters: Path | None,
+    settings: Settings,
+    fleet: int,
+    table: TableOptions,
+) -> None:
+    """Replay LOG under several settings, and show the results side by side.
+
+    LOG is an event log or a trip table. The other flags hold in every run.
+    """
+    chosen = variants(settings, fleet, vary)
+
+    from stream_dera.cli.offline import compare
+    from stream_dera.replay.files import Paths
+
+    compare(log, table, chosen, Paths(None, dead_letters, summary, report))

@@ -1,0 +1,40 @@
+"""`stream-dera demo`."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from stream_dera.cli.console import say
+from stream_dera.cli.options import FILE
+from stream_dera.cli.results import summary_option
+from stream_dera.model.settings import Settings
+from stream_dera.replay.compare import variants
+from stream_dera.replay.tables.options import TableOptions
+from stream_dera.replay.traffic import Traffic
+
+RUSH_HOUR = Traffic(fleet=150, rate=50, duration=3600, radius_km=5, slack=600)
+
+
+@click.command("demo")
+@click.option(
+    "--report",
+    type=FILE,
+    metavar="FILE.html",
+    default="stream-dera-demo.html",
+    show_default=True,
+    help="Write a page with charts and a map.",
+)
+@summary_option
+def command(report: Path, summary: Path | None) -> None:
+    """Match an hour of a generated city's traffic, with DERA and then first come, first served."""
+    from stream_dera.cli.offline import compare
+    from stream_dera.replay.files import Paths
+    from stream_dera.replay.generate import write_log
+
+    say(f"A generated rush hour: {RUSH_HOUR.requests:,} requests for {RUSH_HOUR.fleet} vehicles.")
+    with TemporaryDirectory(prefix="stream-dera-") as folder:
+        log = Path(folder, "rush-hour.jsonl")
+        write_log(RUSH_HOUR, log)
+        chosen = variants(Settings(), 0, {"solver": ["dera", "first-come"]})
+        compare(log, TableOptions(), chosen, Paths(summary=summary, report=report))

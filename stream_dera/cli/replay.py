@@ -1,0 +1,84 @@
+"""`stream-dera replay`."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_dera.cli.console import progress_bar, say
+from stream_dera.cli.import_ import fleet_option, table_options
+from stream_dera.cli.options import FILE, Number, settings_options
+from stream_dera.cli.results import dead_letters_option, output_option, report_option, show, summary_option
+from stream_dera.model.settings import Settings
+from stream_dera.replay.tables.options import TableOptions
+
+if TYPE_CHECKING:
+    from stream_dera.replay.watch import Watch
+
+
+@click.command("replay")
+@click.argument("log", type=FILE)
+@output_option
+@summary_option
+@report_option
+@dead_letters_option
+@click.option("--pace", type=Number(0.001, 1e9), metavar="N", help="Run at N times real time, not at full speed.")
+@click.option("--http", metavar="HOST:PORT", help="Serve /metrics, /healthz and /readyz here.")
+@click.option(
+    "--linger", type=Number(0, 1e6), metavar="S", default=0, help="Keep --http up this long after the log has ended."
+)
+@settings_options(Settings)
+@fleet_option
+@table_options
+def command(
+    log: Path,
+    output: Path | None,
+    summary: Path | None,
+    report: Path | None,
+    dead_letters: Path | None,
+    pace: float | None,
+    http: str | None,
+    linger: float,
+    settings: Settings,
+    fleet: int,
+    table: TableOptions,
+) -> None:
+    """Run LOG through the engine that `serve` runs, and print what came of it.
+
+    LOG is an event log (.jsonl, .jsonl.gz, or - for standard input) or a trip table (CSV, TSV, Parquet, xlsx).
+    The same input, flags and seed give the same records, byte for byte.
+    """
+    from stream_dera.cli.offline import prepared
+    from stream_dera.replay.files import Paths
+    from stream_dera.replay.pace import paced
+    from stream_dera.replay.run import replay
+
+    paths = Paths(output, dead_letters, summary, report)
+    with _watched(http, linger) as watch:
+        with prepared(log, table, paths) as (source, files), progress_bar(f"Replaying {log.name}") as on_progress:
+            entries = source.entries(fleet, settings.seed, on_progress)
+            if watch:
+                watch.ready = True
+            if pace:
+                entries = paced(entries, pace, watch.metrics.set_clock_lag) if watch else paced(entries, pace)
+            run = replay(entries, settings, files, *([watch] if watch else []))
+            files.write_run(click.format_filename(log.name), run)
+        show([run], paths, files)
+
+
+@contextmanager
+def _watched(http: str | None, linger: float) -> Iterator["Watch | None"]:
+    if not http:
+        yield None
+        return
+    from stream_dera.replay.watch import Watch
+    from stream_dera.service.http import Address, serving_in_thread
+
+    watch = Watch()
+    with serving_in_thread(Address.parse(http), watch.metrics, watch.why_not_ready) as address:
+        say(f"Metrics: http://{address}/metrics")
+        yield watch
+        time.sleep(linger)

@@ -1,0 +1,53 @@
+"""`stream-dera solve`."""
+
+from pathlib import Path
+
+import click
+
+from stream_dera.cli.console import progress_bar
+from stream_dera.cli.import_ import fleet_option, table_options
+from stream_dera.cli.options import FILE, Number, settings_options
+from stream_dera.cli.results import dead_letters_option, output_option, report_option, show, summary_option
+from stream_dera.model.settings import WINDOW_FIELDS, Settings
+from stream_dera.replay.tables.options import TableOptions
+
+
+@click.command("solve")
+@click.argument("log", type=FILE)
+@output_option
+@summary_option
+@report_option
+@dead_letters_option
+@click.option(
+    "--time-limit",
+    type=Number(0.001, 1e6),
+    metavar="S",
+    help="Search for this long, not by --effort. The result then depends on the machine's speed.",
+)
+@settings_options(Settings, without=WINDOW_FIELDS)
+@fleet_option
+@table_options
+def command(
+    log: Path,
+    output: Path | None,
+    summary: Path | None,
+    report: Path | None,
+    dead_letters: Path | None,
+    time_limit: float | None,
+    settings: Settings,
+    fleet: int,
+    table: TableOptions,
+) -> None:
+    """Match all of LOG as one batch that is known in advance: the paper's problem.
+
+    A driver has one plan, so it takes at most --max-riders riders in all.
+    """
+    from stream_dera.cli.offline import prepared
+    from stream_dera.replay.files import Paths
+    from stream_dera.replay.run import solve
+
+    paths = Paths(output, dead_letters, summary, report)
+    with prepared(log, table, paths) as (source, files), progress_bar(f"Solving {log.name}"):
+        run = solve(source.entries(fleet, settings.seed), settings, files, time_limit=time_limit)
+        files.write_run(click.format_filename(log.name), run)
+    show([run], paths, files)

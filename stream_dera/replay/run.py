@@ -1,0 +1,109 @@
+"""Drives the engine from a log: window by window as the service does, or as one batch."""
+
+from dataclasses import replace
+from typing import Protocol
+
+from stream_dera.engine.batch import solve_batch
+from stream_dera.engine.region import Region
+from stream_dera.engine.results import Step
+from stream_dera.model.errors import EventError
+from stream_dera.model.events import Event
+from stream_dera.model.records import DeadLetter
+from stream_dera.model.settings import Settings
+from stream_dera.replay.figures import Run
+from stream_dera.replay.log import Entries, Entry
+from stream_dera.replay.tally import Tally
+from stream_dera.solver.warmup import compile_kernels
+from stream_dera.travel.base import Travel
+from stream_dera.travel.choose import travel_for
+
+MOST_REGIONS = 10_000
+
+
+class Listener(Protocol):
+    def on_step(self, region: str, step: Step) -> None: ...
+
+    def on_dead_letter(self, letter: DeadLetter) -> None: ...
+
+
+def replay(entries: Entries, settings: Settings, *listeners: Listener, label: str = "") -> Run:
+    """Each region keeps its own clock, and at the end runs on until every request is answered."""
+    compile_kernels()
+    tally, regions = Tally(settings), _Regions(settings)
+    audience = _Audience(tally, listeners)
+    for entry in entries:
+        if isinstance(entry, DeadLetter):
+            audience.on_dead_letter(entry)
+            continue
+        try:
+            step = regions.named(entry.event.region).apply(entry.event)
+        except EventError as error:
+            audience.on_dead_letter(entry.refused(error))
+        else:
+            tally.add_event(entry.event, repeated=step.repeated > 0)
+            audience.on_step(entry.event.region, step)
+    for name, region in regions.by_name.items():
+        audience.on_step(name, region.finish())
+    return tally.run(label)
+
+
+def solve(entries: Entries, settings: Settings, *listeners: Listener, time_limit: float | None = None) -> Run:
+    """The whole log as the paper's one-shot problem."""
+    compile_kernels()
+    tally = Tally(settings)
+    audience = _Audience(tally, listeners)
+    taken: dict[int, Entry] = {}
+    for entry in entries:
+        if isinstance(entry, DeadLetter):
+            audience.on_dead_letter(entry)
+        else:
+            taken[id(entry.event)] = entry
+
+    def refuse(event: Event, error: EventError) -> None:
+        audience.on_dead_letter(taken.pop(id(event)).refused(error))
+
+    events = [entry.event for entry in taken.values()]
+    batch = solve_batch(events, settings, _travel, time_limit=time_limit, on_refused=refuse)
+    seen: set[tuple[str, str]] = set()
+    for event, _, _ in taken.values():
+        tally.add_event(event, repeated=(event.region, event.id) in seen)
+        seen.add((event.region, event.id))
+    for name, step in batch.steps.items():
+        audience.on_step(name, step)
+    run = tally.run("")
+    return replace(run, summary=replace(run.summary, solve_seconds=round(batch.solve_seconds, 4)))
+
+
+def _travel(settings: Settings) -> Travel:
+    """An answer on straight lines where roads were asked for would mislead, so a failing router ends the run."""
+    return travel_for(settings, fall_back=False)
+
+
+class _Regions:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._usual_travel = settings, _travel(settings)
+        self.by_name: dict[str, Region] = {}
+
+    def named(self, name: str) -> Region:
+        if name not in self.by_name:
+            if len(self.by_name) >= MOST_REGIONS:
+                raise EventError(f"region: over the limit of {MOST_REGIONS:,} regions in one replay")
+            own = self._settings.for_region(name)
+            travel = self._usual_travel if own is self._settings else _travel(own)
+            self.by_name[name] = Region(name, self._settings, travel)
+        return self.by_name[name]
+
+
+class _Audience:
+    def __init__(self, tally: Tally, listeners: tuple[Listener, ...]) -> None:
+        self._tally, self._listeners = tally, listeners
+
+    def on_step(self, region: str, step: Step) -> None:
+        self._tally.add_step(region, step)
+        for listener in self._listeners:
+            listener.on_step(region, step)
+
+    def on_dead_letter(self, letter: DeadLetter) -> None:
+        self._tally.add_dead_letter(letter)
+        for listener in self._listeners:
+            listener.on_dead_letter(letter)
