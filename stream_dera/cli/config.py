@@ -156,7 +156,8 @@ def _word(value: object, place: str, *, lists: bool = False) -> str:
     if lists and isinstance(value, list):
         return ",".join(_word(item, place) for item in value)
     if isinstance(value, dict | list):
-        raise InputError(f"{place} must be a single value")
+        hint = f"; did you mean {REGIONS}?" if place.endswith(" region") else ""
+        raise InputError(f"{place} must be a single value{hint}")
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import click
 
-from stream_dera.cli.config import make_configurable
+from stream_dera.cli.config import did_you_mean, make_configurable, source_of
 from stream_dera.model.errors import StreamDeraError
 
 # The summaries stand here so that `--help` imports no command.
@@ -44,6 +44,13 @@ def _fail(message: str, status: int = 1) -> NoReturn:
     sys.exit(status)
 
 
+def _complaint(error: click.ClickException) -> str:
+    """Click blames the flag even when the value came from a variable or the config file."""
+    if type(error) is click.BadParameter and error.ctx and isinstance(error.param, click.Option):
+        return f"{source_of(error.ctx, error.param)}: {error.message}"
+    return error.format_message()
+
+
 @contextmanager
 def _sigterm_raises() -> Iterator[None]:
     def terminate(*_: object) -> NoReturn:
@@ -68,6 +75,13 @@ class Commands(click.Group):
             return None
         return make_configurable(import_module(f"stream_dera.cli.{COMMANDS[cmd_name][0]}").command)
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in COMMANDS and not ctx.resilient_parsing:
+            ctx.fail(f"no such command {args[0]!r}{did_you_mean(args[0], COMMANDS)}")
+        return super().resolve_command(ctx, args)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
@@ -80,7 +94,7 @@ class Commands(click.Group):
             error.show()
             sys.exit(error.exit_code)
         except click.ClickException as error:
-            _fail(" ".join(error.format_message().split()), error.exit_code)
+            _fail(" ".join(_complaint(error).split()), error.exit_code)
         except StreamDeraError as error:
             _fail(str(error))
         except OSError as error:

@@ -34,8 +34,7 @@ def compare(log: Path, table: TableOptions, variants: list[Variant], paths: Path
         for number, (label, settings, fleet) in enumerate(variants, 1):
             listeners = [files] if number == 1 else []
             with progress_bar(f"{number} of {len(variants)}: {label}") as on_progress:
-                runs.append(
-                    replay(source.entries(fleet, settings.seed, on_progress), settings, *listeners, label=label)
-                )
+                run = replay(source.entries(fleet, settings.seed, on_progress), settings, *listeners, label=label)
+            runs.append(run.with_fleet(fleet))
         files.write_comparison(click.format_filename(log.name), runs)
     show(runs, paths, files)

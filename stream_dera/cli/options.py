@@ -1,7 +1,6 @@
 """Turns a pydantic settings model into flags, so that each setting is named, described and checked in one place."""
 
 import functools
-import math
 from collections.abc import Callable, Collection, Mapping
 from enum import Enum
 from pathlib import Path
@@ -23,12 +22,11 @@ FILE = click.Path(path_type=Path, readable=False)
 METAVARS: dict[object, str] = {int: "N", float: "NUMBER", Path: "FILE"}
 
 
-class Number(click.FloatRange):
-    """A range that also keeps out NaN."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        number: float = super().convert(value, param, ctx)
-        return self.fail(f"{value!r} is not a number.", param, ctx) if math.isnan(number) else number
+def positive(_: click.Context, __: click.Parameter, number: float | None) -> float | None:
+    """The callback of a flag whose number must be positive and finite."""
+    if number is not None and not 0.001 <= number <= 1e9:
+        raise click.BadParameter(f"{number:g} is not between 0.001 and a billion.")
+    return number
 
 
 def settings_options(

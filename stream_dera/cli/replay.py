@@ -10,7 +10,7 @@ import click
 
 from stream_dera.cli.console import progress_bar, say
 from stream_dera.cli.import_ import fleet_option, table_options
-from stream_dera.cli.options import FILE, Number, settings_options
+from stream_dera.cli.options import FILE, positive, settings_options
 from stream_dera.cli.results import dead_letters_option, output_option, report_option, show, summary_option
 from stream_dera.model.settings import Settings
 from stream_dera.replay.tables.options import TableOptions
@@ -25,10 +25,10 @@ if TYPE_CHECKING:
 @summary_option
 @report_option
 @dead_letters_option
-@click.option("--pace", type=Number(0.001, 1e9), metavar="N", help="Run at N times real time, not at full speed.")
+@click.option("--pace", type=float, callback=positive, metavar="N", help="Run at N times real time, not at full speed.")
 @click.option("--http", metavar="HOST:PORT", help="Serve /metrics, /healthz and /readyz here.")
 @click.option(
-    "--linger", type=Number(0, 1e6), metavar="S", default=0, help="Keep --http up this long after the log has ended."
+    "--linger", type=float, callback=positive, metavar="S", help="Keep --http up this long after the log has ended."
 )
 @settings_options(Settings)
 @fleet_option
@@ -41,7 +41,7 @@ def command(
     dead_letters: Path | None,
     pace: float | None,
     http: str | None,
-    linger: float,
+    linger: float | None,
     settings: Settings,
     fleet: int,
     table: TableOptions,
@@ -65,12 +65,12 @@ def command(
             if pace:
                 entries = paced(entries, pace, watch.metrics.set_clock_lag) if watch else paced(entries, pace)
             run = replay(entries, settings, files, *([watch] if watch else []))
-            files.write_run(click.format_filename(log.name), run)
+            files.write_run(click.format_filename(log.name), run.with_fleet(fleet))
         show([run], paths, files)
 
 
 @contextmanager
-def _watched(http: str | None, linger: float) -> Iterator["Watch | None"]:
+def _watched(http: str | None, linger: float | None) -> Iterator["Watch | None"]:
     if not http:
         yield None
         return
@@ -81,4 +81,4 @@ def _watched(http: str | None, linger: float) -> Iterator["Watch | None"]:
     with serving_in_thread(Address.parse(http), watch.metrics, watch.why_not_ready) as address:
         say(f"Metrics: http://{address}/metrics")
         yield watch
-        time.sleep(linger)
+        time.sleep(linger or 0)

@@ -6,7 +6,7 @@ import click
 
 from stream_dera.cli.console import progress_bar
 from stream_dera.cli.import_ import fleet_option, table_options
-from stream_dera.cli.options import FILE, Number, settings_options
+from stream_dera.cli.options import FILE, positive, settings_options
 from stream_dera.cli.results import dead_letters_option, output_option, report_option, show, summary_option
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
 from stream_dera.replay.tables.options import TableOptions
@@ -20,7 +20,8 @@ from stream_dera.replay.tables.options import TableOptions
 @dead_letters_option
 @click.option(
     "--time-limit",
-    type=Number(0.001, 1e6),
+    type=float,
+    callback=positive,
     metavar="S",
     help="Search for this long, not by --effort. The result then depends on the machine's speed.",
 )
@@ -49,5 +50,5 @@ def command(
     paths = Paths(output, dead_letters, summary, report)
     with prepared(log, table, paths) as (source, files), progress_bar(f"Solving {log.name}"):
         run = solve(source.entries(fleet, settings.seed), settings, files, time_limit=time_limit)
-        files.write_run(click.format_filename(log.name), run)
+        files.write_run(click.format_filename(log.name), run.with_fleet(fleet))
     show([run], paths, files)

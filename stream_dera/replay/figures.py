@@ -3,8 +3,8 @@
 Times are epoch seconds. A figure that has nothing to stand on, such as the mean wait of nobody, is None.
 """
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 SUMMARY_VERSION = 1
 
@@ -124,6 +124,10 @@ class Run:
     """All, or a seeded sample of a few hundred."""
     dead_letter_causes: dict[str, int] = field(default_factory=dict)
     """The commonest causes."""
+
+    def with_fleet(self, fleet: int) -> Self:
+        """Notes among the settings that `--fleet` chose the vehicles."""
+        return replace(self, settings=self.settings | {"fleet": fleet}) if fleet else self
 
 
 @dataclass(frozen=True)

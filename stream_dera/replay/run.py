@@ -9,7 +9,7 @@ from stream_dera.engine.results import Step
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Event
 from stream_dera.model.records import DeadLetter
-from stream_dera.model.settings import Settings
+from stream_dera.model.settings import WINDOW_FIELDS, Settings
 from stream_dera.replay.figures import Run
 from stream_dera.replay.log import Entries, Entry
 from stream_dera.replay.tally import Tally
@@ -71,7 +71,8 @@ def solve(entries: Entries, settings: Settings, *listeners: Listener, time_limit
     for name, step in batch.steps.items():
         audience.on_step(name, step)
     run = tally.run("")
-    return replace(run, summary=replace(run.summary, solve_seconds=round(batch.solve_seconds, 4)))
+    used = {name: value for name, value in run.settings.items() if name not in WINDOW_FIELDS}
+    return replace(run, settings=used, summary=replace(run.summary, solve_seconds=round(batch.solve_seconds, 4)))
 
 
 def _travel(settings: Settings) -> Travel:
