@@ -1,0 +1,61 @@
+"""Carries out what the timeline decides: hands each event to its handler, and closes windows."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from stream_dera.engine.driver_events import DriverEvents
+from stream_dera.engine.market import Market
+from stream_dera.engine.matcher import Matcher
+from stream_dera.engine.memory import SeenIds
+from stream_dera.engine.motion import Motion
+from stream_dera.engine.rider_events import RiderEvents
+from stream_dera.model.events import DriverLocation, Event
+from stream_dera.travel.base import Travel
+
+
+class Dispatch:
+    def __init__(self, market: Market, seen: SeenIds, travel: Travel, time_limit: float | None) -> None:
+        self.motion = Motion(market, travel)
+        self.matcher = Matcher(market, self.motion, travel)
+        self._market, self._outbox, self._seen, self._time_limit = market, market.outbox, seen, time_limit
+        self._window_ms = round(market.settings.window * 1000)
+        riders, drivers = RiderEvents(market, self.motion), DriverEvents(market, self.motion)
+        self._handlers: dict[str, Callable[[Any, float], None]] = {
+            "driver_offer": drivers.offer,
+            "driver_offline": drivers.offline,
+            "driver_location": drivers.location,
+            "pickup": drivers.pickup,
+            "dropoff": drivers.dropoff,
+            "ride_request": riders.request,
+            "ride_cancel": riders.cancel,
+            "decline": riders.decline,
+        }
+
+    def handle(self, event: Event, time: float, clock: float) -> None:
+        outbox = self._outbox
+        # Locations are most of the traffic, and their times already make a repeat harmless.
+        if type(event) is not DriverLocation and not self._seen.add(event.id, clock):
+            outbox.step.repeated += 1
+        elif handler := self._handlers.get(event.type):
+            outbox.clock = clock
+            if time < clock and round(time * 1000) // self._window_ms < round(clock * 1000) // self._window_ms:
+                outbox.step.late += 1
+            handler(event, time)
+
+    def next_due(self) -> float:
+        return self.matcher.next_due()
+
+    def close(self, now: float, next_close: float) -> None:
+        self.matcher.close(now, next_close, self._time_limit)
+        self._seen.forget(now)
+        self._market.history.forget(now)
+
+    def count_stray(self) -> None:
+        self._outbox.step.stray += 1
+
+    def resume(self, now: float) -> None:
+        """Nobody was listening, so no driver was silent."""
+        for driver in self._market.drivers.values():
+            driver.heard, driver.overdue_since = max(driver.heard, now), math.inf
+        self._market.touched.update(self._market.drivers)

@@ -1,0 +1,150 @@
+"""One independent market: events in, records out."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import Self
+
+from stream_dera.engine.dispatch import Dispatch
+from stream_dera.engine.market import Market
+from stream_dera.engine.memory import History, SeenIds
+from stream_dera.engine.results import Step
+from stream_dera.engine.snapshot import CORE, Core, State, StoredPopulation, read_parts, write_parts
+from stream_dera.engine.timeline import Timeline
+from stream_dera.model.errors import EventError, StateError
+from stream_dera.model.events import DriverLocation, DriverOffer, Event, RideRequest, Tick
+from stream_dera.model.settings import Settings
+from stream_dera.travel.base import Travel
+
+
+class Region:
+    """Not thread-safe. After any error but EventError it is unusable, and has to be restored."""
+
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        travel: Travel,
+        *,
+        time_limit: float | None = None,
+        wall_clock: bool = False,
+        _state: State | None = None,
+    ) -> None:
+        """`time_limit` caps each close, in real seconds. With `wall_clock`, only `advance` moves the clock."""
+        self.name, self.settings = name, settings.for_region(name)
+        core, id_pages, past_hours = _state or State(Core(name), [], [])
+        self._market = Market(name, self.settings, History(core.newest_hours + past_hours), core.market)
+        self._seen = SeenIds(self.settings.remember_ids, id_pages, core.newest_ids)
+        self._dispatch = Dispatch(self._market, self._seen, travel, time_limit)
+        self._dispatch.matcher.population = core.population.load() if core.population else None
+        self._dispatch.matcher.provisional = core.provisional
+        self._timeline = Timeline(self.settings, self._dispatch, core.timeline, wall_clock=wall_clock)
+        self._outbox = self._market.outbox
+        self._written: dict[str, bytes] = {}
+
+    @classmethod
+    def restore(
+        cls,
+        name: str,
+        settings: Settings,
+        travel: Travel,
+        parts: Mapping[str, bytes],
+        *,
+        time_limit: float | None = None,
+        wall_clock: bool = False,
+    ) -> Self:
+        """The region that gave this `snapshot`. Raises StateError if it is damaged or from a newer version."""
+        state = read_parts(name, parts)
+        try:
+            region = cls(name, settings, travel, time_limit=time_limit, wall_clock=wall_clock, _state=state)
+        except (LookupError, ValueError, AssertionError, EventError) as error:
+            raise StateError(f"state of region {name!r}: damaged (it contradicts itself: {error!r})") from error
+        region._written = {part: parts[part] for part in state.core.id_parts + state.core.hour_parts}
+        return region
+
+    @property
+    def clock(self) -> float | None:
+        """None until a time has been believed."""
+        return self._timeline.clock
+
+    @property
+    def next_close(self) -> float | None:
+        return None if self._timeline.clock is None else self._timeline.next_close
+
+    @property
+    def next_due(self) -> float:
+        """The next close that could decide something; infinite if there is none."""
+        return self._timeline.next_due()
+
+    @property
+    def is_empty(self) -> bool:
+        """It has no driver, rider or held event, though it may still remember ids."""
+        return not (self._market.drivers or self._market.rides or self._timeline.suspects or self._timeline.deferred)
+
+    def will_solve(self, event: Event) -> bool:
+        """If not, `apply` closes no window and does not ask the router."""
+        return self._timeline.may_close(event)
+
+    def apply(self, event: Event) -> Step:
+        """Close the windows that are due before the event, then take it in. A refused event changes nothing."""
+        step = self._outbox.step
+        if type(event) is not DriverLocation and not (type(event) is Tick and event.wall):
+            if event.id in self._seen:
+                step.events = step.repeated = 1
+                return self._outbox.take()
+            self._check_room(event)
+        step.events = 1
+        self._timeline.take(event)
+        return self._outbox.take()
+
+    def advance(self, now: float) -> Step:
+        """Close the windows that are due by this time, which is believed."""
+        self._timeline.advance(now)
+        return self._outbox.take()
+
+    def quiet(self) -> Step:
+        """No event is coming for now. A held tick is believed, and so is a region's first event."""
+        self._timeline.quiet()
+        return self._outbox.take()
+
+    def finish(self) -> Step:
+        """The end of a log: run until every request is answered, then follow all plans out for the totals."""
+        market, timeline = self._market, self._timeline
+        timeline.believe_all()
+        while market.waiting or market.touched or timeline.deferred:
+            timeline.run_to_next_due()
+        if market.drivers and timeline.clock is not None:
+            began = time.perf_counter()
+            self._dispatch.motion.play_out()
+            self._dispatch.matcher.report(timeline.clock, None, began)
+        return self._outbox.take()
+
+    def snapshot(self) -> dict[str, bytes]:
+        """The whole state. Parts other than `core` never change; they only come and go."""
+        matcher, hours = self._dispatch.matcher, self._market.history.hours
+        population = StoredPopulation.of(matcher.population) if matcher.population else None
+        carried = population, matcher.provisional, self._seen.newest_page(), hours[:1]
+        core = Core(self.name, self._timeline.state(), self._market.state(), *carried)
+        parts = write_parts(State(core, self._seen.pages, hours[1:]), self._written)
+        self._written = {name: raw for name, raw in parts.items() if name != CORE}
+        return parts
+
+    def _check_room(self, event: Event) -> None:
+        """A full region still takes an event that closes a window, or nobody would ever leave it."""
+        market, settings = self._market, self.settings
+        if isinstance(event, RideRequest):
+            market.check_needs(event.needs, self._held_needs())
+            is_full = len(market.rides) >= settings.region_riders and event.rider_id not in market.current
+            refusal = "rider_id", settings.region_riders, "riders"
+        elif isinstance(event, DriverOffer):
+            is_full = len(market.drivers) >= settings.region_drivers and event.driver_id not in market.drivers
+            refusal = "driver_id", settings.region_drivers, "drivers"
+        else:
+            return
+        if is_full and not self._timeline.may_close(event):
+            field, limit, kind = refusal
+            raise EventError(f"{field}: the region is at its limit of {limit:,} {kind} (--region-{kind})")
+
+    def _held_needs(self) -> Iterator[str]:
+        for event in self._timeline.suspects + self._timeline.deferred:
+            if isinstance(event, RideRequest):
+                yield from event.needs

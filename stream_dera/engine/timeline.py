@@ -1,0 +1,205 @@
+"""A region's clock: which times are believed, and which windows close before an event takes effect."""
+
+import bisect
+import math
+from typing import Protocol
+
+from msgspec import Struct, field
+
+from stream_dera.model.events import (
+    DriverOffer,
+    DriverOffline,
+    Event,
+    RideCancel,
+    RideRequest,
+    Tick,
+    dump_event,
+    parse_event,
+)
+from stream_dera.model.settings import Settings
+
+MOST_SUSPECTS = 100
+"""This many events in a row from one driver or rider are believed without another's."""
+MOST_DEFERRED = 1000
+ON_TIME_S = 1.0
+"""A wall clock that is read no later than this closes the window at its boundary."""
+OUTAGE_S = 60.0
+BACKLOG_S = 5.0
+"""After an outage no window closes for at least this long, so that what happened meanwhile is read first."""
+
+
+class TimelineState(Struct):
+    clock: float | None = None
+    next_close: float = -math.inf
+    paced: bool = False
+    suspects: list[bytes] = field(default_factory=list)
+    deferred: list[bytes] = field(default_factory=list)
+
+
+class Listener(Protocol):
+    def next_due(self) -> float: ...
+    def close(self, now: float, next_close: float) -> None: ...
+    def handle(self, event: Event, time: float, clock: float) -> None: ...
+    def count_stray(self) -> None: ...
+    def resume(self, now: float) -> None: ...
+
+
+class Timeline:
+    def __init__(self, settings: Settings, listener: Listener, state: TimelineState, *, wall_clock: bool) -> None:
+        self.clock, self.next_close = state.clock, state.next_close
+        self.suspects = [parse_event(raw) for raw in state.suspects]
+        """Events so far ahead that only the next one can tell a gap in the traffic from a wrong time."""
+        self.deferred = [parse_event(raw) for raw in state.deferred]
+        """Offers and requests from the future, in the order of their times."""
+        self._listener, self._max_jump, self._window_ms = listener, settings.max_jump, round(settings.window * 1000)
+        self._wall_clock, self._paced = wall_clock, state.paced
+        if self.clock is not None and self.next_close != self._boundary(self.next_close):
+            self.next_close = self._after(self.clock)  # it was stored under another window length
+
+    def state(self) -> TimelineState:
+        held = [dump_event(event) for event in self.suspects], [dump_event(event) for event in self.deferred]
+        return TimelineState(self.clock, self.next_close, self._paced, *held)
+
+    def may_close(self, event: Event) -> bool:
+        if self._wall_clock:
+            return False
+        return event.time >= self.next_close and (not self._paced or (isinstance(event, Tick) and event.wall))
+
+    def take(self, event: Event) -> None:
+        if type(event) is Tick and (event.wall or self._wall_clock or self._paced):
+            if event.wall and not self._wall_clock:
+                self._paced = True
+                self._follow_wall(event.time)
+        elif event.time < self.next_close and not self.suspects:
+            self._handle(event)
+        elif self.clock is not None and (self._wall_clock or self._paced):
+            self._put_off(event)
+        elif self._wall_clock:
+            self.suspects.append(event)
+        elif event.time <= self.next_close + self._max_jump:
+            self._settle(-math.inf)
+            self._accept(event)
+        elif not self.suspects or (_party(event) == _party(self.suspects[0]) and len(self.suspects) < MOST_SUSPECTS):
+            self.suspects.append(event)
+        else:
+            believed = min(event.time, max(suspect.time for suspect in self.suspects))
+            self._settle(self._after(believed) + self._max_jump, start=believed)
+            self.take(event)
+
+    def advance(self, now: float) -> None:
+        now = round(now * 1000) / 1000
+        if self._wall_clock:
+            self._follow_wall(now)
+            return
+        while self.suspects and self.suspects[0].time < self._after(now):
+            self._accept(self.suspects.pop(0))
+        self._run_until(now)
+
+    def quiet(self) -> None:
+        if self.suspects and not self._wall_clock and (self.clock is None or isinstance(self.suspects[-1], Tick)):
+            self.believe_all()
+
+    def believe_all(self) -> None:
+        self._settle(math.inf)
+
+    def next_due(self) -> float:
+        """The next close that could decide something."""
+        due = self._listener.next_due()
+        if self.deferred:
+            due = min(due, self._boundary(self.deferred[0].time))
+        if due == math.inf or self.clock is None:
+            return math.inf
+        return self.next_close if due <= self.next_close else self._after(due - 0.002)
+
+    def run_to_next_due(self) -> None:
+        self._run_until(self.next_due())
+
+    def _settle(self, horizon: float, start: float | None = None) -> None:
+        """Believe the suspects up to `horizon`; the others are strays."""
+        suspects, self.suspects = self.suspects, []
+        believed = [suspect for suspect in suspects if suspect.time <= horizon]
+        if self.clock is None and start is not None:
+            self._run_until(min([start, *(suspect.time for suspect in believed)]))
+        for suspect in believed:
+            self._accept(suspect)
+        for suspect in suspects:
+            if suspect.time > horizon:
+                self._put_off(suspect)
+
+    def _accept(self, event: Event) -> None:
+        self._run_until(event.time)
+        self._handle(event)
+
+    def _handle(self, event: Event) -> None:
+        assert self.clock is not None
+        believed = event.time < self.next_close
+        if believed and event.time > self.clock:
+            self.clock = event.time
+        if self.deferred and isinstance(event, RideCancel | DriverOffline):
+            self._call_off(event)
+        self._listener.handle(event, event.time if believed else self.clock, self.clock)
+
+    def _put_off(self, event: Event) -> None:
+        """Nobody is available before their event's time. Any other event tells of something that has happened."""
+        if event.time > self.next_close + self._max_jump:
+            self._listener.count_stray()
+        ahead = event.time >= self.next_close and isinstance(event, DriverOffer | RideRequest)
+        if ahead and len(self.deferred) < MOST_DEFERRED:
+            bisect.insort(self.deferred, event, key=lambda deferred: deferred.time)
+        else:
+            self._handle(event)
+
+    def _call_off(self, event: RideCancel | DriverOffline) -> None:
+        """Let the deferred request or offer in now, so that its cancellation finds it."""
+        assert self.clock is not None
+        party = _party(event)
+        for deferred in [deferred for deferred in self.deferred if _party(deferred) == party]:
+            self.deferred.remove(deferred)
+            self._listener.handle(deferred, min(event.time, self.clock), self.clock)
+
+    def _run_until(self, time: float) -> None:
+        if self.clock is None:
+            self._open(self._boundary(time), self._after(time))
+        while self.next_close <= time:
+            last = self._boundary(time)
+            self._close(last if last == self.next_close else min(last, self.next_due()))
+
+    def _follow_wall(self, now: float) -> None:
+        """Windows that were missed are not made up for: their pickups would lie in the past."""
+        if self.clock is None:
+            self._open(now, self._after(now))
+        elif now - self.next_due() > OUTAGE_S:
+            self._listener.resume(now)
+            self._open(now, self._after(now + BACKLOG_S))
+        elif now >= self.next_close:
+            boundary = self._boundary(now)
+            self._close(boundary if now - boundary <= ON_TIME_S else now)
+        if self.suspects:
+            self._settle(-math.inf)
+
+    def _close(self, now: float) -> None:
+        self._listener.close(now, self._after(now))
+        self._open(now, self._after(now))
+
+    def _open(self, clock: float, next_close: float) -> None:
+        self.clock, self.next_close = clock, next_close
+        while self.deferred and self.deferred[0].time < next_close:
+            event = self.deferred.pop(0)
+            self._listener.handle(event, event.time, clock)
+
+    def _boundary(self, time: float) -> float:
+        return round(time * 1000) // self._window_ms * self._window_ms / 1000
+
+    def _after(self, time: float) -> float:
+        return (round(time * 1000) // self._window_ms + 1) * self._window_ms / 1000
+
+
+def _party(event: Event) -> tuple[str, str]:
+    """Whose clock stamped the event."""
+    if isinstance(event, Tick):
+        return "tick", event.id
+    if isinstance(event, RideRequest | RideCancel):
+        return "rider", event.rider_id
+    if event.type == "pickup" or event.type == "dropoff":
+        return "stop", event.rider_id
+    return "driver", event.driver_id
