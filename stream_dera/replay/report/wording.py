@@ -1,0 +1,58 @@
+"""How numbers, times and reasons are written on the page."""
+
+from datetime import UTC, datetime
+
+NOTHING = "\N{EN DASH}"
+NBSP = "\N{NO-BREAK SPACE}"
+
+REASONS = {
+    "no_driver": "No driver could take them in time",
+    "party_too_large": "Party too large for any car",
+    "missing_feature": "No car has what they need",
+    "impossible_deadline": "Deadline impossible even alone",
+    "unroutable": "Off the map or unreachable",
+    "cancelled": "Cancelled",
+}
+
+
+def count(value: float | None) -> str:
+    return NOTHING if value is None else f"{round(value):,}".replace("-", "\N{MINUS SIGN}")
+
+
+def counted(value: int, noun: str) -> str:
+    return f"{value:,} {noun}{'' if value == 1 else 's'}"
+
+
+def decimal(value: float | None) -> str:
+    return NOTHING if value is None else f"{value:.2f}"
+
+
+def km(value: float | None) -> str:
+    return NOTHING if value is None else f"{count(value)}{NBSP}km"
+
+
+def percent(share: float | None) -> str:
+    """Never 100% while somebody is left out."""
+    if share is None:
+        return NOTHING
+    return "100%" if share == 1 else f"{min(share, 0.999):.1%}"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return NOTHING
+    if 0 < seconds < 1:
+        return f"{seconds * 1000:.{0 if seconds >= 0.01 else 1}f}{NBSP}ms"
+    for unit, length, below in (("s", 1, 100), ("min", 60, 100), ("h", 3600, 48)):
+        if seconds < below * length:
+            return f"{round(seconds / length, 1):g}{NBSP}{unit}"
+    return f"{round(seconds / 86_400, 1):g}{NBSP}days"
+
+
+def span(start: float, end: float) -> str:
+    first, last = datetime.fromtimestamp(start, UTC), datetime.fromtimestamp(end, UTC)
+    last_day = "" if first.date() == last.date() else f"{last.day} {last:%b %Y}, "
+    return f"{first.day} {first:%b %Y, %H:%M} to {last_day}{last:%H:%M} UTC"
+
+
+FILTERS = (count, counted, duration, percent)

@@ -1,0 +1,62 @@
+from dataclasses import replace
+
+import pytest
+
+from stream_dera.replay.figures import Report
+from stream_dera.replay.report import wording
+from stream_dera.replay.report.findings import findings, next_command
+from tests.report.figures import run_serving
+
+
+def answers(*runs):
+    return {found.question: found.answer.replace(wording.NBSP, " ") for found in findings(Report("trips.csv", runs))}
+
+
+def test_the_smallest_sufficient_fleet_comes_first_then_the_shortest_hold_that_does_as_well():
+    served = {1000: (1000, 1000, 1000), 200: (600, 650, 660), 400: (930, 957, 960)}
+    runs = [
+        run_serving(served[fleet][at], f"hold={hold} fleet={fleet}")
+        for at, hold in enumerate((0, 60, 300))
+        for fleet in served
+    ]
+    assert list(answers(*runs).items()) == [("How many cars?", "400"), ("How long a hold?", "60 s")]
+
+
+def test_no_fleet_is_called_enough_when_none_is():
+    assert answers(run_serving(500, "fleet=5"), run_serving(949, "fleet=9")) == {"How many cars?": "9 are too few"}
+
+
+def test_other_settings_go_to_the_run_that_serves_most():
+    runs = run_serving(700, "cold=true solver=dera"), run_serving(701, "cold=false solver=dera")
+    assert answers(*runs) == {"Warm or cold?": "warm"}
+    assert answers(run_serving(700, "old"), run_serving(800, "new")) == {"Which run?": "new"}
+
+
+@pytest.mark.parametrize(
+    ("run", "answer"),
+    [
+        (run_serving(950), "10 are enough"),
+        (run_serving(0), "10 are too few"),
+        (run_serving(500, unassigned={"unroutable": 490, "no_driver": 10}), "Cars are not what is missing"),
+    ],
+)
+def test_one_run_blames_the_fleet_only_for_riders_who_found_no_driver(run, answer):
+    assert answers(run)["How many cars?"] == answer
+
+
+def test_a_window_shorter_than_its_solve_time_is_pointed_out():
+    assert answers(run_serving(900, solve_p99_seconds=31))["What window?"] == "30 s is too short"
+
+
+def test_the_next_command_is_quoted_and_varies_only_a_fleet_that_was_added():
+    run = run_serving(500, drivers=100)
+    assert next_command(Report("my trips.csv", [run])).startswith(
+        "stream-dera compare 'my trips.csv' --vary fleet=100,"
+    )
+    assert "fleet" not in next_command(Report("log.jsonl", [replace(run, settings={"window": 30, "hold": 0})]))
+
+
+def test_figures_are_written_for_people():
+    assert [wording.percent(share) for share in (0, 0.9999, 1)] == ["0.0%", "99.9%", "100%"]
+    written = [wording.duration(seconds).replace(wording.NBSP, " ") for seconds in (0, 0.0042, 0.25, 45, 270, 7200)]
+    assert written == ["0 s", "4.2 ms", "250 ms", "45 s", "4.5 min", "2 h"]
