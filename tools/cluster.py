@@ -14,12 +14,13 @@ import time
 import urllib.error
 import urllib.request
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
 T = TypeVar("T")
@@ -42,6 +43,11 @@ def wait_for(condition: Callable[[], T], what: str, seconds: float = 90) -> T:
             raise TimeoutError(f"waited {seconds} s for {what}")
         time.sleep(0.05)
     return result
+
+
+def stream_dera(*arguments: object, **options: Any) -> subprocess.CompletedProcess[str]:
+    """Run a command to its end."""
+    return subprocess.run([*STREAM_DERA, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
 
 
 class Process:
@@ -178,6 +184,37 @@ class Deployment:
 
         return asyncio.run(asyncio.wait_for(read(), 120))
 
+    def ends(self, kind: str, partitions: Iterable[int], isolation: str = "read_committed") -> list[int]:
+        """Where these partitions end. Under read_committed that is before any open transaction."""
+
+        async def ask() -> list[int]:
+            wanted = [TopicPartition(self.topic(kind), number) for number in partitions]
+            async with AIOKafkaConsumer(bootstrap_servers=self.broker, isolation_level=isolation) as consumer:
+                found = await consumer.end_offsets(wanted)
+            return [found[partition] for partition in wanted]
+
+        return asyncio.run(ask())
+
+    def has_open_transaction(self, partitions: list[int]) -> bool:
+        written = self.ends("state", partitions, "read_uncommitted")
+        return any(stable < end for stable, end in zip(self.ends("state", partitions), written, strict=True))
+
+    def admin(self, ask: Callable[[AIOKafkaAdminClient], Awaitable[T]]) -> T:
+        async def run() -> T:
+            admin = AIOKafkaAdminClient(bootstrap_servers=self.broker)
+            try:
+                await admin.start()
+                return await ask(admin)
+            finally:
+                await admin.close()
+
+        return asyncio.run(run())
+
+    def committed(self) -> dict[TopicPartition, int]:
+        """The group's offsets."""
+        offsets = self.admin(lambda admin: admin.list_consumer_group_offsets(self.name))
+        return {partition: found.offset for partition, found in offsets.items()}
+
     def records(self, kind: str = "assignments") -> list[dict[str, Any]]:
         return [json.loads(message.value) for message in self.messages(kind)]
 
@@ -215,6 +252,11 @@ class Worker(Process):
             for sample in family.samples
             if sample.name == f"stream_dera_{name}" and labels.items() <= sample.labels.items()
         )
+
+    @property
+    def partitions(self) -> list[int]:
+        """Those that the group gave it last."""
+        return next((entry["partitions"] for entry in reversed(self.logged("partitions_assigned"))), [])
 
     def logged(self, event: str) -> list[dict[str, Any]]:
         """The log entries with this `event`."""

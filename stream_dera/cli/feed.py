@@ -1,0 +1,65 @@
+"""`stream-dera feed`."""
+
+import itertools
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_dera.cli.console import say
+from stream_dera.cli.options import FILE, positive, settings_options
+from stream_dera.service.settings import Connection
+
+if TYPE_CHECKING:
+    from stream_dera.replay.log import Entries
+    from stream_dera.service.feed import Outgoing
+
+LONGEST_LINE = 900_000
+"""Bytes. Kafka refuses a message of much more."""
+PACE_HELP = "Send at N times real time; 0 sends at full speed.  [default: 1]"
+
+
+def _pace(ctx: click.Context, option: click.Parameter, pace: float) -> float | None:
+    return pace and positive(ctx, option, pace)
+
+
+@click.command("feed")
+@click.argument("log", type=FILE)
+@click.option("--pace", type=float, callback=_pace, metavar="N", default=1.0, help=PACE_HELP)
+@click.option("--keep-times", is_flag=True, help="Send the lines as they are, for `serve --clock event`.")
+@click.option("--encoding", metavar="NAME", help="Code page of a file that is not Unicode or Windows-1252.")
+@settings_options(Connection, "connection")
+def command(log: Path, pace: float, keep_times: bool, encoding: str | None, connection: Connection) -> None:
+    """Send an event log to Kafka, keyed by region. LOG may be - for standard input.
+
+    Each event is stamped with the time at which it is sent, and its deadlines move with it, unless --keep-times.
+    Of two --events-topic, the first gets the drivers' events and the second the riders'.
+    """
+    from stream_dera.cli.event_loop import run
+    from stream_dera.replay.log import log_entries
+    from stream_dera.replay.pace import paced
+    from stream_dera.service.feed import feed
+
+    entries = iter(log_entries(log, encoding))
+    first = list(itertools.islice(entries, 1))  # so that a missing file is told before any topic is created
+    whole = itertools.chain(first, entries)
+    sent = run(feed(connection, _outgoing(paced(whole, pace) if pace else whole, keep_times)))
+    say(f"Sent {sent:,} messages to {','.join(connection.events_topic)}")
+
+
+def _outgoing(entries: "Entries", keep_times: bool) -> Iterator["Outgoing"]:
+    from stream_dera.model.events import dump_event
+    from stream_dera.model.records import DeadLetter
+    from stream_dera.service.feed import Outgoing, shifted
+
+    for entry in entries:
+        if isinstance(entry, DeadLetter):
+            if len(entry.raw) > LONGEST_LINE:
+                say(f"{entry.place}: only the first {LONGEST_LINE:,} bytes are sent")
+            yield Outgoing(entry.raw[:LONGEST_LINE], None)
+        elif keep_times:
+            yield Outgoing(entry.raw or dump_event(entry.event), entry.event)
+        else:
+            yield Outgoing(dump_event(shifted(entry.event, time.time() - entry.event.time)), entry.event)

@@ -1,0 +1,1 @@
+"""The matcher on Kafka: workers, transactions, the state topic and HTTP."""

@@ -1,0 +1,38 @@
+"""Failures of the service that an operator can act on."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from aiokafka.errors import KafkaError
+
+from stream_dera.model.errors import StreamDeraError
+
+
+class BrokerError(StreamDeraError):
+    """The brokers cannot be reached, refuse us, or hold a topic that is set up wrongly."""
+
+
+def first_cause(error: BaseException) -> BaseException:
+    return first_cause(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+
+
+def describe(error: BaseException) -> str:
+    """The first cause, in one line."""
+    error = first_cause(error)
+    if isinstance(error, StreamDeraError):
+        return str(error)
+    if isinstance(error, TimeoutError):
+        return "no answer within --broker-timeout"
+    if isinstance(error, KafkaError) and error.__cause__:
+        return describe(error.__cause__)
+    name = type(error).__name__
+    return " ".join((str(error) if name in str(error) else f"{name}: {error}").split())
+
+
+@contextmanager
+def explained(doing: str) -> Iterator[None]:
+    """Turn the client's failures into a BrokerError that says what was being done."""
+    try:
+        yield
+    except (KafkaError, TimeoutError) as error:
+        raise BrokerError(f"cannot {doing}: {describe(error)}") from None

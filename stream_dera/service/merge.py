@@ -1,0 +1,56 @@
+"""Puts the events of co-partitioned topics in time order."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from stream_dera.model.events import Event
+
+STRAY_SECONDS = 300.0
+
+
+class Arrival(NamedTuple):
+    event: Event
+    raw: bytes
+    topic: int
+    """Its place among --events-topic."""
+    offset: int
+    received: float
+
+
+class Merge:
+    """Each topic keeps its own order, and of equal times the first topic's goes first.
+
+    An event waits while another topic has unread messages, which may be earlier. For a topic that has none, it waits
+    `patience` seconds at most, and not at all if that topic has been quiet for so long.
+    """
+
+    def __init__(self, topics: int, patience: float, now: float) -> None:
+        self.queues: list[deque[Arrival]] = [deque() for _ in range(topics)]
+        self._patience = patience
+        self._heard = [now] * topics
+        self._time = 0.0
+
+    def add(self, arrival: Arrival) -> None:
+        self.queues[arrival.topic].append(arrival)
+        self._heard[arrival.topic] = arrival.received
+
+    def ready(self, unread: Sequence[bool], now: float) -> Iterator[Arrival]:
+        if len(self.queues) == 1:
+            yield from self.queues[0]
+            self.queues[0].clear()
+            return
+        while filled := [queue for queue in self.queues if queue]:
+            first = min(filled, key=self._due)
+            for topic, queue in enumerate(self.queues):
+                if not queue and (unread[topic] or now < min(self._heard[topic], first[0].received) + self._patience):
+                    return
+            self._time = self._due(first)
+            yield first.popleft()
+
+    def _due(self, queue: deque[Arrival]) -> float:
+        """A stray timestamp must not hold up the sound events behind it, so it goes by the time of the next."""
+        time = queue[0].event.time
+        if len(queue) > 1 and self._time - STRAY_SECONDS <= queue[1].event.time < time - STRAY_SECONDS:
+            return queue[1].event.time
+        return time

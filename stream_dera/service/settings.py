@@ -1,0 +1,157 @@
+"""Settings of the commands that talk to Kafka. The matching itself is set in `model.settings`."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+
+
+def _kafka_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", name) or name in (".", ".."):
+        raise ValueError("must be 1 to 200 letters, digits, dots, dashes and underscores")
+    return name
+
+
+def _server(address: str) -> str:
+    found = re.fullmatch(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::([0-9]{1,5}))?", address)
+    if not found or not 0 < int(found[1] or 9092) < 65536:
+        raise ValueError("must be HOST:PORT, such as 127.0.0.1:9092")
+    return address
+
+
+def _flag(default: Any, metavar: str, description: str, **bounds: Any) -> Any:
+    return Field(default, description=description, json_schema_extra={"metavar": metavar}, **bounds)
+
+
+Name = Annotated[str, AfterValidator(_kafka_name)]
+
+
+class Connection(BaseModel):
+    """How to reach the brokers, and the topics that events come in on."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
+
+    bootstrap_servers: tuple[Annotated[str, AfterValidator(_server)], ...] = _flag(
+        ("127.0.0.1:9092",), "HOST:PORT", "Kafka brokers, separated by commas.", min_length=1
+    )
+    events_topic: tuple[Name, ...] = _flag(
+        ("ride-events",),
+        "TOPIC",
+        "Topic of the events. Repeat it when drivers and riders have their own.",
+        min_length=1,
+    )
+    partitions: int = _flag(4, "N", "Partitions of topics that have to be created.", ge=1, le=10_000)
+    replication_factor: int | None = _flag(
+        None,
+        "N",
+        "Replicas of topics that have to be created. Default: 3, or as many as there are brokers.",
+        ge=1,
+        le=99,
+    )
+    broker_timeout: float = _flag(
+        20.0, "S", "How long a connection, a commit or a restore may make no progress.", ge=1, le=600
+    )
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
+        "PLAINTEXT", description="Whether the brokers want TLS (SSL), a password (SASL) or both."
+    )
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
+        "SCRAM-SHA-512", description="How the password is checked."
+    )
+    sasl_username: str | None = _flag(None, "NAME", "User to log in as.")
+    sasl_password: SecretStr | None = Field(None, description="The user's password.")
+    sasl_password_file: Path | None = Field(
+        None, description="File that holds the password, unless STREAM_DERA_SASL_PASSWORD does."
+    )
+    tls_ca_file: Path | None = Field(None, description="Authorities to trust (PEM). Default: the system's.")
+    tls_cert_file: Path | None = Field(None, description="Client certificate (PEM), for mutual TLS.")
+    tls_key_file: Path | None = Field(None, description="Its key (PEM), if the certificate's file lacks it.")
+    tls_key_password: SecretStr | None = Field(None, description="Password of that key.")
+
+    @field_validator("security_protocol", "sasl_mechanism", mode="before")
+    @classmethod
+    def _in_capitals(cls, value: object) -> object:
+        return value.upper() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _security_is_whole(self) -> Self:
+        """A setting that would be ignored is refused: its user believes that the connection is safe."""
+        passwords = [given for given in (self.sasl_password, self.sasl_password_file) if given is not None]
+        if self.uses_sasl and not (self.sasl_username and len(passwords) == 1):
+            raise ValueError("SASL needs --sasl-username, and either STREAM_DERA_SASL_PASSWORD or --sasl-password-file")
+        if not self.uses_sasl and (self.sasl_username or passwords):
+            raise ValueError("a SASL user or password needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
+        if not self.uses_tls and (self.tls_ca_file or self.tls_cert_file):
+            raise ValueError("a TLS file needs --security-protocol SSL or SASL_SSL")
+        if self.tls_key_file and not self.tls_cert_file:
+            raise ValueError("--tls-key-file needs --tls-cert-file")
+        if len(set(self.events_topic)) < len(self.events_topic):
+            raise ValueError("--events-topic names a topic twice")
+        return self
+
+    @property
+    def uses_sasl(self) -> bool:
+        return self.security_protocol.startswith("SASL")
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.security_protocol.endswith("SSL")
+
+
+class Group(Connection):
+    """A group of workers, and the topics that it keeps for itself."""
+
+    group: Name = _flag(
+        "stream-dera", "NAME", "Consumer group of the workers. Its topics NAME-state, -regions and -trace go with it."
+    )
+
+    @property
+    def state_topic(self) -> str:
+        return f"{self.group}-state"
+
+    @property
+    def regions_topic(self) -> str:
+        return f"{self.group}-regions"
+
+    @property
+    def trace_topic(self) -> str:
+        return f"{self.group}-trace"
+
+
+class Service(Group):
+    """One worker."""
+
+    assignments_topic: Name = _flag("ride-assignments", "TOPIC", "Topic for the records.")
+    dead_letters_topic: Name = _flag("ride-dead-letters", "TOPIC", "Topic for messages that cannot be used.")
+    http: str = _flag("127.0.0.1:9464", "HOST:PORT", "Where to serve /metrics, /healthz and /readyz.")
+    clock: Literal["wall", "event"] = Field(
+        "wall", description="Whether a region's clock keeps up with the real one, or follows recorded events."
+    )
+    time_limit: float | None = _flag(
+        None,
+        "S",
+        "Real time after which a window's search returns its best so far. "
+        "Default: a third of the window under --clock wall, none under --clock event.",
+        gt=0,
+    )
+    grace: float = _flag(0.1, "S", "How long after its end a window waits for events on their way.", ge=0, le=60)
+    idle_topic_wait: float = _flag(
+        1.0, "S", "Under --clock event, how long events wait for earlier ones from a quiet topic.", ge=0
+    )
+    session_timeout: float = _flag(10.0, "S", "How long a silent worker keeps its partitions.", ge=1, le=1800)
+    max_regions: int = _flag(1000, "N", "Regions past which a worker takes on no new one.", ge=1)
+    metric_regions: int = _flag(200, "N", "Regions that get a label of their own in the metrics.", ge=0)
+    log_format: Literal["json", "text"] | None = Field(None, description="Default: text on a terminal, else json.")
+    log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="Least level that is logged.")
+
+    @model_validator(mode="after")
+    def _topics_differ(self) -> Self:
+        own = [self.assignments_topic, self.dead_letters_topic, self.state_topic, self.regions_topic, self.trace_topic]
+        topics = [*self.events_topic, *own]
+        if twice := next((topic for topic in topics if topics.count(topic) > 1), None):
+            raise ValueError(f"the topic {twice} is named for two purposes; give each its own")
+        return self
+
+    @property
+    def heartbeat_seconds(self) -> float:
+        return min(1.0, self.session_timeout / 5)

@@ -1,0 +1,154 @@
+"""The format of the state topic, version 1.
+
+A partition's state is made of named parts. Each belongs to a region or, for the ledgers, to the input. A part is
+compressed with zstd and cut into chunks, each under the key `[kind, owner, part, chunk]`. The key `head` holds the
+version, the number of chunks and the sum of their checksums, so that one that is lost, stale or changed is noticed.
+"""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import cramjam
+import orjson
+
+from stream_dera.model.errors import StateError
+
+VERSION = 1
+HEAD = b"head"
+CHUNK_BYTES = 512 * 1024
+REGION, INPUT = "region", "input"
+
+Write = tuple[bytes, bytes | None]
+"""A key and its value; None is a tombstone."""
+
+
+@dataclass
+class Tally:
+    chunks: int = 0
+    checksum: int = 0
+
+    def add(self, other: "Tally", times: int = 1) -> None:
+        self.chunks += times * other.chunks
+        self.checksum += times * other.checksum
+
+    @classmethod
+    def of(cls, chunks: Mapping[bytes, bytes]) -> "Tally":
+        return cls(len(chunks), sum(zlib.crc32(value, zlib.crc32(key)) for key, value in chunks.items()))
+
+    def head(self) -> Write:
+        return HEAD, orjson.dumps({"version": VERSION, "chunks": self.chunks, "checksum": self.checksum})
+
+
+@dataclass
+class Change:
+    writes: list[Write] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+    """What the writes add to the partition's."""
+
+
+class _Stored(NamedTuple):
+    content: bytes
+    tally: Tally
+    size: int
+
+
+def pack(content: bytes) -> bytes:
+    return bytes(cramjam.zstd.compress(content, level=1))
+
+
+def unpack(packed: bytes) -> bytes:
+    try:
+        return bytes(cramjam.zstd.decompress(packed))
+    except cramjam.DecompressionError as error:
+        raise ValueError(str(error)) from None
+
+
+class Shelf:
+    """What the topic holds of one owner's parts, so that only what differs is written."""
+
+    def __init__(self, kind: str, owner: str = "") -> None:
+        self._name = kind, owner
+        self._stored: dict[str, _Stored] = {}
+
+    @property
+    def parts(self) -> dict[str, bytes]:
+        return {part: stored.content for part, stored in self._stored.items()}
+
+    @property
+    def size(self) -> int:
+        return sum(stored.size for stored in self._stored.values())
+
+    def replace(self, parts: Mapping[str, bytes]) -> Change:
+        """The writes that leave the topic with exactly these parts. If they are not committed, drop the shelf."""
+        change = Change()
+        for part in sorted(self._stored.keys() | parts.keys()):
+            old, content = self._stored.get(part), parts.get(part)
+            if old and old.content == content:
+                continue
+            chunks: dict[bytes, bytes] = {}
+            if content is None:
+                del self._stored[part]
+            else:
+                packed = pack(content)
+                for start in range(0, len(packed), CHUNK_BYTES):
+                    chunks[self._key(part, len(chunks))] = packed[start : start + CHUNK_BYTES]
+                self._stored[part] = _Stored(content, Tally.of(chunks), len(packed))
+                change.tally.add(self._stored[part].tally)
+                change.writes += chunks.items()
+            if old:
+                change.tally.add(old.tally, -1)
+                change.writes += [(self._key(part, gone), None) for gone in range(len(chunks), old.tally.chunks)]
+        return change
+
+    def load(self, part: str, chunks: Mapping[int, bytes]) -> None:
+        keyed = {self._key(part, number): chunks[number] for number in range(len(chunks))}
+        packed = b"".join(keyed.values())
+        self._stored[part] = _Stored(unpack(packed), Tally.of(keyed), len(packed))
+
+    def _key(self, part: str, chunk: int) -> bytes:
+        return orjson.dumps([*self._name, part, chunk])
+
+
+@dataclass
+class State:
+    """One partition's."""
+
+    tally: Tally = field(default_factory=Tally)
+    input: Shelf = field(default_factory=lambda: Shelf(INPUT))
+    regions: dict[str, Shelf] = field(default_factory=dict)
+
+
+def load_state(latest: Mapping[bytes, bytes]) -> State:
+    """From the last value of each key that has one. Raises StateError unless it is whole and of our version."""
+    if not latest:
+        return State()
+    chunks = {key: value for key, value in latest.items() if key != HEAD}
+    state = State(Tally.of(chunks))
+    try:
+        head = orjson.loads(latest[HEAD])
+        if head["version"] > VERSION:
+            raise StateError(
+                f"it has version {head['version']} and this release reads up to {VERSION}; run a newer stream-dera"
+            )
+        expected = Tally(head["chunks"], head["checksum"])
+    except (KeyError, TypeError, ValueError):
+        raise StateError("it is damaged: its head is missing or unreadable") from None
+    if state.tally != expected:
+        counted = f"{state.tally.chunks} chunks were found where {expected.chunks} were written"
+        raise StateError(
+            f"it is damaged: {counted if state.tally.chunks != expected.chunks else 'a chunk has changed'}"
+        )
+    try:
+        parts: defaultdict[tuple[str, str, str], dict[int, bytes]] = defaultdict(dict)
+        for key, value in chunks.items():
+            kind, owner, part, number = orjson.loads(key)
+            parts[kind, owner, part][number] = value
+        for (kind, owner, part), numbered in sorted(parts.items()):
+            shelf = state.input if kind == INPUT else state.regions.setdefault(owner, Shelf(kind, owner))
+            shelf.load(part, numbered)
+    except (KeyError, TypeError, ValueError):
+        raise StateError("it is damaged: a part cannot be unpacked") from None
+    return state

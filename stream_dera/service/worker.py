@@ -1,0 +1,148 @@
+"""One `serve` process: it joins the group, and runs whichever partitions it is given."""
+
+import asyncio
+import gc
+import signal
+import time
+from collections import Counter
+from concurrent.futures import Executor
+from contextlib import suppress
+from typing import NoReturn
+
+import structlog
+from aiokafka.errors import KafkaError
+
+from stream_dera.metrics.recorder import Metrics
+from stream_dera.model.settings import Settings
+from stream_dera.service.clients import Clients
+from stream_dera.service.context import Context
+from stream_dera.service.errors import BrokerError, first_cause
+from stream_dera.service.homes import Homes
+from stream_dera.service.http import Address, serving
+from stream_dera.service.membership import Membership
+from stream_dera.service.partition import Partition
+from stream_dera.service.settings import Service
+from stream_dera.service.topics import prepare_topics, service_topics
+from stream_dera.solver.warmup import compile_kernels, is_compiled
+
+log = structlog.get_logger()
+
+REPORT_SECONDS = 0.5
+PROBE_SECONDS = 1.0
+
+
+async def serve(service: Service, settings: Settings, threads: Executor) -> None:
+    """Run until SIGTERM or SIGINT."""
+    work = asyncio.create_task(Worker(service, settings, threads).run())
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, work.cancel)
+    await asyncio.wait([work])
+    if not work.cancelled() and (error := work.exception()):
+        raise first_cause(error)
+    log.info("stopped")
+
+
+class Worker:
+    def __init__(self, service: Service, settings: Settings, threads: Executor) -> None:
+        clients = Clients(service)
+        homes = Homes(clients, service.regions_topic)
+        self._context = Context(service, settings, clients, Metrics(service.metric_regions), homes, threads)
+        self._membership = Membership(clients, service, self._on_assigned)
+        self._partitions: dict[int, Partition] = {}
+        self._assigned: set[int] = set()
+        self._reassigned = asyncio.Event()
+        self._phase: str | None = "preparing the topics"
+        self._broker_trouble: str | None = None
+
+    def why_not_ready(self) -> str | None:
+        if waiting := self._broker_trouble or self._phase:
+            return waiting
+        for number in sorted(self._assigned):
+            partition = self._partitions.get(number)
+            if partition is None or partition.status != "active":
+                status = partition.status if partition else "restoring"
+                trouble = f": {partition.trouble}" if partition and partition.trouble else ""
+                return f"partition {number} is {status}{trouble}"
+        return None
+
+    async def run(self) -> None:
+        context, service = self._context, self._context.service
+        address = Address.parse(service.http)
+        await context.clients.check()
+        async with serving(address, context.metrics, self.why_not_ready) as bound:
+            context.partition_count = await prepare_topics(context.clients, service, service_topics(service))
+            log.info("started", http=str(bound), group=service.group, topics=service.events_topic, clock=service.clock)
+            await self._compile()
+            self._phase = "joining the group"
+            member = asyncio.create_task(self._membership.run())
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    for job in (self._follow_assignments(), self._report(), self._watch_broker()):
+                        tasks.create_task(job)
+                    await asyncio.shield(member)
+            finally:
+                # Commit first and leave the group after, so that the next owner has nothing to do again.
+                self._phase = "stopping"
+                try:
+                    await self._close(set(self._partitions))
+                finally:
+                    member.cancel()
+                    await asyncio.wait([member])
+
+    async def _compile(self) -> None:
+        self._phase, started = "compiling the search kernels", time.monotonic()
+        if not is_compiled():
+            log.info("compiling", note="the first start takes a minute or two; later ones reuse the result")
+        await self._context.off_loop(compile_kernels)
+        gc.freeze()  # or every full collection would walk through all of numba
+        log.info("compiled", seconds=round(time.monotonic() - started, 1))
+
+    def _on_assigned(self, partitions: set[int]) -> None:
+        log.info("partitions_assigned", partitions=sorted(partitions))
+        self._assigned = partitions
+        self._reassigned.set()
+        if self._phase != "stopping":
+            self._phase = None
+
+    async def _follow_assignments(self) -> NoReturn:
+        while True:
+            await self._reassigned.wait()
+            self._reassigned.clear()
+            for number in sorted(self._assigned - self._partitions.keys()):
+                self._partitions[number] = Partition(self._context, number, self._membership.settled)
+            await self._close(self._partitions.keys() - self._assigned)
+
+    async def _close(self, numbers: set[int]) -> None:
+        await asyncio.gather(*(self._partitions[number].close() for number in numbers))
+        for number in numbers:
+            del self._partitions[number]
+
+    async def _report(self) -> NoReturn:
+        metrics = self._context.metrics
+        while True:
+            metrics.set_consumer_lag(sum(partition.report() for partition in self._partitions.values()))
+            count = Counter(partition.status for partition in self._partitions.values())
+            metrics.set_partitions(active=count["active"], restoring=count["restoring"], stopped=count["stopped"])
+            await asyncio.sleep(REPORT_SECONDS)
+
+    async def _watch_broker(self) -> NoReturn:
+        """aiokafka retries in silence, so an idle worker would never notice that the brokers are gone."""
+        clients = self._context.clients
+        while True:
+            with suppress(KafkaError, TimeoutError):
+                async with clients.admin() as admin:
+                    while True:
+                        async with clients.deadline():
+                            await admin.describe_topics([])
+                        if self._broker_trouble:
+                            log.info("broker_reachable")
+                        self._broker_trouble = None
+                        await asyncio.sleep(PROBE_SECONDS)
+            try:
+                await clients.check()  # one broker of several may be all that is down
+            except BrokerError as error:
+                if not self._broker_trouble:
+                    log.error("broker_unreachable", cause=str(error))
+                self._broker_trouble = str(error)
+            await asyncio.sleep(PROBE_SECONDS)

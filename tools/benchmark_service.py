@@ -1,0 +1,171 @@
+"""Measure `serve` on a broker of its own, on 127.0.0.1.
+
+    python -m tools.benchmark_service intake      one worker, one region of 10,000 drivers; then its takeover
+    python -m tools.benchmark_service scale       40 regions on four partitions, with one worker and with two
+    python -m tools.benchmark_service latency LOG [serve's flags]
+
+Prints the figures as JSON. The broker and this script share the cores with the workers.
+"""
+
+import argparse
+import asyncio
+import json
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from stream_dera.model.settings import Settings
+from stream_dera.model.times import parse_time
+from stream_dera.replay.generate import Traffic, generate
+from tools.audit import load
+from tools.cluster import Broker, Deployment, Worker, wait_for
+
+Object = dict[str, Any]
+
+ONE_CITY = Traffic(fleet=1000, scale=10, rate=120, duration=95, radius_km=4, location_every=1)
+MANY_CITIES = Traffic(cities=40, fleet=250, rate=30, duration=65, radius_km=4, location_every=1)
+WINDOW = Settings().window
+
+
+async def publish_at_once(deployment: Deployment, events: Iterable[Object], partitions: int) -> Counter[str]:
+    """In one transaction, so that the workers see nothing until sending has stopped taking their cores."""
+    homes: dict[str, int] = {}
+    kinds: Counter[str] = Counter()
+    options = {"transactional_id": deployment.name, "transaction_timeout_ms": 600_000, "max_batch_size": 2**18}
+    async with AIOKafkaProducer(bootstrap_servers=deployment.broker, **options) as producer, producer.transaction():
+        receipts = set()
+        for event in events:
+            region, value = event["region"], orjson.dumps(event)
+            home = homes.setdefault(region, len(homes) % partitions)
+            receipts.add(await producer.send(deployment.topic("events"), value, region.encode(), home))
+            kinds[event["type"]] += 1
+            if len(receipts) > 10_000:
+                await asyncio.gather(*receipts)
+                receipts.clear()
+        await asyncio.gather(*receipts)
+    return kinds
+
+
+def throughput(deployment: Deployment, workers: list[Worker], traffic: Traffic, partitions: int) -> Object:
+    """From the moment a backlog appears until its last offset is committed, the windows' searches included."""
+
+    def total(metric: str) -> float:
+        return sum(worker.metric(metric) for worker in workers)
+
+    wait_for(lambda: all(worker.partitions for worker in workers), "every worker to have a partition")
+    for worker in workers:
+        worker.wait_until_ready()
+    kinds = asyncio.run(publish_at_once(deployment, generate(traffic), partitions))
+    started, cpu = time.monotonic(), [_cpu_seconds(worker) for worker in workers]
+    wait_for(lambda: time.sleep(0.2) or sum(deployment.committed().values()) >= kinds.total(), "the backlog", 600)
+    seconds = time.monotonic() - started
+    return {
+        "workers": len(workers),
+        "events": kinds.total(),
+        "share_of_locations": round(kinds["driver_location"] / kinds.total(), 3),
+        "seconds": round(seconds, 1),
+        "events_per_second": round(kinds.total() / seconds),
+        "worker_cpu_seconds": round(sum(map(_cpu_seconds, workers)) - sum(cpu), 1),
+        "solve_seconds": round(total("solve_seconds_sum"), 1),
+        "assigned": total("assigned_total"),
+        "state_bytes": total("state_bytes"),
+    }
+
+
+def _cpu_seconds(worker: Worker) -> float:
+    lines = worker.get("/metrics")[1].splitlines()
+    return next((float(line.split()[1]) for line in lines if line.startswith("process_cpu_seconds_total")), 0.0)
+
+
+def intake(broker: Broker, folder: Path) -> Object:
+    deployment, flags = Deployment(broker.address), ["--clock", "event", "--partitions", "1"]
+    with Worker(deployment, folder, *flags) as first:
+        figures = throughput(deployment, [first], ONE_CITY, 1)
+        with Worker(deployment, folder, *flags) as second:
+            second.wait_until_ready()
+            if second.partitions:
+                raise RuntimeError("the partition moved before its owner was killed")
+            first.kill()
+            killed = time.time()
+            restored = second.wait_for(lambda: second.logged("partition_restored"), "the takeover")[0]
+            noticed = parse_time(second.logged("partitions_assigned")[-1]["timestamp"])
+            figures["seconds_to_notice"] = round(noticed - killed, 1)
+            figures["seconds_to_take_over"] = round(parse_time(restored["timestamp"]) - noticed, 2)
+    return figures
+
+
+def scale(broker: Broker, folder: Path) -> list[Object]:
+    runs = []
+    for count in (1, 2):
+        with ExitStack() as stack:
+            deployment, flags = Deployment(broker.address), ["--clock", "event", "--partitions", "4"]
+            workers = [stack.enter_context(Worker(deployment, folder, *flags)) for _ in range(count)]
+            runs.append(throughput(deployment, workers, MANY_CITIES, 4))
+    return runs
+
+
+def latency(broker: Broker, folder: Path, log: Path, pace: float, flags: list[str]) -> Object:
+    """From sending the event that ends a window until a read_committed consumer has the window's last record."""
+    deployment = Deployment(broker.address)
+    with Worker(deployment, folder, "--clock", "event", "--partitions", "1", *flags) as worker:
+        worker.wait_until_ready()
+        delays = asyncio.run(_window_delays(deployment, load(log), pace))
+    p50, p99 = np.percentile(delays, [50, 99]).round(3)
+    return {"windows": len(delays), "p50_seconds": p50, "p99_seconds": p99, "max_seconds": round(max(delays), 3)}
+
+
+async def _window_delays(deployment: Deployment, events: list[Object], pace: float) -> list[float]:
+    closed: dict[float, float] = {}
+    seen: dict[float, float] = {}
+
+    async def listen(consumer: AIOKafkaConsumer) -> None:
+        async for message in consumer:
+            seen[parse_time(orjson.loads(message.value)["time"])] = time.monotonic()
+
+    servers = {"bootstrap_servers": deployment.broker}
+    reader = AIOKafkaConsumer(**servers, isolation_level="read_committed", auto_offset_reset="earliest")
+    async with AIOKafkaProducer(**servers) as producer, reader:
+        reader.assign([TopicPartition(deployment.topic("assignments"), 0)])
+        listening = asyncio.create_task(listen(reader))
+        first, started = parse_time(events[0]["time"]), time.monotonic()
+        close = (first // WINDOW + 1) * WINDOW
+        for event in events:
+            at = parse_time(event["time"])
+            await asyncio.sleep(started + (at - first) / pace - time.monotonic())
+            while close <= at:
+                closed[close], close = time.monotonic(), close + WINDOW
+            await producer.send(deployment.topic("events"), orjson.dumps(event))
+        await asyncio.sleep(5)
+        listening.cancel()
+    return [seen[close] - closed[close] for close in closed if close in seen]
+
+
+def main() -> None:
+    cli = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    benchmarks = cli.add_subparsers(dest="benchmark", required=True)
+    benchmarks.add_parser("intake")
+    benchmarks.add_parser("scale")
+    timed = benchmarks.add_parser("latency")
+    timed.add_argument("--pace", type=float, default=20, help="times real time (default 20)")
+    timed.add_argument("log", type=Path, help="one region's events, in time order")
+    timed.add_argument("flags", nargs=argparse.REMAINDER, help="for serve; the window stays at its default")
+    arguments = cli.parse_args()
+    with tempfile.TemporaryDirectory(prefix="service-benchmark-") as scratch, Broker(Path(scratch)) as broker:
+        broker.wait_until_ready()
+        if arguments.benchmark == "latency":
+            figures: object = latency(broker, Path(scratch), arguments.log, arguments.pace, arguments.flags)
+        else:
+            figures = {"intake": intake, "scale": scale}[arguments.benchmark](broker, Path(scratch))
+    print(json.dumps(figures, indent=2))
+
+
+if __name__ == "__main__":
+    main()
