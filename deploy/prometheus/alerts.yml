@@ -1,0 +1,149 @@
+# `cause` says where to look: supply, search or plumbing. The runbook explains each alert.
+groups:
+  - name: stream-dera-matching
+    rules:
+      - alert: StreamDeraRidersUnserved
+        expr: |
+          job_region:stream_dera_served:ratio_rate15m{job="stream-dera"} < 0.7
+            and job_region:stream_dera_answers:increase15m >= 20
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Only {{ $value | humanizePercentage }} of riders in {{ $labels.region }} get a ride."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaridersunserved'
+
+      - alert: StreamDeraDriversShort
+        expr: |
+          job_region:stream_dera_within_reach:ratio_rate15m{job="stream-dera"} < 0.5
+            and job_region:stream_dera_served:ratio_rate15m < 0.7
+            and job_region:stream_dera_answers:increase15m >= 20
+        for: 10m
+        labels: { severity: warning, cause: supply }
+        annotations:
+          summary: "Only {{ $value | humanizePercentage }} of demand in {{ $labels.region }} is within any driver's reach."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderadriversshort'
+
+      - alert: StreamDeraSearchCutShort
+        expr: job_region:stream_dera_searches_cut_short:ratio_rate15m{job="stream-dera"} > 0.25
+        for: 10m
+        labels: { severity: warning, cause: search }
+        annotations:
+          summary: "The time limit stops {{ $value | humanizePercentage }} of searches in {{ $labels.region }}."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderasearchcutshort'
+
+  - name: stream-dera-plumbing
+    rules:
+      - alert: StreamDeraNoWorkers
+        expr: absent(up{job="stream-dera"} == 1)
+        for: 2m
+        labels: { severity: critical, cause: plumbing }
+        annotations:
+          summary: "No worker answers, so nobody is being matched."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderanoworkers'
+
+      - alert: StreamDeraWorkerDown
+        expr: up{job="stream-dera"} == 0
+        for: 5m
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "Worker {{ $labels.instance }} does not answer."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaworkerdown'
+
+      - alert: StreamDeraWorkerNotReady
+        expr: stream_dera_ready{job="stream-dera"} == 0
+        for: 5m
+        labels: { severity: critical, cause: plumbing }
+        annotations:
+          summary: "Worker {{ $labels.instance }} is running but not ready."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaworkernotready'
+
+      - alert: StreamDeraPartitionStopped
+        expr: stream_dera_partitions{job="stream-dera", state="stopped"} > 0
+        labels: { severity: critical, cause: plumbing }
+        annotations:
+          summary: "Worker {{ $labels.instance }} stopped a partition whose state it cannot use."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderapartitionstopped'
+
+      - alert: StreamDeraRestoresFailing
+        expr: increase(stream_dera_restores_total{job="stream-dera", outcome="failed"}[10m]) > 2
+        labels: { severity: critical, cause: plumbing }
+        annotations:
+          summary: "Worker {{ $labels.instance }} keeps failing to restore a partition."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderarestoresfailing'
+
+      - alert: StreamDeraTransactionsFailing
+        expr: |
+          sum by (job, instance) (
+            increase(stream_dera_transactions_total{job="stream-dera", outcome!="committed"}[10m])
+          ) > 5
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "Transactions of worker {{ $labels.instance }} keep failing."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderatransactionsfailing'
+
+      - alert: StreamDeraClockLag
+        expr: max by (job, region) (stream_dera_clock_lag_seconds{job="stream-dera"}) > 60
+        for: 2m
+        labels: { severity: critical, cause: plumbing }
+        annotations:
+          summary: "Matching in {{ $labels.region }} is {{ $value | humanizeDuration }} behind."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaclocklag'
+
+      - alert: StreamDeraConsumerLag
+        expr: stream_dera_consumer_lag_messages{job="stream-dera"} > 50000
+        for: 5m
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "Worker {{ $labels.instance }} has {{ $value | humanize }} messages to catch up on."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaconsumerlag'
+
+      - alert: StreamDeraPublishSlow
+        expr: job_instance:stream_dera_publish_delay_seconds:p99_rate5m{job="stream-dera"} > 10
+        for: 10m
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "Worker {{ $labels.instance }} takes over 10 s to publish some windows."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderapublishslow'
+
+      - alert: StreamDeraNoEvents
+        expr: |
+          sum by (job) (stream_dera_ready{job="stream-dera"}) > 0
+            unless job:stream_dera_events:rate5m > 0
+        for: 15m
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "Workers are ready, but no events arrive."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderanoevents'
+
+      - alert: StreamDeraDeadLetters
+        expr: |
+          job:stream_dera_dead_letters:rate5m{job="stream-dera"} > 0
+            unless job:stream_dera_dead_letters:rate5m <= 0.01 * job:stream_dera_events:rate5m
+        for: 10m
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "There is more than one dead letter for every 100 events."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderadeadletters'
+
+      - alert: StreamDeraEventsMistimed
+        expr: job_region:stream_dera_mistimed_events:ratio_rate15m{job="stream-dera"} > 0.25
+        for: 10m
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of events in {{ $labels.region }} are late or stamped in the future."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaeventsmistimed'
+
+      - alert: StreamDeraRegionSplit
+        expr: increase(stream_dera_split_regions_total{job="stream-dera"}[15m]) > 0
+        labels: { severity: critical, cause: plumbing }
+        annotations:
+          summary: "Worker {{ $labels.instance }} found a region on two partitions."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaregionsplit'
+
+      - alert: StreamDeraRouterFailing
+        expr: increase(stream_dera_router_errors_total{job="stream-dera"}[5m]) > 0
+        for: 10m
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "Worker {{ $labels.instance }} cannot use the road router and plans with straight lines."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderarouterfailing'

@@ -1,0 +1,23 @@
+# For a Prometheus on the same machine as the matcher. The Compose file uses prometheus.compose.yml.
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+  # Alerts link to docs/runbook.md. Say where your copy can be read, and the links open in a browser:
+  # external_labels:
+  #   runbook: https://git.example.com/stream-dera/blob/main/docs/runbook.md
+
+rule_files:
+  - recording.yml
+  - alerts.yml
+
+scrape_configs:
+  # The alerts watch this job, by name.
+  - job_name: stream-dera
+    static_configs:
+      - targets: ["127.0.0.1:9464"]
+
+  # A job of its own keeps a replay out of the live figures and the alerts.
+  - job_name: stream-dera-replay
+    scrape_interval: 5s
+    static_configs:
+      - targets: ["127.0.0.1:9465"]
