@@ -141,7 +141,9 @@ class Market:
         self.outbox.released(ride, ride.promise.driver_id, reason)
         self._take_from_driver(ride)
         self.remove_ride(ride)
-        if ride.rider_id not in self.current:
+        if ride.rider_id in self.current:
+            self.outbox.unassigned(ride, "cancelled")
+        else:
             ride.serial, ride.promise = self.next_serial(), None
             self.add_ride(ride)
 

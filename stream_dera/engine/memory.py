@@ -6,6 +6,7 @@ from hashlib import blake2b
 
 import numpy as np
 from msgspec import Struct, field
+from numpy.typing import NDArray
 
 HOUR_S = 3600
 HISTORY_S = 86_400
@@ -33,6 +34,7 @@ class SeenIds:
     def __init__(self, span: float, pages: list[IdPage], newest: IdPage) -> None:
         self.pages, self._span = pages, span
         self._number, self._hour = newest.number, newest.hour
+        self._index: NDArray[np.int64]
         self._newest: set[int] = set(np.frombuffer(newest.hashes, "<i8").tolist())
         self._reindex()
 
@@ -44,9 +46,9 @@ class SeenIds:
         key, hour = _hash(event_id), int(clock // HOUR_S)
         if self._knows(key):
             return False
-        if hour != self._hour or len(self._newest) >= _IDS_IN_A_PAGE:
+        if hour > self._hour or len(self._newest) >= _IDS_IN_A_PAGE:
             self._turn_page()
-            self._hour = hour
+            self._hour = max(hour, self._hour)
         self._newest.add(key)
         return True
 
@@ -89,7 +91,7 @@ class History:
     def at(self, clock: float) -> Hour:
         """The page to write on."""
         hour = int(clock // HOUR_S)
-        if not self.hours or self.hours[0].hour != hour:
+        if not self.hours or self.hours[0].hour < hour:
             self.hours.insert(0, Hour(hour))
         return self.hours[0]
 

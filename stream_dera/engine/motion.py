@@ -92,7 +92,8 @@ class Motion:
 
     def measure(self, drivers: Sequence[Driver]) -> None:
         """Replace estimated legs, and time those plans again. Where there is no road, the estimate stands."""
-        visits, ends, changed = [], [], []
+        visits: list[Visit] = []
+        ends, changed = [], []
         for driver in drivers:
             here, before = driver.place, len(visits)
             for visit in driver.visits:

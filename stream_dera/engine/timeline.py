@@ -7,6 +7,7 @@ from typing import Protocol
 from msgspec import Struct, field
 
 from stream_dera.model.events import (
+    DriverLocation,
     DriverOffer,
     DriverOffline,
     Event,
@@ -24,8 +25,7 @@ MOST_DEFERRED = 1000
 ON_TIME_S = 1.0
 """A wall clock that is read no later than this closes the window at its boundary."""
 OUTAGE_S = 60.0
-BACKLOG_S = 5.0
-"""After an outage no window closes for at least this long, so that what happened meanwhile is read first."""
+"""A close that is this late shows that the matcher was away."""
 
 
 class TimelineState(Struct):
@@ -50,7 +50,7 @@ class Timeline:
         self.suspects = [parse_event(raw) for raw in state.suspects]
         """Events so far ahead that only the next one can tell a gap in the traffic from a wrong time."""
         self.deferred = [parse_event(raw) for raw in state.deferred]
-        """Offers and requests from the future, in the order of their times."""
+        """Events that wait for the clock to reach them, in the order of their times."""
         self._listener, self._max_jump, self._window_ms = listener, settings.max_jump, round(settings.window * 1000)
         self._wall_clock, self._paced = wall_clock, state.paced
         if self.clock is not None and self.next_close != self._boundary(self.next_close):
@@ -73,7 +73,7 @@ class Timeline:
         elif event.time < self.next_close and not self.suspects:
             self._handle(event)
         elif self.clock is not None and (self._wall_clock or self._paced):
-            self._put_off(event)
+            self._await_wall(event)
         elif self._wall_clock:
             self.suspects.append(event)
         elif event.time <= self.next_close + self._max_jump:
@@ -143,9 +143,8 @@ class Timeline:
         """Nobody is available before their event's time. Any other event tells of something that has happened."""
         if event.time > self.next_close + self._max_jump:
             self._listener.count_stray()
-        ahead = event.time >= self.next_close and isinstance(event, DriverOffer | RideRequest)
-        if ahead and len(self.deferred) < MOST_DEFERRED:
-            bisect.insort(self.deferred, event, key=lambda deferred: deferred.time)
+        if event.time >= self.next_close and _is_trip(event) and len(self.deferred) < MOST_DEFERRED:
+            bisect.insort(self.deferred, event, key=_time)
         else:
             self._handle(event)
 
@@ -153,7 +152,7 @@ class Timeline:
         """Let the deferred request or offer in now, so that its cancellation finds it."""
         assert self.clock is not None
         party = _party(event)
-        for deferred in [deferred for deferred in self.deferred if _party(deferred) == party]:
+        for deferred in [deferred for deferred in self.deferred if _is_trip(deferred) and _party(deferred) == party]:
             self.deferred.remove(deferred)
             self._listener.handle(deferred, min(event.time, self.clock), self.clock)
 
@@ -164,18 +163,33 @@ class Timeline:
             last = self._boundary(time)
             self._close(last if last == self.next_close else min(last, self.next_due()))
 
+    def _await_wall(self, event: Event) -> None:
+        """Past the open window lies a backlog or a sender's fast clock. The next reading of the wall tells which."""
+        assert self.clock is not None
+        if type(event) is DriverLocation and event.time <= self.next_close + ON_TIME_S:
+            self._listener.handle(event, event.time, self.clock)
+            return
+        bisect.insort(self.deferred, event, key=_time)
+        if len(self.deferred) > MOST_DEFERRED:
+            self._catch_up(self.deferred.pop(0))
+
+    def _catch_up(self, event: Event) -> None:
+        self._listener.handle(event, event.time, event.time)
+
     def _follow_wall(self, now: float) -> None:
         """Windows that were missed are not made up for: their pickups would lie in the past."""
         if self.clock is None:
             self._open(now, self._after(now))
-        elif now - self.next_due() > OUTAGE_S:
-            self._listener.resume(now)
-            self._open(now, self._after(now + BACKLOG_S))
         elif now >= self.next_close:
-            boundary = self._boundary(now)
-            self._close(boundary if now - boundary <= ON_TIME_S else now)
-        if self.suspects:
-            self._settle(-math.inf)
+            if now - self.next_due() > OUTAGE_S:
+                self._listener.resume(now)
+            closes = boundary if now - (boundary := self._boundary(now)) <= ON_TIME_S else now
+            while self.deferred and self.deferred[0].time < closes:
+                self._catch_up(self.deferred.pop(0))
+            self._close(closes)
+            self.suspects += [event for event in self.deferred if not _is_trip(event)]
+            self.deferred = [event for event in self.deferred if _is_trip(event)]
+        self._settle(-math.inf)
 
     def _close(self, now: float) -> None:
         self._listener.close(now, self._after(now))
@@ -192,6 +206,14 @@ class Timeline:
 
     def _after(self, time: float) -> float:
         return (round(time * 1000) // self._window_ms + 1) * self._window_ms / 1000
+
+
+def _time(event: Event) -> float:
+    return event.time
+
+
+def _is_trip(event: Event) -> bool:
+    return isinstance(event, DriverOffer | RideRequest)
 
 
 def _party(event: Event) -> tuple[str, str]:

@@ -87,6 +87,8 @@ RECORDS: TypeAdapter[Record] = TypeAdapter(Annotated[Record, Field(discriminator
 class DeadLetterJson(_Model):
     """A message or line that could not be used."""
 
+    model_config = ConfigDict(title="DeadLetter")
+
     type: Literal["dead_letter"] = "dead_letter"
     place: str = Field(description="The file and line, or the topic, partition and offset.")
     cause: str
