@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
 T = TypeVar("T")
@@ -209,6 +209,11 @@ class Deployment:
                 await admin.close()
 
         return asyncio.run(run())
+
+    def create(self, kind: str, partitions: int, settings: dict[str, str] | None = None) -> None:
+        topic = NewTopic(self.topic(kind), partitions, 1, topic_configs=settings)
+        self.admin(lambda admin: admin.create_topics([topic]))
+        wait_for(lambda: topic.name in self.admin(lambda admin: admin.list_topics()), "the topic")
 
     def committed(self) -> dict[TopicPartition, int]:
         """The group's offsets."""

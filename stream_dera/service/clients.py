@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPa
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, UnsupportedSaslMechanismError
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
@@ -22,6 +22,7 @@ from stream_dera.service.settings import Connection
 BATCH_BYTES = 256 * 1024
 CLOSE_SECONDS = 2.0
 POLL_MS = 200
+HUNG_UP = "it hung up; does --security-protocol match that port?"
 
 
 def _is_abort_marker(_: object, control_batch: Any) -> bool:
@@ -78,14 +79,15 @@ class Clients:
         except ssl.SSLCertVerificationError as error:
             return f"its certificate is not trusted ({error.verify_message}); see --tls-ca-file"
         except (ConnectionResetError, ssl.SSLError):
-            return "it hung up; does --security-protocol match that port?"
+            return HUNG_UP
+        except UnsupportedSaslMechanismError:
+            return "it does not offer this --sasl-mechanism"
         except TimeoutError as error:
             return describe(error)
         except OSError as error:
             return os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or str(error)
         except (KafkaError, ValueError) as error:
-            hung_up = "closed" in str(error)
-            return "it hung up; does --security-protocol match that port?" if hung_up else describe(error)
+            return HUNG_UP if "closed" in str(error) else describe(error)
         return None
 
     @asynccontextmanager

@@ -1,0 +1,185 @@
+"""The real command on a real broker."""
+
+import base64
+import json
+import socket
+import time
+from collections import Counter
+
+from stream_dera import Settings
+from stream_dera.model.times import parse_time
+from stream_dera.replay.generate import Traffic, generate
+from tests.service.support import (
+    EVENT_CLOCK,
+    MINUTE_A_KM,
+    ONE_PARTITION,
+    answers,
+    as_json,
+    from_now,
+    published,
+    replayed,
+    wait_until_saved,
+)
+from tests.support.events import T0, cancel, offer, request, tick
+from tools.audit import Rules, audit
+from tools.cluster import Deployment, free_port, stream_dera
+from tools.fault_run import by_region
+
+LIVE = *MINUTE_A_KM, *ONE_PARTITION, "--window", "0.5", "--hold", "0"
+
+
+def test_the_event_clock_gives_the_records_of_replay_and_the_metrics_agree(deployment, serve):
+    events = list(generate(Traffic(cities=3, fleet=15, rate=15, duration=400, radius_km=4, seed=2)))
+    events += as_json(*(tick(7200, region=f"city-{number}") for number in (1, 2, 3)))
+    expected = replayed(events, Settings())
+    worker = serve("--clock", "event", "--partitions", "2")
+    deployment.send(events)
+
+    records = published(worker, deployment, len(expected))
+    assert by_region(records) == by_region(expected)
+    assert audit(events, records, Rules(30, 1.3)).faults == []
+    assert {message.key for message in deployment.messages("assignments")} == {b"city-1", b"city-2", b"city-3"}
+    worker.wait_for(lambda: worker.metric("events_total") == len(events), "the metrics")
+    counts = Counter(record["type"] for record in records)
+    for kind, metric in ("plan", "plans_total"), ("assigned", "assigned_total"), ("unassigned", "unassigned_total"):
+        worker.wait_for(lambda: worker.metric(metric) == counts[kind] > 0, metric)  # noqa: B023
+    assert worker.metric("transactions_total", outcome="committed") > 0
+    assert worker.metric("state_bytes", region="city-1") > 0
+    assert worker.get("/healthz")[0] == 200
+
+    assert worker.stop() == 0
+    assert sum(deployment.committed().values()) == len(events)
+    assert all(json.loads(line)["level"] == "info" for line in worker.output.splitlines())
+
+
+def test_a_message_that_cannot_be_used_is_a_dead_letter_and_the_run_goes_on(deployment, serve):
+    worker = serve(*EVENT_CLOCK, *ONE_PARTITION, "--max-regions", "1", "--region-drivers", "1")
+    good, [rider] = as_json(offer("d"), request("r"), tick(31), tick(7200)), as_json(request("x"))
+    bad = {
+        "JSON": b"{oops",
+        "type": rider | {"type": "ride_share"},
+        "origin.lon": rider | {"origin": {"lat": 0, "lon": float("nan")}},
+        "origin.lat": rider | {"origin": {"lat": 91, "lon": 0}},
+        "seats": rider | {"seats": 0},
+        "rider_id": rider | {"rider_id": "x" * 257},
+        "nesting": b"[" * 50_000,
+        "size limit": b"\x00" * 1_000_000,
+        "--max-regions": rider | {"region": "elsewhere"},
+        "--region-drivers": as_json(offer("second"))[0],
+    }
+    deployment.send([*good[:2], *bad.values(), b"\xff\xfe"])
+    deployment.send_raw([(b"no value", None)], "events", 0)
+    deployment.send(good[2:])
+
+    letters = published(worker, deployment, len(bad) + 2, "dead-letters")
+    by_offset = {int(letter["place"].split()[-1]): letter for letter in letters}
+    assert sorted(by_offset) == list(range(2, len(bad) + 4))
+    for offset, named in enumerate(bad, 2):
+        assert named in by_offset[offset]["cause"]
+    assert by_offset[2]["raw"] == "{oops"
+    assert by_offset[2]["place"] == f"{deployment.topic('events')} partition 0 offset 2"
+    assert by_offset[9]["size"] == 1_000_000
+    assert base64.b64decode(by_offset[len(bad) + 2]["raw"]) == b"\xff\xfe"
+    assert answers(published(worker, deployment, 2)) == {"r": "d"}
+    assert worker.metric("dead_letters_total") == len(letters)
+
+
+def test_the_wall_clock_through_silence_stray_times_repeats_and_an_outage(deployment, serve):
+    worker = serve(*LIVE)
+    first = from_now(offer("d", seats=4), request("stray", at=86_400), request("late", at=-100), request("r"))
+    deployment.send(first)
+    worker.wait_for(lambda: answers(deployment.records()) == {"late": "d", "r": "d"}, "a window to close in silence")
+    [letter] = deployment.records("dead-letters")
+    assert "ahead of the real clock" in letter["cause"]
+    assert worker.stop() == 0
+    before = len(deployment.records())
+
+    deployment.send([first[-1], *from_now(request("waiting"), request("gone"), cancel("gone", at=0.6))])
+    time.sleep(1.5)
+    restarted, worker = time.time(), serve(*LIVE)
+    expected = {"waiting": "d", "gone": "cancelled"}
+    worker.wait_for(lambda: answers(deployment.records()[before:]) == expected, "the backlog's answers")
+    promises = [record for record in deployment.records()[before:] if record["type"] == "assigned"]
+    assert [promise["rider_id"] for promise in promises] == ["waiting"]
+    assert parse_time(promises[0]["pickup_eta"]) > parse_time(promises[0]["time"]) > restarted
+    worker.wait_for(lambda: worker.metric("repeated_events_total") == 1, "the repeat to be counted")
+
+
+def test_a_backlog_on_two_topics_is_merged_by_time_and_an_idle_topic_stops_nothing(broker, serve):
+    deployment = Deployment(broker, inputs=("drivers", "riders"))
+    flags = *EVENT_CLOCK, "--partitions", "2"
+    serve(*flags, on=deployment).stop()
+    events = list(generate(Traffic(rate=40, duration=400, radius_km=4, cancel_share=0.2, seed=5)))
+    deployment.send([event for event in events if event["type"] == "driver_offer"], "drivers")
+    deployment.send([event for event in events if event["type"] != "driver_offer"], "riders")
+    worker = serve(*flags, on=deployment)
+    # The cancel overtakes its request, which comes on the other topic.
+    later = as_json(cancel("hasty", at=901, region="city"), request("hasty", at=900, region="city"))
+    deployment.send(later[:1], "riders")
+    wait_until_saved(worker, deployment)
+    deployment.send([later[1], *as_json(tick(9000, region="city"))], "drivers")
+
+    expected = replayed([*events, *later])
+    assert published(worker, deployment, len(expected)) == expected
+    assert answers(expected)["hasty"] == "cancelled"
+
+
+def test_a_region_on_two_partitions_is_reported_and_matched_on_one(deployment, serve):
+    workers = [serve(*EVENT_CLOCK, "--partitions", "2") for _ in range(2)]
+    for worker in workers:
+        worker.wait_for(lambda: len(worker.partitions) == 1, "a partition each")  # noqa: B023
+    home, other = sorted(workers, key=lambda worker: worker.partitions)
+    deployment.send(as_json(offer("d"), request("r"), tick(200)), partition=0)
+    published(home, deployment, 2)
+    deployment.send(as_json(offer("d"), request("r"), tick(200)), partition=1)
+
+    letters = published(other, deployment, 3, "dead-letters")
+    assert all("lives on partition 0, but this came on partition 1" in letter["cause"] for letter in letters)
+    assert [(entry["region"], entry["home"]) for entry in other.logged("region_split")] == [("default", 0)]
+    assert other.metric("split_regions_total") == 1
+    assert len(deployment.records()) == 2
+
+
+def test_a_region_that_waits_for_its_router_holds_up_neither_its_neighbour_nor_the_group(deployment, serve, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent_router:
+        config = tmp_path / "config.toml"
+        config.write_text(
+            f'[regions.slow]\nosrm = "http://127.0.0.1:{silent_router.getsockname()[1]}"\nosrm_timeout = 600'
+        )
+        flags = *EVENT_CLOCK, *ONE_PARTITION, "--config", str(config), "--session-timeout", "2"
+        worker = serve(*flags)
+        for region in ("slow", "quick"):
+            deployment.send(
+                as_json(offer("d", region=region), request(region, region=region), tick(200, region=region))
+            )
+        assert answers(published(worker, deployment, 2)) == {"quick": "d"}
+        time.sleep(3)
+        assert worker.get("/readyz")[0] == 200
+        assert len(worker.logged("partitions_assigned")) == 1
+        assert list(deployment.committed().values()) == [0]
+        worker.kill()
+
+    # The next owner reads from the slow region's first event, and passes over what the quick one has committed.
+    worker = serve(*flags)
+    records = published(worker, deployment, 4)
+    assert [record["rider_id"] for record in records if record["type"] == "assigned"] == ["quick", "slow"]
+    assert worker.metric("router_errors_total") > 0
+    assert worker.metric("events_total", region="quick") == 0
+    assert "straight lines" in worker.output
+
+
+def test_a_search_is_cut_short_at_the_time_limit_and_its_best_is_published(deployment, serve):
+    events = list(generate(Traffic(fleet=40, riders=200, radius_km=4)))
+    worker = serve("--clock", "event", *ONE_PARTITION, "--effort", "10000", "--time-limit", "0.2", "--hold", "0")
+    deployment.send([*events, {"type": "tick", "id": "t", "time": T0 + 31, "region": "city"}])
+    assert "assigned" in {record["type"] for record in published(worker, deployment, 1)}
+    worker.wait_for(lambda: worker.metric("searches_cut_short_total") == 1, "the metric")
+
+
+def test_an_unreachable_broker_is_one_line_and_a_failure(tmp_path):
+    address, log = f"127.0.0.1:{free_port()}", tmp_path / "log.jsonl"
+    log.write_text("{}")
+    for command in ["serve"], ["feed", log], ["record", "-o", tmp_path / "out.jsonl"]:
+        done = stream_dera(*command, "--bootstrap-servers", address)
+        assert (done.returncode, done.stderr) == (1, f"Error: cannot reach Kafka at {address}: Connection refused\n")
+    assert list(tmp_path.iterdir()) == [log]
