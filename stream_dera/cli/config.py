@@ -87,6 +87,8 @@ def _load(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
     if path is None:
         return
     values = _keyed(_read_toml(path), f"{path}")
+    if isinstance(values.get("region"), dict):  # would pass for the `--region` of some other command
+        raise InputError(f"{path}: unknown table region; did you mean {REGIONS}?")
     regions = _table(values.pop(REGIONS, {}), f"{path}: {REGIONS}")
     for name in [name for name, value in values.items() if isinstance(value, dict) and name in _command_names(ctx)]:
         section = _keyed(values.pop(name), f"{path}: [{name}]")
@@ -156,8 +158,7 @@ def _word(value: object, place: str, *, lists: bool = False) -> str:
     if lists and isinstance(value, list):
         return ",".join(_word(item, place) for item in value)
     if isinstance(value, dict | list):
-        hint = f"; did you mean {REGIONS}?" if place.endswith(" region") else ""
-        raise InputError(f"{place} must be a single value{hint}")
+        raise InputError(f"{place} must be a single value")
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 

@@ -12,7 +12,7 @@ from stream_dera.replay.traffic import Traffic
 
 
 @click.command("generate")
-@click.option("--output", "-o", type=FILE, metavar="LOG", default="-", help="Default: standard output.")
+@click.option("--output", "-o", type=FILE, metavar="LOG", default="-", help="The event log. Default: standard output.")
 @settings_options(Traffic, "traffic")
 def command(output: Path, traffic: Traffic) -> None:
     """Make up an event log from one of the paper's twelve traffic models.

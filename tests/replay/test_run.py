@@ -84,11 +84,12 @@ def test_repeated_events_change_nothing(drive):
 
 def test_an_event_past_a_limit_is_a_dead_letter(monkeypatch):
     monkeypatch.setattr(run, "MOST_REGIONS", 2)
-    events = list(generate(Traffic(cities=3, drivers=2, riders=0)))
-    result = replay_log(events, Settings(region_drivers=1))
-    assert [letter["place"] for letter in result.dead_letters] == ["event 2", "event 4", "event 5", "event 6"]
-    assert [json.loads(letter["raw"]) for letter in result.dead_letters[2:]] == events[4:]
-    assert "2 regions" in result.dead_letters[-1]["cause"]
+    events = list(generate(Traffic(cities=3, drivers=3, riders=0)))
+    result = replay_log(events, Settings(region_drivers=2))
+    causes = {letter["place"]: letter["cause"] for letter in result.dead_letters}
+    assert [json.loads(letter["raw"]) for letter in result.dead_letters] == [events[2], *events[5:]]
+    assert "limit of 2 drivers" in causes["event 3"]
+    assert "limit of 2 regions" in causes["event 9"]
 
 
 def test_the_api_takes_files_and_writes_them(tmp_path):
