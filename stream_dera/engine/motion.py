@@ -40,6 +40,8 @@ class Motion:
         if ride and not (self._by_schedule or driver.offline):
             return False
         del driver.stops[0]
+        # Made well ahead of its published time, it would look like a stop that is still to come.
+        driver.revised |= stop.published_eta - stop.eta > self._market.settings.eta_drift
         self._drive(driver, stop.km)
         driver.place, driver.located, driver.started = stop.place, stop.eta, True
         driver.free_at = stop.eta + self._stop_seconds

@@ -34,6 +34,8 @@ def _describe(fault: ErrorDetails, tagged: bool) -> str:
             return f"{field or 'message'}: should be an object, got {_show(fault['input'])}"
     cause = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").removeprefix("String ")
     cause = cause.replace("a valid tuple", "a list").replace("Tuple ", "").replace(" after validation", "")
+    if "@" in str(fault["input"]):  # it may be an address with a password
+        return f"{field or 'message'}: {cause}"
     return f"{field or 'message'}: {cause}, got {_show(fault['input'])}"
 
 

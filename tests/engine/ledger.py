@@ -1,0 +1,81 @@
+"""What must hold of a region's records, whatever the events were. It knows nothing of the engine's insides."""
+
+from collections import Counter
+
+
+class Ledger:
+    def __init__(self, seats, parties, settings):
+        """`seats` is the most that each driver ever offers, and `parties` the size of each rider's party."""
+        self._seats, self._parties, self._settings = seats, parties, settings
+        self._ids, self._plans, self._ended = set(), {}, Counter()
+        self.promised = {}
+        """From rider to the match that it was promised."""
+        self.last = {}
+
+    def read(self, step):
+        self._ended.update((trip.rider_id, trip.driver_id, trip.requested) for trip in step.trips)
+        matches, misses = iter(step.matches), iter(step.misses)
+        for record in step.records:
+            assert record.id not in self._ids
+            self._ids.add(record.id)
+            if record.type == "plan":
+                self._check_stops(record)
+                self._check_against_promises(record)
+                continue
+            self.last[record.rider_id] = record
+            if record.type == "assigned":
+                self._assigned(record, next(matches))
+            elif record.type == "released":
+                assert self.promised.pop(record.rider_id).driver_id == record.driver_id
+            else:
+                self._unassigned(next(misses))
+        for rider_id in list(self.promised):
+            self._end_if_dropped_off(rider_id)
+
+    def _end_if_dropped_off(self, rider_id):
+        if (match := self.promised.get(rider_id)) and self._ended[key := (rider_id, match.driver_id, match.requested)]:
+            self._ended[key] -= 1
+            del self.promised[rider_id]
+
+    def _check_stops(self, plan):
+        times = [plan.time, plan.start.time, *(stop.eta for stop in plan.stops)]
+        assert times == sorted(times)
+        riders = {stop.rider_id for stop in plan.stops}
+        assert len(riders) <= self._settings.max_riders
+        aboard = riders - {stop.rider_id for stop in plan.stops if stop.action == "pickup"}
+        for stop in plan.stops:
+            if stop.action == "dropoff":
+                aboard.remove(stop.rider_id)
+            else:
+                assert stop.rider_id not in aboard
+                aboard.add(stop.rider_id)
+                assert sum(self._parties[rider] for rider in aboard) <= self._seats[plan.driver_id], "over its seats"
+        assert not aboard
+
+    def _check_against_promises(self, plan):
+        before = self._plans.get(plan.driver_id)
+        assert plan.version == (before.version if before else 0) + 1
+        self._plans[plan.driver_id] = plan
+        riders = {stop.rider_id for stop in plan.stops}
+        for rider_id, match in list(self.promised.items()):
+            if match.driver_id == plan.driver_id and rider_id not in riders:
+                self._end_if_dropped_off(rider_id)
+                assert rider_id not in self.promised, "a promise was dropped without a record"
+
+    def _assigned(self, record, match):
+        rider_id = record.rider_id
+        self._end_if_dropped_off(rider_id)
+        assert rider_id not in self.promised, "promised twice"
+        self.promised[rider_id] = match
+        own = {stop.action: stop.eta for stop in self._plans[record.driver_id].stops if stop.rider_id == rider_id}
+        assert own == {"pickup": record.pickup_eta, "dropoff": record.dropoff_eta}
+        for driver_id, plan in self._plans.items():
+            ahead = {stop.rider_id for stop in plan.stops if stop.eta > record.time + self._settings.eta_drift}
+            assert driver_id == record.driver_id or rider_id not in ahead, "in two cars"
+
+    def _unassigned(self, miss):
+        """It may also answer the next request of a rider on board, which leaves the promise alone."""
+        match = self.promised.get(miss.rider_id)
+        if match and (miss.requested, miss.origin) == (match.requested, match.origin):
+            assert miss.reason == "cancelled", "a promise was taken back"
+            del self.promised[miss.rider_id]

@@ -1,0 +1,126 @@
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stream_dera.model import limits
+from stream_dera.model.errors import EventError
+from stream_dera.model.events import dump_event, make_event, parse_event
+
+REQUEST = {
+    "type": "ride_request",
+    "id": "e1",
+    "time": "2026-01-05T08:00:00Z",
+    "rider_id": "r1",
+    "origin": {"lat": 40.75, "lon": -73.99},
+    "destination": {"lat": -90, "lon": 180},
+}
+
+
+def line(**changes):
+    return json.dumps(REQUEST | changes).encode()
+
+
+def nested(depth):
+    return json.loads("[" * depth + "]" * depth)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "2026-01-05T08:00:00.250Z",
+        "2026-01-05t08:00:00.25z",
+        "2026-01-05 13:30:00.250000001+05:30",
+        "2026-01-04T23:00:00.2501-09:00",
+        1767600000.25,
+        1767600000250,
+        "1767600000250",
+    ],
+)
+def test_every_way_to_write_a_time_gives_the_same_one(time):
+    assert parse_event(line(time=time)).time == 1767600000.25
+
+
+@pytest.mark.parametrize(
+    ("raw", "cause"),
+    [
+        (b"", "message: not JSON"),
+        (b"{'type': 'tick'}", "message: not JSON"),
+        (b'{"type": "tick", "id": "\xff"}', "message: not JSON"),
+        (b"[]", "message: should be an object"),
+        (b"{}", "type: missing"),
+        (line(type="teleport"), "type: unknown type 'teleport'"),
+        (line(origin={"lat": float("nan"), "lon": 0}), "origin.lat: should be a finite number"),
+        (line(destination={"lat": 91, "lon": 0}), "destination.lat: should be less than or equal to 90"),
+        (line(origin={"lat": True, "lon": 0}), "origin.lat: "),
+        (line(origin=[1, 2]), "origin: should be an object"),
+        (line(seats=0), "seats: should be greater than or equal to 1"),
+        (line(seats=1.5), "seats: "),
+        (line(seats=True), "seats: "),
+        (line(seats=limits.SEATS + 1), "seats: should be less than or equal to 100"),
+        (line(type="driver_offer", driver_id="d"), "seats: missing"),
+        (line(rider_id=""), "rider_id: "),
+        (line(id="x" * (limits.ID_LENGTH + 1)), "id: should have at most 256 characters"),
+        (line(needs="ramp"), "needs: "),
+        (line(needs=list(map(str, range(limits.FEATURES + 1)))), "needs: .*at most 64"),
+        (line(max_ride_s=-1), "max_ride_s: "),
+        (line(time="2026-01-05T08:00:00"), "time: should state its offset"),
+        (line(time="yesterday"), "time: should be RFC 3339"),
+        (line(time=1767600000250000), "time: "),
+        (line(time=10**400), "time: "),
+        (line(time=-1), "time: should not be before 1970"),
+        (line(time="9999-01-01T00:00:00Z"), "time: should be before the year 3000"),
+        (line(latest_pickup=float("inf")), "latest_pickup: "),
+        (line(earliest_pickup="2028-01-01T00:00:00Z"), "earliest_pickup: should be at most 366 days"),
+        (line(note="x" * limits.MESSAGE_BYTES), "message: .* size limit"),
+        (line(note=nested(limits.NESTING)), "message: nesting"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_message_names_its_field(raw, cause):
+    with pytest.raises(EventError, match=f"^{cause}") as caught:
+        parse_event(raw)
+    assert len(str(caught.value)) < 300
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        b"\xef\xbb\xbf" + line() + b"\r\n",
+        line(note=nested(limits.NESTING - 1), other='\\"[{' * 99),
+        line(seats=None, needs=None, latest_pickup=None),
+        line(seats=1.0, region="default"),
+    ],
+)
+def test_harmless_differences_change_nothing(raw):
+    assert parse_event(raw) == parse_event(line())
+
+
+def test_a_number_can_be_an_id():
+    assert parse_event(line(rider_id=7)).rider_id == "7"
+
+
+def test_an_event_survives_being_written():
+    event = parse_event(line(time=1767600000.1234, latest_arrival="9999-12-31T23:59:59Z", needs=["é"], max_ride_s=0))
+    assert parse_event(dump_event(event)) == event == make_event(json.loads(dump_event(event)))
+
+
+anything = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(st.characters()),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["lat", "lon"]), inner),
+    max_leaves=4,
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=300)
+@given(st.sampled_from([*REQUEST, "region", "seats", "needs", "latest_pickup", "tolerance_km"]), anything)
+def test_any_value_is_either_kept_or_refused_in_one_printable_line(field, value):
+    try:
+        event = parse_event(line(**{field: value}))
+    except EventError as error:
+        cause = str(error)
+    else:
+        assert parse_event(dump_event(event)) == event
+        return
+    assert cause.isprintable()
