@@ -55,7 +55,7 @@ services:
     # Ids get the time of the start, or after a restart every event would be ignored as a repeat.
     command:
       - >-
-        stream-dera generate --cities 3 --fleet 150 --rate 20 --radius-km 5 --duration 86400 --cancel-share 0.03
+        stream-dera generate --cities 3 --fleet 90 --rate 20 --radius-km 5 --duration 86400 --cancel-share 0.03
         | sed "s/\"id\":\"/&$$(date +%s)-/"
         | stream-dera feed - --bootstrap-servers kafka:19092
     restart: unless-stopped
