@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
-from stream_dera.cli.config import did_you_mean
+from stream_dera.cli.config import config_of, did_you_mean
 from stream_dera.cli.console import progress_bar, say
 from stream_dera.cli.options import FILE, Command
 from stream_dera.model import limits
@@ -85,7 +85,7 @@ fleet_option = click.option(
     type=click.IntRange(0, MAX_FLEET),
     metavar="N",
     default=0,
-    help="Add this many vehicles to a trip table, where its trips start.",
+    help="Vehicles to place where the trips start. In an event log they replace its own fleet.",
 )
 
 
@@ -137,7 +137,7 @@ def command(file: Path, output: Path, dead_letters: Path | None, fleet: int, see
     from stream_dera.model.records import dump_record
 
     dead_path = dead_letters or _beside(output)
-    check_outputs([file], [output, dead_path])
+    check_outputs([file, config_of(click.get_current_context()).path], [output, dead_path])
     with ExitStack() as stack:
         log = stack.enter_context(atomic_output(output))
         dead = stack.enter_context(atomic_output(dead_letters)) if dead_letters else None

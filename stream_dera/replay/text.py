@@ -32,11 +32,13 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: UTF8,
 }
+_WIDE = frozenset(MARKS.values()) - {UTF8}
 _HEAD_BYTES = 512
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # What other code pages look like when read as Windows-1252: holes, long runs of accents, symbols inside words.
 _NOT_WESTERN = re.compile(
-    r"[\udc80-\udcff]|[^\x00-\x7f]{4}|(?<![A-Za-z])[À-ÿ]{3}|[£¥¹³¼¾¯±¶¦¬][A-Za-zÀ-ÿ]|[a-z][£¥¼¾¯¶¦¬]|[ÂÃ][\xa0-¿]"
+    r"[\udc80-\udcff\u0192\u2020\u2021\u02c6\u2030\u02dc]|[^\x00-\x7f]{4}|(?<![A-Za-z])[À-ÿ]{3}|[ÂÃ][\xa0-¿]"
+    r"|[£¥¹³¼¾¯±¶¦¬][A-Za-zÀ-ÿ]|[a-z][£¥¼¾¯¶¦¬]|\w[“”„•™]\w"
 )
 
 
@@ -53,8 +55,7 @@ class Line(NamedTuple):
     @property
     def raw(self) -> bytes:
         """The line's bytes, without its end. Those of a UTF-16 or UTF-32 file are given in UTF-8."""
-        encoding = UTF8 if self.encoding.startswith(("utf-16", "utf-32")) else self.encoding
-        return self.text.rstrip("\r\n").encode(encoding, "surrogateescape")
+        return self.text.rstrip("\r\n").encode(UTF8 if self.encoding in _WIDE else self.encoding, "surrogateescape")
 
     def garbles(self, part: str) -> bool:
         """Whether `part`, taken from this line, looks as if it was written in another encoding."""
@@ -76,7 +77,7 @@ class TextFile:
         self.encoding = named or UTF8
         self._may_assume = not named
         # Escapes keep undecodable bytes, but exist only for encodings that extend ASCII.
-        errors = "replace" if self.encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
+        errors = "replace" if self.encoding in _WIDE else "surrogateescape"
         self._text = io.TextIOWrapper(_rejoined(head[len(mark) :], unpacked), self.encoding, errors, newline="")
 
     @property
@@ -148,7 +149,7 @@ def codec_name(encoding: str) -> str:
     try:
         name = codecs.lookup(encoding).name.removesuffix("-sig")
         name += "-le" if name in ("utf-16", "utf-32") else ""
-        if name.startswith(("utf-16", "utf-32")) or b"a,\\u+-\n\x80".decode(name, "surrogateescape")[:7] == "a,\\u+-\n":
+        if name in _WIDE or b"a,\\u+-\n\x80".decode(name, "surrogateescape")[:7] == "a,\\u+-\n":
             return name
     except (LookupError, ValueError):
         pass

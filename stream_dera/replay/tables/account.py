@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from stream_dera.model.times import format_time
 from stream_dera.replay.tables.reader import Trips
+from stream_dera.replay.tables.store import REPEATED_ID
 
 _WITHOUT_COLUMN = {"seats": "(none: one seat each)", "id": "(none: rows are numbered)"}
 
@@ -44,6 +45,8 @@ def _notes(trips: Trips) -> Iterator[str]:
         yield f"{_counted(count, 'time')} in the hour that is skipped when clocks go forward, moved on by the change"
     if trips.options.timezone and not clock.met["local"]:
         yield "--timezone changed nothing: every time is an epoch or states its own zone"
+    if trips.causes[REPEATED_ID]:
+        yield "if rows that share an id are different trips, --column id= numbers the rows instead"
     if count := trips.ids_assumed_western:
         yield f"{_counted(count, 'id')} not in UTF-8, read as Windows-1252; see --encoding"
 

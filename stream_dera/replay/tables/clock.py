@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import Literal
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from stream_dera.model.errors import InputError
 from stream_dera.model.times import parse_time
@@ -21,15 +21,16 @@ from stream_dera.replay.tables.rows import UnusableError, shown
 Shape = Literal["moment", "day number", "date", "time of day"]
 
 DAY_S = 86_400
-EPOCH, UTC_EPOCH = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=UTC)
+EPOCH = datetime(1970, 1, 1)
 LAST_MOMENT = parse_time("2200-01-01T00:00:00Z")
 SPREADSHEET_EPOCH_DAY = 25_569
 DAY_NUMBERS = (32_874, 73_051)
 """From 1990 to 2100, as spreadsheets count days."""
 ENOUGH_TELLING_DATES = 200
-_FIRST_EPOCH = 1e8  # 1973: a smaller number is not a count of seconds since 1970
+FIRST_EPOCH = 1e8
+"""1973. A smaller number is not taken for seconds since 1970."""
 _PACKED_DATE = re.compile(r"(19|20)\d{6}(\d{4}|\d{6})?")
-_UTC_NAMES = ("Z", "UTC", "GMT")
+_UTC_NAMES = ("Z", "z", "UTC", "GMT")
 
 
 @dataclass
@@ -56,16 +57,11 @@ class Clock:
             raise UnusableError("time out of range", f"{shown(date_cell or cell)} is not between 1970 and 2200")
         return round(seconds * 1000)
 
+    def days(self, date: str) -> int:
+        """Since 1970. Raises ValueError."""
+        return written.day_of(date, self.order).toordinal() - EPOCH.toordinal()
+
     def _seconds(self, cell: str) -> float:
-        if cell[4:5] == "-" and cell[13:14] == cell[16:17] == ":":
-            try:
-                moment = datetime.fromisoformat(cell)
-            except ValueError:
-                pass
-            else:
-                if moment.tzinfo:
-                    return (moment - UTC_EPOCH).total_seconds()
-                return self._from_local((moment - EPOCH).total_seconds())
         text = normalised(cell)
         count = None if ":" in text else _count(text)
         if count is None:
@@ -81,8 +77,7 @@ class Clock:
         return self._from_written(time._replace(date=written.split(normalised(date_cell)).date))
 
     def _from_written(self, time: written.Written) -> float:
-        days = written.day_of(time.date, self.order).toordinal() - EPOCH.toordinal()
-        local = days * DAY_S + (time.seconds or 0)
+        local = self.days(time.date) * DAY_S + (time.seconds or 0)
         if time.offset is not None or time.zone in _UTC_NAMES:
             return local - (time.offset or 0)
         if time.zone is None:
@@ -96,8 +91,8 @@ class Clock:
 
     def _from_local(self, local: float) -> float:
         self.met["local"] += 1
-        if self.zone is UTC:
-            return local
+        if (steady := steady_offset(self.zone, local // 3600)) is not None:
+            return local - steady
         before, after = _offsets(self.zone, local // 60)
         if before == after:
             return local - before
@@ -111,6 +106,8 @@ def zone_named(name: str | None) -> tzinfo:
     if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?", name.strip().upper()):
         with suppress(ValueError):
             return datetime.strptime(f"{offset[1]}{offset[2]:0>2}{offset[3] or '00'}", "%z").tzinfo or UTC
+    with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+        return ZoneInfo(name)
     known = {zone.lower(): zone for zone in available_timezones()}
     key = name.strip().lower().replace(" ", "_")
     if key in known:
@@ -168,6 +165,14 @@ def settle_order(cells: Iterable[tuple[int, str]], place: str) -> DateOrder | No
 
 
 @lru_cache(maxsize=1 << 16)
+def steady_offset(zone: tzinfo, local_hour: float) -> float | None:
+    """The zone's seconds ahead of UTC all through this hour since 1970; None if clocks change in it."""
+    if not 0 <= local_hour * 3600 < LAST_MOMENT:
+        return None
+    offsets = {*_offsets(zone, local_hour * 60), *_offsets(zone, local_hour * 60 + 59)}
+    return offsets.pop() if len(offsets) == 1 else None
+
+
 def _offsets(zone: tzinfo, local_minute: float) -> tuple[float, float]:
     """From UTC, by the rule before a clock change and by the rule after it. They differ only within the change."""
     moment = EPOCH + timedelta(minutes=local_minute)
@@ -186,7 +191,7 @@ def _count(text: str) -> float | None:
 def _from_epoch(count: float) -> float:
     """Seconds, milliseconds, microseconds or nanoseconds: only one of them gives a year after 1973 and before 5138."""
     for per_second in (1, 1e3, 1e6, 1e9):
-        if _FIRST_EPOCH <= count / per_second < 1000 * _FIRST_EPOCH:
+        if FIRST_EPOCH <= count / per_second < 1000 * FIRST_EPOCH:
             return count / per_second
     raise ValueError(count)
 

@@ -6,7 +6,7 @@ every row up to the next. So rows are cut out here, with the standard library's 
 
 import csv
 import re
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -15,7 +15,7 @@ from statistics import median
 from stream_dera.model.errors import InputError
 from stream_dera.replay.tables.header import HEAD_ROWS, find_header, likeness
 from stream_dera.replay.tables.options import TableOptions
-from stream_dera.replay.tables.rows import Row, Table, UnusableError
+from stream_dera.replay.tables.rows import Row, Table
 from stream_dera.replay.text import LONGEST_LINE, Line, open_text
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -34,45 +34,43 @@ class Delimited(Table):
         readings = {separator: list(split_rows(head, separator)) for separator in SEPARATORS}
         if not all(readings.values()):
             raise InputError(f"{name} is empty")
+        if head[0].text.lstrip().startswith(('{"', "[{")) or head[0].text.strip() in ("{", "["):
+            raise InputError(f"{name} is JSON, not a table; an event log needs no import")
         self._separator = max(readings, key=lambda separator: _fit(readings[separator], options))
         self.header = find_header(readings[self._separator], options.columns)
         self._header_end = _last_line(self.header.row) if self.header.row else 0
-        self._least_cells = self._usual_width(readings[self._separator])
         self.form = f"{file.encoding.upper()} text" if not any(line.assumed for line in head) else "Windows-1252 text"
         self.form += f" with {SEPARATORS[self._separator]}"
 
     def rows(self) -> Generator[Row, None, None]:
-        width, least = len(self.header.names), self._least_cells
+        width = len(self.header.names)
         with open_text(self._path, self._encoding) as file:
-            for row in split_rows(islice(file.lines(), self._header_end, None), self._separator, least):
+            for row in split_rows(islice(file.lines(), self._header_end, None), self._separator):
                 if not row.number % _PROGRESS_LINES:
                     self.progress = file.progress or 0.0
-                count = len(row.cells)
-                if count == width or row.fault:
-                    yield row
-                elif count < least or "".join(row.cells[width:]).strip():
-                    # A cell too many or too few shifts the others, which could still pass for coordinates.
-                    fault = UnusableError("wrong number of cells", f"{count} where the header has {width}")
-                    yield row._replace(fault=fault)
-                else:
-                    yield row._replace(cells=[*row.cells, *[""] * (width - count)])
-
-    def _usual_width(self, rows: Sequence[Row]) -> int:
-        """Some exports name last columns for which no row has a cell."""
-        widths = Counter(len(row.cells) for row in rows if row.number > self._header_end)
-        width = len(self.header.names)
-        return width if not widths or max(widths) >= width else widths.most_common(1)[0][0]
+                yield row if len(row.cells) == width or row.fault else _fitted(row, width)
 
 
-def split_rows(lines: Iterable[Line], separator: str, least_cells: int = 0) -> Iterator[Row]:
+def _fitted(row: Row, width: int) -> Row:
+    """Empty cells at a row's end can come and go. Any other cell too many or too few has shifted the rest."""
+    missing = width - len(row.cells)
+    ragged = ("wrong number of cells", f"{len(row.cells)} where the header has {width}")
+    if missing < 0:
+        return row._replace(fault=ragged) if "".join(row.cells[width:]).strip() else row
+    if row.line and not row.line.text.endswith(("\r", "\n")):
+        return row._replace(fault=ragged)  # The file may have been cut off in the middle of a number.
+    return row._replace(cells=[*row.cells, *[""] * missing], doubt=ragged)
+
+
+def split_rows(lines: Iterable[Line], separator: str) -> Iterator[Row]:
     """The rows that are not blank. A quote that is never closed costs its own line and no other."""
     source, put_back = iter(lines), deque[Line]()
     dialect = csv.reader((), delimiter=separator, skipinitialspace=True).dialect
-    filler = separator + ' \t"\0\x1a\xa0'
+    filler = separator + " \t\0\x1a\xa0"
     while line := (put_back.popleft() if put_back else next(source, None)):
         text = line.text.rstrip("\r\n")
         if line.cut:
-            yield Row(line.number, (), line, UnusableError("too long", f"a line holds {LONGEST_LINE:,} characters"))
+            yield Row(line.number, (), line, ("too long", f"a line holds {LONGEST_LINE:,} characters"))
         elif not text.strip(filler):
             continue
         elif '"' not in text:
@@ -81,15 +79,15 @@ def split_rows(lines: Iterable[Line], separator: str, least_cells: int = 0) -> I
             try:
                 cells = next(csv.reader((text + "\n",), dialect))
             except csv.Error as error:
-                yield Row(line.number, (), line, UnusableError("too long", str(error)))
+                yield Row(line.number, (), line, ("too long", str(error)))
                 continue
             if cells[-1].endswith("\n"):
-                yield _continued(line, source, put_back, separator, least_cells)
-            else:
+                yield _continued(line, source, put_back, separator)
+            elif "".join(cells).strip(filler):
                 yield Row(line.number, cells, line)
 
 
-def _continued(first: Line, source: Iterator[Line], put_back: deque[Line], separator: str, least_cells: int) -> Row:
+def _continued(first: Line, source: Iterator[Line], put_back: deque[Line], separator: str) -> Row:
     """The row of a line that ends inside quotes. Lines that turn out not to belong to it are put back."""
     taken: list[Line] = []
 
@@ -102,10 +100,8 @@ def _continued(first: Line, source: Iterator[Line], put_back: deque[Line], separ
     try:
         cells = next(csv.reader(texts(), delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:
-        cells = []
-    if not cells or len(cells) < least_cells:
         put_back.extendleft(reversed(taken))
-        return Row(first.number, (), first, UnusableError("unclosed quote", "a cell opens a quote and never closes it"))
+        return Row(first.number, (), first, ("unclosed quote", "a cell opens a quote and never closes it"))
     lines = [first, *taken]
     decoded = next((line for line in lines if line.assumed), first)
     text = "".join(

@@ -8,18 +8,21 @@ from stream_dera.replay.tables.rows import Header, Row
 
 HEAD_ROWS = 100
 _ENOUGH_FIELDS = 2
+_ENDS = frozenset({"origin", "destination"})
+_WORD = re.compile(r"[^\W\d_]")
 _DECIMAL = re.compile(r"\d[.,]\d")
 
 
 def likeness(row: Row, columns: Mapping[str, str]) -> int:
     """How many fields the row would name if it were the header; 0 if too few to tell it from a title."""
-    cells = [cell for cell in row.cells if cell.strip()]
-    fields = {claim.field for cell in cells for claim in claims(cell)} - {"origin", "destination"}
-    named = {squashed(cell) for cell in cells}
-    fields |= {field for field, name in columns.items() if not name.startswith("#") and squashed(name) in named - {""}}
-    ends = {claim.field for cell in cells for claim in claims(cell)} & {"origin", "destination"}
-    count = len(fields) + (2 if len(ends - fields) == 2 else 0)
-    return count if count >= _ENOUGH_FIELDS else 0
+    cells = [cell for cell in row.cells if _WORD.search(cell)]
+    fields = {claim.field for cell in cells for claim in claims(cell)}
+    # Any name with "start" in it may hold a point, so those count only as a pair, and only without coordinates.
+    if not fields >= _ENDS or any(field.endswith("_lat") for field in fields):
+        fields -= _ENDS
+    if given := {squashed(name): field for field, name in columns.items() if not name.startswith("#")}:
+        fields |= {given[name] for name in map(squashed, cells) if name in given}
+    return len(fields) if len(fields) >= _ENOUGH_FIELDS else 0
 
 
 def find_header(rows: Sequence[Row], columns: Mapping[str, str]) -> Header:

@@ -3,7 +3,6 @@
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC
-from itertools import islice
 
 from stream_dera.model.errors import InputError
 from stream_dera.replay.tables.clock import Clock, date_orders, settle_order, shape_of, zone_named
@@ -23,9 +22,8 @@ class Layout:
 
 def find_layout(table: Table, name: str, options: TableOptions) -> Layout:
     zone = zone_named(options.timezone)
-    with closing(table.rows()) as rows:
-        # Only the cells are kept: a thousand lines of the longest kind would fill a gigabyte.
-        first = [row._replace(line=None, cells=() if row.fault else row.cells) for row in islice(rows, SAMPLE_ROWS)]
+    with closing(table.batches()) as batches:
+        first = next(batches, [])[:SAMPLE_ROWS]
     if not first:
         raise InputError(f"{name} has no rows below its header")
     sample = [row for row in first if not row.fault]

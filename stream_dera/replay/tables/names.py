@@ -33,7 +33,7 @@ _WORDS_BY_SENSE = {
     "place": "location loc point position pos coordinates coordinate coords coord geom geometry wkt centroid gps geo "
     "ubicacion",
     "route": "polyline linestring trajectory",
-    "zone": "station zone area tract borough district address kiosk stand estacion",
+    "zone": "station zone area tract block borough district address kiosk stand estacion",
     "party": "passenger passengers pax party riders persons people travellers travelers occupancy pasajeros "
     "passageiros passagers personas personen fahrgaste fahrgaeste",
     "seats": "seats seat",

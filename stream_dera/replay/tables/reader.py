@@ -1,5 +1,6 @@
 """Turns a trip table into events in time order. Each row becomes one request or one dead letter."""
 
+import gc
 import random
 import shutil
 import sys
@@ -10,6 +11,7 @@ from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import orjson
 
 from stream_dera.model import limits
@@ -17,6 +19,7 @@ from stream_dera.model.errors import InputError
 from stream_dera.model.records import DeadLetter
 from stream_dera.model.times import format_time
 from stream_dera.replay.tables import PARQUET_MAGIC
+from stream_dera.replay.tables.bulk import read_plain_rows
 from stream_dera.replay.tables.delimited import Delimited
 from stream_dera.replay.tables.layout import find_layout
 from stream_dera.replay.tables.options import TableOptions
@@ -28,7 +31,6 @@ from stream_dera.replay.text import ZIP_MAGIC
 
 DUTY_AFTER_LAST_REQUEST_S = 86_400
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
-_PROGRESS_ROWS = 8192
 
 
 class Trips:
@@ -80,20 +82,20 @@ class Trips:
             yield DeadLetter(raw, f"{self.name}:{line}", cause).cut(limits.MESSAGE_BYTES)
 
     def _fill(self, on_progress: Callable[[float], None]) -> None:
-        read = TripReader(self.table.header.names, self.layout.columns, self.layout.clock).read
-        with self._store as store, closing(self.table.rows()) as rows:
-            for row in rows:
-                try:
-                    trip = read(row)
-                except UnusableError as fault:
-                    self.causes[fault.cause] += 1
-                    store.add_unusable(row, fault)
-                else:
-                    store.add_trip(row, trip)
-                    if trip[-1] and not trip[-1].isascii() and row.line and row.line.assumed:
-                        self.ids_assumed_western += 1
-                if not store.rows % _PROGRESS_ROWS:
-                    on_progress(self.table.progress)
+        columns, clock = self.layout.columns, self.layout.clock
+        reader = TripReader(self.table.header.names, columns, clock)
+        with self._store as store, closing(self.table.batches()) as batches, _collector_paused():
+            for rows in batches:
+                trips, causes = read_plain_rows(rows, columns, clock), []
+                for index in np.flatnonzero(~trips.read).tolist():
+                    try:
+                        trips.put(index, reader.read(rows[index]))
+                    except UnusableError as fault:
+                        self.causes[fault.cause] += 1
+                        causes.append(str(fault))
+                store.add(rows, trips, causes)
+                on_progress(self.table.progress)
+        self.ids_assumed_western = reader.ids_assumed_western
         on_progress(1.0)
 
     def _offers(self, fleet: int, seed: int) -> Iterator[bytes]:
@@ -135,6 +137,18 @@ def open_table(
         except OSError as error:
             raise InputError(f"cannot sort in {folder.parent} (set TMPDIR to move it): {error}") from None
         yield trips
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows make no reference cycles, and searching each batch for some nearly doubles the time to split a file."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _rereadable(path: Path, folder: Path) -> Path:

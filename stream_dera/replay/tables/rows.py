@@ -4,10 +4,14 @@ import csv
 import io
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from stream_dera.replay.text import Line
+
+BATCH_ROWS = 4096
+BATCH_CHARACTERS = 1 << 24
 
 
 class UnusableError(Exception):
@@ -20,12 +24,18 @@ class UnusableError(Exception):
         return f"{self.cause}: {self.detail}"
 
 
+Fault = tuple[str, str]
+"""The cause and the detail of an `UnusableError`."""
+
+
 class Row(NamedTuple):
     number: int
     """The line on which the row starts, or its row in a sheet or a Parquet file."""
     cells: Sequence[str]
     line: Line | None = None
-    fault: UnusableError | None = None
+    fault: Fault | None = None
+    doubt: Fault | None = None
+    """A fault unless the row makes a likely trip all the same."""
 
     @property
     def raw(self) -> bytes:
@@ -54,6 +64,18 @@ class Table(ABC):
     @abstractmethod
     def rows(self) -> Generator[Row, None, None]:
         """The rows below the header that are not blank, from the first again on each call."""
+
+    def batches(self) -> Generator[list[Row], None, None]:
+        batch, size = list[Row](), 0
+        with closing(self.rows()) as rows:
+            for row in rows:
+                batch.append(row)
+                size += len(row.line.text) if row.line else 0
+                if len(batch) == BATCH_ROWS or size > BATCH_CHARACTERS:
+                    yield batch
+                    batch, size = [], 0
+        if batch:
+            yield batch
 
 
 def shown(value: str, longest: int = 60) -> str:

@@ -14,8 +14,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stream_dera.model.errors import InputError
-from stream_dera.replay.tables.rows import Row, UnusableError, shown
-from stream_dera.replay.tables.trips import AXES, Trip
+from stream_dera.replay.tables.bulk import TripBatch
+from stream_dera.replay.tables.rows import Row, shown
+from stream_dera.replay.tables.trips import AXES
 
 BATCH_ROWS = 16_384
 SORT_MEMORY = "384MB"
@@ -37,59 +38,39 @@ _TRIPS = pa.schema(
 _UNUSABLE = pa.schema([*_PLACE, ("cause", pa.string())])
 
 
-class _Batches:
-    """A Parquet file that is given its rows one by one."""
-
-    def __init__(self, path: Path, schema: Any) -> None:
-        self._schema, self._rows = schema, list[tuple[Any, ...]]()
-        self._writer = pq.ParquetWriter(path, schema, use_dictionary=False, write_statistics=False)
-
-    def add(self, row: tuple[Any, ...]) -> None:
-        self._rows.append(row)
-        if len(self._rows) >= BATCH_ROWS:
-            self.flush()
-
-    def flush(self) -> None:
-        if self._rows:
-            columns = zip(*self._rows, strict=True)
-            arrays = [pa.array(column, kind) for column, kind in zip(columns, self._schema.types, strict=True)]
-            self._writer.write_batch(pa.record_batch(arrays, schema=self._schema))
-            self._rows.clear()
-
-    def close(self) -> None:
-        self._writer.close()
-
-
 class Store:
     """Fill it inside `with`, then call `sort`, then read it any number of times."""
 
     def __init__(self, folder: Path, unit: str, *, has_ids: bool) -> None:
         self._folder, self._unit, self._has_ids = folder, unit, has_ids
         self._open = ExitStack()
-        self.rows = self._raw_bytes = 0
+        self.rows = 0
 
     def __enter__(self) -> Self:
         self._raw = self._open.enter_context((self._folder / "raw").open("wb"))
-        self._trips = _Batches(self._folder / "trips", _TRIPS)
-        self._open.callback(self._trips.close)
-        self._unusable = _Batches(self._folder / "unusable", _UNUSABLE)
-        self._open.callback(self._unusable.close)
+        self._trips = self._open.enter_context(self._writer("trips", _TRIPS))
+        self._unusable = self._open.enter_context(self._writer("unusable", _UNUSABLE))
         return self
 
-    def __exit__(self, failure: object, *_: object) -> None:
-        with self._open:
-            if not failure:
-                self._trips.flush()
-                self._unusable.flush()
+    def __exit__(self, *_: object) -> None:
+        self._open.close()
 
-    def add_trip(self, row: Row, trip: Trip) -> None:
-        self.rows += 1
+    def add(self, rows: Sequence[Row], trips: TripBatch, causes: Sequence[str]) -> None:
+        """`causes` are those of the rows that `trips` has not read."""
         # Any row with an id may yet turn out to be a repeat, whose dead letter needs its bytes.
-        self._trips.add((*trip, self.rows, *(self._kept(row) if self._has_ids else (row.number, 0, 0))))
-
-    def add_unusable(self, row: Row, fault: UnusableError) -> None:
-        self.rows += 1
-        self._unusable.add((*self._kept(row), str(fault).encode(errors="backslashreplace").decode()))
+        raws = [
+            b"" if read and not self._has_ids else row.raw for row, read in zip(rows, trips.read.tolist(), strict=True)
+        ]
+        sizes = np.array([len(raw) for raw in raws])
+        places = np.array([[row.number for row in rows], self._raw.tell() + sizes.cumsum() - sizes, sizes])
+        self._raw.write(b"".join(raws))
+        ordinals = self.rows + 1 + np.arange(len(rows))
+        self.rows += len(rows)
+        columns = [trips.ms, *trips.places, trips.seats, trips.ids, ordinals, *places]
+        self._trips.write(pa.table(columns, schema=_TRIPS).filter(trips.read))
+        if causes:
+            texts = [cause.encode(errors="backslashreplace").decode() for cause in causes]
+            self._unusable.write(pa.table([*places[:, ~trips.read], texts], schema=_UNUSABLE))
 
     def sort(self) -> int:
         """Of the trips that share an id, the first in the file is kept. Returns the number of the others."""
@@ -146,10 +127,8 @@ class Store:
                     repeat = f"{REPEATED_ID}: {shown(text)} is also on {self._unit} {first}" if first else None
                     yield line, raw.read(size), repeat or text
 
-    def _kept(self, row: Row) -> tuple[int, int, int]:
-        size = self._raw.write(row.raw)
-        self._raw_bytes += size
-        return row.number, self._raw_bytes - size, size
+    def _writer(self, name: str, schema: Any) -> Any:
+        return pq.ParquetWriter(self._folder / name, schema, use_dictionary=False, write_statistics=False)
 
     def _read(self, name: str, columns: list[str] | None = None) -> Iterator[list[Any]]:
         with pq.ParquetFile(self._folder / name, pre_buffer=False) as file:

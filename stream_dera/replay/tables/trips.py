@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from operator import itemgetter
 
 from stream_dera.model import limits
 from stream_dera.replay.tables.clock import Clock
@@ -16,7 +15,8 @@ Trip = tuple[int, float, float, float, float, int, str | None]
 AXES = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
 LONGEST_ID = limits.ID_LENGTH - 16
 """Leaves room for the prefix of the event's id."""
-_USUAL_PARTIES = {"": 1} | {f"{party}{point}": max(party, 1) for party in range(10) for point in ("", ".0")}
+LIKELY_TRIP_DEGREES = 2
+"""Shifted cells can pass for coordinates, but not for two places this near each other."""
 
 
 class TripReader:
@@ -24,36 +24,32 @@ class TripReader:
         self._names, self._columns, self._clock = names, columns, clock
         self._time, self._date = columns["time"], columns.get("date")
         self._seats, self._id = columns.get("seats"), columns.get("id")
-        self._axes = itemgetter(*(columns[axis] for axis in AXES)) if columns.keys() >= {*AXES} else None
+        self.ids_assumed_western = 0
         self._longitude_first = {at for at, name in enumerate(names) if re.search("(lon|lng).*lat", squashed(name))}
 
     def read(self, row: Row) -> Trip:
         """Raises UnusableError."""
         if row.fault:
-            raise row.fault
+            raise UnusableError(*row.fault)
         cells = row.cells
         try:
             places = self._places(cells)
         except UnusableError:
+            if row.doubt:
+                raise UnusableError(*row.doubt) from None
             if squashed(cells[self._time]) == squashed(self._names[self._time]) != "":
                 raise UnusableError("repeated header", "the row names the columns again") from None
             raise
+        if row.doubt and max(abs(places[0] - places[2]), abs(places[1] - places[3])) > LIKELY_TRIP_DEGREES:
+            raise UnusableError(*row.doubt)
         return (
             self._clock.milliseconds(cells[self._time], None if self._date is None else cells[self._date]),
             *places,
-            1 if self._seats is None else _USUAL_PARTIES.get(cells[self._seats]) or self._party(cells, self._seats),
+            1 if self._seats is None else self._party(cells, self._seats),
             None if self._id is None else self._trip_id(row, self._id),
         )
 
     def _places(self, cells: Sequence[str]) -> tuple[float, float, float, float]:
-        if self._axes:
-            try:
-                a, b, c, d = map(float, self._axes(cells))
-            except ValueError:
-                pass
-            else:
-                if -90 <= a <= 90 and -180 <= b <= 180 and -90 <= c <= 90 and -180 <= d <= 180 and a * b * c * d:
-                    return a, b, c, d
         origin, destination = self._place(cells, "origin"), self._place(cells, "destination")
         for side, place, other in (("origin", origin, destination), ("destination", destination, origin)):
             # A zero stands for "unknown", except on a trip near the equator or the meridian of Greenwich.
@@ -105,6 +101,7 @@ class TripReader:
         if row.line and row.line.garbles(trip_id):
             fault = "is not UTF-8 or Windows-1252" if row.line.assumed else f"is not {row.line.encoding}"
             raise UnusableError("id in another encoding (see --encoding)", self._about(row.cells, at, fault))
+        self.ids_assumed_western += bool(row.line and row.line.assumed and not trip_id.isascii())
         return trip_id or None
 
     def _about(self, cells: Sequence[str], at: int, fault: str) -> str:

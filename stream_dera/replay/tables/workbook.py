@@ -16,6 +16,7 @@ from stream_dera.replay.tables.options import TableOptions
 from stream_dera.replay.tables.rows import Row, Table, shown
 
 LAST_ROW = 1_048_576
+_TIME_AND_COORDINATES = 5
 
 
 class Workbook(Table):
@@ -28,8 +29,7 @@ class Workbook(Table):
         if not fits:
             raise InputError(f"{name} is empty")
         self._title = max(fits, key=fits.__getitem__)
-        # A time and four coordinates make a table of trips, even beside a sheet that has more fields.
-        rivals = [title for title, fit in fits.items() if fit and fit >= min(fits[self._title], 5)]
+        rivals = [title for title, fit in fits.items() if fit and fit >= min(fits[self._title], _TIME_AND_COORDINATES)]
         if len(rivals) > 1:
             raise InputError(f"{name}: the sheets {', '.join(map(shown, rivals))} all fit; choose one with --sheet")
         self.header = find_header(heads[self._title], options.columns)

@@ -10,8 +10,8 @@ from stream_dera.replay.tables.options import DateOrder
 
 LONGEST_TIME = 80
 _CLOCK_TAIL = (
-    r"(?:[.,](\d+))?(?:\s*([AaPp])\.?\s?[Mm]\b\.?)?"
-    r"(?:\s*(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?(?![\d/]))?(?:\s*([A-Z]{1,5})\b)?(?:\s*[(\[].*[)\]])?"
+    r"(?:[.,](\d+))?(?:\s*([AaPp])\.?\s?[Mm](?=Z?\b)\.?)?"
+    r"(?:\s*(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?(?![\d/]))?(?:\s*([A-Z]{1,5}|z)\b)?(?:\s*[(\[].*[)\]])?"
 )
 _CLOCK = re.compile(r"(?<!\d)(\d\d?)[:h](\d\d)(?::(\d\d))?" + _CLOCK_TAIL)
 _DOTTED_CLOCK = re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)(?:\.(\d\d))?" + _CLOCK_TAIL)
