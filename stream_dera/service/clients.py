@@ -85,7 +85,7 @@ class Clients:
         except TimeoutError as error:
             return describe(error)
         except OSError as error:
-            return os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or str(error)
+            return os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)
         except (KafkaError, ValueError) as error:
             return HUNG_UP if "closed" in str(error) else describe(error)
         return None

@@ -96,8 +96,9 @@ class Partition:
                 state, matchers = await context.off_loop(partial(self._restore, latest))
                 del latest
                 # One fetch covers all the topics, so a long wait on a quiet one would delay a busy one.
-                options = {"auto_offset_reset": "none", "fetch_max_wait_ms": 500 if len(inputs) == 1 else 50}
-                consumer = await stack.enter_async_context(context.clients.consumer(**options))
+                wait_ms = 500 if len(inputs) == 1 else 50
+                opening = context.clients.consumer(auto_offset_reset="none", fetch_max_wait_ms=wait_ms)
+                consumer = await stack.enter_async_context(opening)
                 ledgers = await find_ledgers(context, consumer, inputs, state)
                 committer = Committer(context, number, producer, state, ledgers)
                 tasks = await stack.enter_async_context(asyncio.TaskGroup())

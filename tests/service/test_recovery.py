@@ -119,17 +119,19 @@ def test_the_empty_control_batches_that_compaction_leaves_are_read_past(deployme
         return is_abort_marker(records, iter(markers))
 
     async def write_and_read():
+        # A fenced producer's abort marker is its last word, of which the cleaner keeps the empty batch.
+        async with clients.producer(f"{deployment.name}-fenced") as fenced:
+            await fenced.begin_transaction()
+            await fenced.send_and_wait(topic, b"aborted", b"key")
+            async with clients.producer(f"{deployment.name}-fenced"):
+                pass
         async with asyncio.timeout(90), clients.producer(deployment.name) as producer:
-            for number in range(1000):
+            while not any(empty):
+                value = b"%d" % len(empty)
                 async with producer.transaction():
-                    await producer.send_and_wait(topic, b"%d" % number, b"key")
-                await producer.begin_transaction()
-                await producer.send_and_wait(topic, b"aborted", b"key")
-                await producer.abort_transaction()
-                assert await read_latest(clients, TopicPartition(topic, 0)) == {b"key": b"%d" % number}
-                if any(empty):
-                    return
+                    await producer.send_and_wait(topic, value, b"key")
                 await asyncio.sleep(0.3)
+                assert await read_latest(clients, TopicPartition(topic, 0)) == {b"key": value}
 
     monkeypatch.setattr(PartitionRecords, "_contains_abort_marker", spy)
     asyncio.run(write_and_read())
