@@ -14,6 +14,10 @@ MOST_LEGS = 2_000_000
 _LAST_SERIAL = 2**31 - 1
 
 
+def pair_keys(source_serials: Longs, destination_serials: Longs) -> Longs:
+    return source_serials << 32 | destination_serials
+
+
 class _Generation(NamedTuple):
     keys: Longs
     values: Longs
@@ -50,7 +54,7 @@ class RecentMap:
         return len(self._young.keys) + len(self._old.keys)
 
     def get(self, keys: Longs) -> Longs:
-        self._room = min(max(self._room, self.CALLS_KEPT * len(keys)), self._most_in_generation)
+        self._make_room_for(keys)
         values = self._young.find(keys)
         absent = np.flatnonzero(values == UNKNOWN)
         values[absent] = self._old.find(keys[absent])
@@ -59,6 +63,7 @@ class RecentMap:
         return values
 
     def put(self, keys: Longs, values: Longs) -> None:
+        self._make_room_for(keys)
         new = np.flatnonzero(self._young.find(keys) == UNKNOWN)[: self._room]
         if not len(new):
             return
@@ -66,12 +71,15 @@ class RecentMap:
             self._young, self._old = _EMPTY, self._young
         self._young = self._young.merged(keys[new], values[new])
 
+    def _make_room_for(self, keys: Longs) -> None:
+        self._room = min(max(self._room, self.CALLS_KEPT * len(keys)), self._most_in_generation)
+
 
 class LegCache:
     """Points get short serial numbers, so that a pair of them is one sortable integer. Thread-safe."""
 
     def __init__(self, most_legs: int = MOST_LEGS) -> None:
-        self._most_legs = most_legs
+        self.most_legs = most_legs
         self._lock = threading.Lock()
         self._clear()
 
@@ -79,7 +87,7 @@ class LegCache:
         return len(self._legs)
 
     def _clear(self) -> None:
-        self._serials, self._legs = RecentMap(self._most_legs // 8), RecentMap(self._most_legs)
+        self._serials, self._legs = RecentMap(self.most_legs // 8), RecentMap(self.most_legs)
         self._next_serial = 0
 
     def serials(self, places: Longs) -> Longs:

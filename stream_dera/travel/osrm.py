@@ -30,7 +30,7 @@ class RepackError(Exception):
 
 
 class Cells(NamedTuple):
-    """The wanted cells of a table; NaN where there is no way."""
+    """(sources, destinations) arrays; NaN where there is no way."""
 
     metres: Floats
     seconds: Floats
@@ -82,8 +82,7 @@ class Osrm:
             near = self._on_map(reply["sources"])[:, None] & self._on_map(reply["destinations"])
             if not metres.shape == seconds.shape == near.shape == (height, width):
                 raise ValueError
-        wanted = table.rows, table.columns
-        return Cells(np.where(near[wanted], metres[wanted], np.nan), np.where(near[wanted], seconds[wanted], np.nan))
+        return Cells(np.where(near, metres, np.nan), np.where(near, seconds, np.nan))
 
     def course(self, ends: Longs, deadline: float) -> Course | None:
         """The fastest route between two places, if there is one."""

@@ -49,16 +49,21 @@ class _Group(NamedTuple):
 
 def pack(points: Floats, sources: Longs, destinations: Longs, limits: TableLimits) -> list[Table]:
     """Tables within the limits that answer each pair `sources[i]` to `destinations[i]` exactly once."""
-    # What a window lacks is mostly whole rows (from new points) and whole columns (to new points).
-    leaving, arriving = np.bincount(sources), np.bincount(destinations)
-    in_row = leaving[sources] >= arriving[destinations]
     by_row, by_column = _Sweep(points, sources, destinations, limits), _Sweep(points, destinations, sources, limits)
+    # What a window lacks is mostly rows from where drivers now are, and whole rows and columns for new stops.
+    leaving, arriving = (np.bincount(ends, minlength=len(points)) for ends in (sources, destinations))
+    from_stop, lacking = arriving[sources] > 0, leaving + arriving
+    in_column = from_stop & (lacking[destinations] > lacking[sources])
     choices = [
-        [(by_row, by_row.groups(np.arange(len(sources))))],
-        [(by_row, by_row.groups(np.flatnonzero(in_row))), (by_column, by_column.groups(np.flatnonzero(~in_row)))],
+        [(by_row, np.ones_like(from_stop))],
+        [(by_row, ~from_stop), (by_row, from_stop & ~in_column), (by_column, in_column)],
     ]
-    best = min(choices, key=lambda choice: sum(group.cost for _, groups in choice for group in groups))
-    parts = [part for sweep, groups in best for group in groups for part in sweep.cut(group)]
+    plans = [
+        [(sweep, group) for sweep, family in choice for group in sweep.groups(np.flatnonzero(family))]
+        for choice in choices
+    ]
+    cheapest = min(plans, key=lambda plan: sum(group.cost for _, group in plan))
+    parts = [part for sweep, group in cheapest for part in sweep.cut(group)]
     tables = [_table(part, sources[part], destinations[part]) for part in parts]
     return sorted(tables, key=lambda table: -table.cost)
 

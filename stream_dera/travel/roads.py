@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from stream_dera.model.errors import RouterError
 from stream_dera.travel.base import Floats, Legs
 from stream_dera.travel.breaker import Breaker
-from stream_dera.travel.cache import UNKNOWN, LegCache, Longs
+from stream_dera.travel.cache import UNKNOWN, LegCache, Longs, pair_keys
 from stream_dera.travel.endpoint import IN_FLIGHT
+from stream_dera.travel.order import Order
 from stream_dera.travel.osrm import MICRO, Cells, Course, Osrm, RepackError
-from stream_dera.travel.packing import Table, pack
+from stream_dera.travel.packing import Table
 from stream_dera.travel.straight import StraightLine
 
 TOP_SPEED_KMH = 130.0
@@ -60,17 +61,16 @@ class Roads:
         distinct, first, spot = np.unique(micro[:, 0] << 32 | micro[:, 1] & _LOW_HALF, True, True)
         serials = self._cache.serials(distinct)
         sources, destinations = spot[pairs[:, 0]], spot[pairs[:, 1]]
-        keys, sample, key_of_pair = np.unique(serials[sources] << 32 | serials[destinations], True, True)
+        keys, sample, key_of_pair = np.unique(pair_keys(serials[sources], serials[destinations]), True, True)
 
         packed = self._cache.get(keys)
         absent = np.flatnonzero(packed == UNKNOWN)
         if len(absent):
-            fetched = np.full(len(absent), UNKNOWN)
-            ends = sources[sample[absent]], destinations[sample[absent]]
-            self._consult(lambda deadline: self._fetch_legs(micro[first], *ends, fetched, deadline))
-            packed[absent] = fetched
-            answered = absent[fetched != UNKNOWN]
-            self._cache.put(keys[answered], packed[answered])
+            spare = self._cache.most_legs // 4 - len(keys)
+            order = Order(micro[first], serials, sources[sample[absent]], destinations[sample[absent]], spare)
+            self._consult(lambda deadline: self._fetch_legs(order, deadline))
+            packed[absent] = order.legs
+            self._cache.put(*order.worth_keeping())
         return self._unpack(packed[key_of_pair], points, pairs)
 
     def along(self, origins: Floats, destinations: Floats, shares: Floats) -> Floats:
@@ -115,20 +115,17 @@ class Roads:
         else:
             self._breaker.succeeded(self._router.endpoint.name)
 
-    def _fetch_legs(
-        self, places: Longs, sources: Longs, destinations: Longs, packed: Longs, deadline: float | None
-    ) -> None:
+    def _fetch_legs(self, order: Order, deadline: float | None) -> None:
         def fetch(table: Table, deadline: float) -> Longs | None:
             try:
-                return _packed(self._router.table(places, table, deadline))
+                return _packed(self._router.table(order.places, table, deadline))
             except RepackError:
                 return None
 
-        while len(left := np.flatnonzero(packed == UNKNOWN)):
-            tables = pack(places / MICRO, sources[left], destinations[left], self._router.limits)
-            for table, legs in self._each(fetch, tables, deadline):
-                if legs is not None:
-                    packed[left[table.pairs]] = legs
+        while tables := order.tables(self._router.limits):
+            for table, cells in self._each(fetch, tables, deadline):
+                if cells is not None:
+                    order.fill(table, cells)
 
     def _fetch_courses(self, legs: list[bytes], courses: dict[bytes, Course], deadline: float | None) -> None:
         def fetch(leg: bytes, deadline: float) -> Course:

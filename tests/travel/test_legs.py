@@ -101,6 +101,13 @@ def test_known_legs_are_not_asked_for_again_in_any_order_or_repetition(proxy):
     assert not proxy.requests
 
 
+def test_legs_between_stops_that_came_along_in_a_table_are_kept(proxy, router):
+    travel, points, pairs = roads(proxy.url), scattered(10), all_pairs(10)
+    travel.legs(points, pairs[::3])
+    assert np.array_equal(travel.legs(points, pairs), roads(router).legs(points, pairs))
+    assert len(proxy.requests) == 1
+
+
 def test_the_table_limit_is_learned_once(proxy):
     travel, pairs = roads(proxy.url), all_pairs(150)
     assert np.isfinite(travel.legs(scattered(150), pairs)).all()
