@@ -59,4 +59,4 @@ def test_the_next_command_is_quoted_and_varies_only_a_fleet_that_was_added():
 def test_figures_are_written_for_people():
     assert [wording.percent(share) for share in (0, 0.9999, 1)] == ["0.0%", "99.9%", "100%"]
     written = [wording.duration(seconds).replace(wording.NBSP, " ") for seconds in (0, 0.0042, 0.25, 45, 270, 7200)]
-    assert written == ["0 s", "4.2 ms", "250 ms", "45 s", "4.5 min", "2 h"]
+    assert written == ["0 s", "4.2 ms", "250 ms", "45 s", "4.5 min", "2.0 h"]

@@ -65,13 +65,13 @@ def _of_one(run: Run) -> list[Finding]:
     if window and summary.windows > summary.regions:
         load = summary.solve_p99_seconds / window
         verdict = "leaves time to spare" if load < 0.5 else "only just keeps up" if load < 1 else "is too short"
-        reason = f"99% of windows were solved within {duration(summary.solve_p99_seconds)} on this machine."
+        reason = f"99% of windows were solved within {duration(summary.solve_p99_seconds)} on the machine that ran it."
         found.append(Finding(QUESTIONS["window"], f"{_written('window', window)} {verdict}", reason))
         if hold is not None and summary.served:
-            answer = f"{_written('hold', hold)} answers in {duration(summary.mean_answer_s)} on average"
+            answer = f"{_written('hold', hold)} gives answers in {duration(summary.mean_answer_s)}"
             reason = (
-                f"95% of served riders were told within {duration(summary.p95_answer_s)}. "
-                "A longer hold leaves more room to improve matches, and answers later."
+                f"That is the mean; 95% came within {duration(summary.p95_answer_s)}. "
+                "A longer hold leaves more time to improve matches."
             )
             found.append(Finding(QUESTIONS["hold"], answer, reason))
     return found

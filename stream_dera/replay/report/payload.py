@@ -49,13 +49,19 @@ def _run(run: Run, names: _Names, sharing: int) -> dict[str, Any]:
         regions[rider.region]["riders"].append(_rider(rider, names))
     for route in routes:
         regions[route.region]["routes"].append(_route(route, names))
+    periods = _charted(run.periods)
     return {
-        "label": run.label,
         "periodSeconds": run.period_seconds,
-        "periods": {field.name: [getattr(period, field.name) for period in run.periods] for field in fields(Period)},
+        "periods": {field.name: [getattr(period, field.name) for period in periods] for field in fields(Period)},
         "regions": list(regions.values()),
         "sampled": len(riders) < run.summary.riders,
     }
+
+
+def _charted(periods: list[Period]) -> list[Period]:
+    """The kilometres still to be driven when a log ends all count in its last window, and would dwarf the rest."""
+    last = max((at for at, period in enumerate(periods) if period.mean_solve_seconds is not None), default=0)
+    return periods[:last] if last > 1 and not any(period.riders for period in periods[last:]) else periods
 
 
 def _thinned(items: list[Item], size: int, most: int) -> list[Item]:

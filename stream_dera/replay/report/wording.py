@@ -43,10 +43,9 @@ def duration(seconds: float | None) -> str:
         return NOTHING
     if 0 < seconds < 1:
         return f"{seconds * 1000:.{0 if seconds >= 0.01 else 1}f}{NBSP}ms"
-    for unit, length, below in (("s", 1, 100), ("min", 60, 100), ("h", 3600, 48)):
-        if seconds < below * length:
-            return f"{round(seconds / length, 1):g}{NBSP}{unit}"
-    return f"{round(seconds / 86_400, 1):g}{NBSP}days"
+    if seconds < 99.5:
+        return f"{round(seconds, 1 if seconds < 10 else 0):g}{NBSP}s"
+    return f"{seconds / 60:.1f}{NBSP}min" if seconds < 6000 else f"{seconds / 3600:,.1f}{NBSP}h"
 
 
 def span(start: float, end: float) -> str:

@@ -1,19 +1,20 @@
 // The figures over time. A chart's first line is its main one; a comparison repeats that for the other runs, faintly.
 
 const column = (name, scale = 1) => (periods) => periods[name].map((value) => (value === null ? null : value * scale));
-const servedShare = (periods) => periods.riders.map((riders, at) => (riders ? (100 * periods.served[at]) / riders : null));
 
 const CHARTS = [
   { title: "Riders", lines: [["Served", column("served")], ["Asked", column("riders")]] },
-  { title: "Share served", unit: "%", lines: [["Served", servedShare]] },
   { title: "QoS against its bound", lines: [["QoS", column("qos")], ["Bound", column("qos_bound")]] },
-  { title: "Supply, mean of a region", lines: [["Free drivers", column("free_drivers")], ["Waiting riders", column("waiting_riders")]] },
+  { title: "Supply and demand in a region", lines: [["Free drivers", column("free_drivers")], ["Waiting riders", column("waiting_riders")]] },
   { title: "Mean wait and detour", unit: " min", lines: [["Wait", column("mean_wait_s", 1 / 60)], ["Detour", column("mean_detour_s", 1 / 60)]] },
   { title: "Mean time to answer", unit: " s", lines: [["Answer", column("mean_answer_s")]] },
   { title: "Occupancy", lines: [["Riders on board", column("occupancy")]] },
-  { title: "Distance", unit: " km", lines: [["Vehicle-km", column("vehicle_km")], ["Saved", column("saved_km")], ["Cost", column("cost_km")]] },
+  { title: "Distance", unit: " km", lines: [["Vehicle-km", column("vehicle_km")], ["Saved", column("saved_km")]] },
+  { title: "Cost", unit: " km", lines: [["Cost", column("cost_km")]] },
   { title: "Solve time of a window", unit: " ms", lines: [["Mean", column("mean_solve_seconds", 1000)], ["Longest", column("max_solve_seconds", 1000)]] },
 ];
+const DAY_MS = 86_400_000;
+const TICK_FORMATS = [{ dtickrange: [null, DAY_MS - 1], value: "%H:%M" }, { dtickrange: [DAY_MS, null], value: "%-d %b" }];
 const LINE_COLOURS = ["main", "miss", "route"];
 
 /** Periods in which nothing happened are absent, and the line breaks there. */
@@ -67,7 +68,10 @@ function drawChart(chart, run, others) {
   const frame = layout({
     margin: { l: 8, r: 8, t: 8, b: 24 },
     hovermode: "x unified",
-    xaxis: { ...axis, type: "date", range: busySpan(run), showgrid: false, nticks: 6, tickangle: 0, spikethickness: 1 },
+    xaxis: {
+      ...axis, type: "date", range: busySpan(run), showgrid: false, nticks: 5, tickangle: 0, ticklabelstandoff: 5,
+      tickformatstops: TICK_FORMATS, hoverformat: "%-d %b %Y, %H:%M", spikethickness: 1,
+    },
     yaxis: { ...axis, rangemode: "tozero", nticks: 5, ticksuffix: chart.unit, hoverformat: ",.2~f", ticklabelstandoff: 4 },
   });
   return Plotly.react(chart.plot, [...faint, ...own.reverse()], frame, { displayModeBar: false, responsive: true });

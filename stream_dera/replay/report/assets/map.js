@@ -2,7 +2,7 @@
 
 const KM_PER_DEGREE = 111.195;
 const ACTIONS = {
-  s: { kind: "start", mark: "●", words: "Sets off", symbol: "circle" },
+  s: { kind: "start", mark: "•", words: "Gets a new plan", symbol: "circle" },
   p: { kind: "pickup", mark: "▲", words: "Picks up", symbol: "triangle-up" },
   d: { kind: "dropoff", mark: "■", words: "Drops off", symbol: "square" },
 };
@@ -65,7 +65,7 @@ function stopWords(stop) {
 
 function stopRow(stop, at) {
   const time = element("time", "", utc(stop.time).slice(11));
-  const button = element("button", "", time, element("i", stop.kind, stop.mark), element("span", "", stopWords(stop)));
+  const button = element("button", stop.rider === null ? "aside" : "", time, element("i", stop.kind, stop.mark), element("span", "", stopWords(stop)));
   button.title = `${utc(stop.time)} UTC at ${stop.lat}, ${stop.lon}`;
   button.onclick = () => {
     view.rider = null;
@@ -97,11 +97,11 @@ function description(ride) {
   if (ride.length > 1 && ride.at(-1).rider === ride[0].rider) {
     const minutes = ((ride.at(-1).time - ride[0].time) / 60).toFixed(1);
     const between = ride.filter((stop) => stop.rider !== null).length - 2;
-    return `Rider ${named(ride[0].rider)} rode for ${minutes} min, with ${counted(between, "stop")} on the way.`;
+    return `Rider ${named(ride[0].rider)} rode for ${minutes} min, with ${between ? counted(between, "stop") : "no stop"} on the way.`;
   }
   if (!route) return "Choose a driver, or a rider on the map.";
   const pickups = route.stops.filter((stop) => stop.kind === "pickup").length;
-  return `${counted(pickups, "pickup")}. Choose a stop to follow one ride, or a rider on the map.`;
+  return `${route.cutShort ? "The first " : ""}${counted(pickups, "pickup")}. Choose a stop to follow one ride, or a rider on the map.`;
 }
 
 function showStop(at) {
@@ -123,6 +123,7 @@ function ridersTrace(name, riders, marker) {
 
 function routeTrace(name, stops, { width, size, opacity }) {
   const symbol = stops.map((stop) => stop.symbol);
+  const sizes = stops.map((stop) => (stop.rider === null && stops.length > 1 ? size / 2 : size));
   return {
     name,
     ...coordinates(stops),
@@ -131,14 +132,14 @@ function routeTrace(name, stops, { width, size, opacity }) {
     mode: "lines+markers",
     opacity,
     line: { color: colour("route"), width },
-    marker: { symbol, size, color: colour("route"), line: { color: colour("card"), width: 1 } },
+    marker: { symbol, size: sizes, opacity: 1, color: colour("route"), line: { color: colour("card"), width: 1 } },
   };
 }
 
-/** A few strays must not shrink the city to a dot. */
-function extent(values) {
+/** A few strays must not shrink the city to a dot, but what was chosen is always in view. */
+function extent(values, chosen) {
   const stray = values.length < 100 ? 0 : 0.01;
-  const [low, high] = [quantile(values, stray), quantile(values, 1 - stray)];
+  const [low, high] = [Math.min(quantile(values, stray), ...chosen), Math.max(quantile(values, 1 - stray), ...chosen)];
   const margin = 0.08 * (high - low) + 0.2;
   return [low - margin, high + margin];
 }
@@ -152,7 +153,7 @@ function drawMap() {
     ridersTrace("unserved", view.riders.filter((rider) => rider.reason), {
       size, symbol: "x-thin", opacity: 0.7, line: { color: colour("miss"), width: 1.3 },
     }),
-    routeTrace("route", stops, { width: 1.3, size: 8, opacity: ride.length ? 0.3 : 0.9 }),
+    routeTrace("route", stops, { width: 1.4, size: stops.length > 60 ? 7 : 10, opacity: ride.length ? 0.3 : 0.9 }),
     routeTrace("ride", ride, { width: 3.5, size: 14, opacity: 1 }),
     {
       name: "wish",
@@ -164,6 +165,7 @@ function drawMap() {
     },
   ];
   const { x, y } = coordinates([...view.riders, ...view.routes.flatMap((route) => route.stops)]);
+  const chosen = coordinates(ride);
   const axis = { gridcolor: colour("line"), zeroline: false, ticksuffix: " km", nticks: 8, automargin: true };
   const frame = layout({
     margin: { l: 52, r: 12, t: 8, b: 28 },
@@ -172,8 +174,8 @@ function drawMap() {
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "pan",
     uirevision: `region ${view.region.name}`,
     modebar: { bgcolor: colour("card"), color: colour("muted"), activecolor: colour("main") },
-    xaxis: { ...axis, range: extent(x) },
-    yaxis: { ...axis, range: extent(y), scaleanchor: "x" },
+    xaxis: { ...axis, range: extent(x, chosen.x) },
+    yaxis: { ...axis, range: extent(y, chosen.y), scaleanchor: "x" },
   });
   const modeBarButtons = [["pan2d", "zoom2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]];
   const config = { responsive: true, displaylogo: false, displayModeBar: true, showTips: false, modeBarButtons };
