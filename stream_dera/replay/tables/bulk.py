@@ -82,27 +82,32 @@ def read_plain_rows(rows: Sequence[Row], columns: Mapping[str, int], clock: Cloc
 
 
 def _equal(texts: Any, text: str) -> NDArray[np.bool_]:
-    return np.asarray(pc.equal(texts, text))
+    return np.asarray(pc.equal(texts, _scalar(text)))
 
 
 def _numbers(texts: Any) -> Floats:
     """NaN where the cell is not a plain decimal number."""
     try:
-        return _floats(texts, pc.not_equal(texts, ""), "nan")
+        return _floats(texts, "nan")
     except pa.ArrowInvalid:
         texts = pc.replace_substring(texts, ",", ".")
-        return _floats(texts, pc.match_substring_regex(texts, _NUMBER), "nan")
+        return _floats(pc.if_else(pc.match_substring_regex(texts, _NUMBER), texts, _scalar("")), "nan")
 
 
-def _floats(texts: Any, usable: Any, otherwise: str) -> Floats:
-    return np.asarray(pc.if_else(usable, texts, otherwise).cast(pa.float64()))
+def _floats(texts: Any, if_empty: str) -> Floats:
+    return np.asarray(pc.if_else(pc.equal(texts, _scalar("")), _scalar(if_empty), texts).cast(pa.float64()))
+
+
+def _scalar(text: str) -> Any:
+    """Left to infer the type, Arrow looks for optional packages on every call."""
+    return pa.scalar(text, pa.string())
 
 
 def _seconds(times: Any, dates: Any | None, clock: Clock) -> tuple[Floats, NDArray[np.bool_]]:
     """Epoch seconds or NaN, and which of them were written without a zone."""
-    moments = times if dates is None else pc.binary_join_element_wise(dates, times, " ")
-    date, *numbers, half, utc = (part.fill_null("") for part in pc.extract_regex(moments, _MOMENT).flatten())
-    hour, minute, second = (_floats(part, pc.not_equal(part, ""), "0") for part in numbers)
+    moments = times if dates is None else pc.binary_join_element_wise(dates, times, _scalar(" "))
+    date, *numbers, half, utc = (part.fill_null(_scalar("")) for part in pc.extract_regex(moments, _MOMENT).flatten())
+    hour, minute, second = (_floats(part, "0") for part in numbers)
     twelve_hour, afternoon = ~_equal(half, ""), _equal(half, "P")
     hour = np.where(hour > np.where(twelve_hour, 12, 23), np.nan, np.where(twelve_hour, hour % 12, hour))
     local = _days(date, clock) * DAY_S + (hour + 12 * afternoon) * 3600 + minute * 60 + second

@@ -57,7 +57,7 @@ def _texts(column: Any) -> Sequence[str]:
         return [text and text + "Z" for text in in_utc]
     if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type) or not _castable(column.type):
         return [_text(value) for value in column.to_pylist()]
-    texts: list[str] = column.cast(pa.string()).fill_null("").to_numpy().tolist()
+    texts: list[str] = column.cast(pa.string()).fill_null(pa.scalar("", pa.string())).to_numpy().tolist()
     return texts
 
 
