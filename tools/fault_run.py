@@ -9,6 +9,7 @@ against the events that were sent, and must equal a replay of the recorded log. 
 import argparse
 import asyncio
 import json
+import logging
 import signal
 import sys
 import tempfile
@@ -19,6 +20,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 from heapq import merge
 from pathlib import Path
 from random import Random
@@ -159,6 +161,8 @@ class Saboteur:
         self.freeze(self._caught_in_transaction())
 
     def restart_broker(self) -> None:
+        for worker in self.workers:  # one that finds no broker at its start exits, as it should
+            worker.wait_for(partial(worker.logged, "started"), "the worker to start")
         self._broker.stop(self._random.choice([signal.SIGKILL, signal.SIGTERM]))
         self._broker.start()
         self._broker.wait_until_ready()
@@ -211,7 +215,7 @@ def fault_run(folder: Path, broker: Broker, *, faults: int, clock: str, seed: in
     _judge(report, folder, saboteur.deployment, feeder.sent)
     report.restores = sum(len(worker.logged("partition_restored")) for worker in saboteur.all_workers)
     failures = [entry for worker in saboteur.all_workers for entry in worker.logged("partition_failed")]
-    report.fenced = sum("Fenced" in entry["cause"] for entry in failures)
+    report.fenced = sum(entry["cause"].startswith("fenced") for entry in failures)
     report.problems += [f"a worker hit a bug: {entry['exception']}" for entry in failures if "exception" in entry]
     report.seconds = round(time.monotonic() - started)
     return report
@@ -276,6 +280,7 @@ def main() -> int:
     cli.add_argument("--seed", type=int, default=0)
     cli.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the logs and topics in this new folder")
     arguments = cli.parse_args()
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory(prefix="fault-run-") as scratch:
         folder = arguments.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=not arguments.keep)

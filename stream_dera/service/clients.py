@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPa
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import KafkaError, UnsupportedSaslMechanismError
+from aiokafka.errors import KafkaConnectionError, KafkaError, UnsupportedSaslMechanismError
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
@@ -78,7 +78,7 @@ class Clients:
                     connection.close()
         except ssl.SSLCertVerificationError as error:
             return f"its certificate is not trusted ({error.verify_message}); see --tls-ca-file"
-        except (ConnectionResetError, ssl.SSLError):
+        except (ConnectionResetError, KafkaConnectionError, ssl.SSLError):
             return HUNG_UP
         except UnsupportedSaslMechanismError:
             return "it does not offer this --sasl-mechanism"
@@ -87,7 +87,7 @@ class Clients:
         except OSError as error:
             return os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)
         except (KafkaError, ValueError) as error:
-            return HUNG_UP if "closed" in str(error) else describe(error)
+            return describe(error)
         return None
 
     @asynccontextmanager

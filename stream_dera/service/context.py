@@ -30,6 +30,8 @@ class Context:
     """Those on this worker, each with its partition."""
     queued_bytes: int = 0
     """Of messages that have been read and wait for their region."""
+    poison: set[tuple[int, int, int]] = field(default_factory=set)
+    """The partition, topic and offset of events on which the engine has failed."""
     _travels: dict[tuple[object, ...], Travel] = field(default_factory=dict)
 
     def travel(self, region: str) -> Travel:

@@ -3,13 +3,21 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaConnectionError, KafkaError, ProducerFenced
 
 from stream_dera.model.errors import StreamDeraError
 
 
 class BrokerError(StreamDeraError):
     """The brokers cannot be reached, refuse us, or hold a topic that is set up wrongly."""
+
+
+class PoisonError(Exception):
+    """The engine failed on one event, which is a bug. The region is restored, and the event becomes a dead letter."""
+
+    def __init__(self, topic: int, offset: int) -> None:
+        super().__init__(f"the engine failed on the event at offset {offset}")
+        self.message = topic, offset
 
 
 def first_cause(error: BaseException) -> BaseException:
@@ -23,6 +31,10 @@ def describe(error: BaseException) -> str:
         return str(error)
     if isinstance(error, TimeoutError):
         return "no answer within --broker-timeout"
+    if isinstance(error, ProducerFenced):
+        return "fenced: another worker has taken the partition, or a transaction outlasted --broker-timeout"
+    if isinstance(error, KafkaConnectionError):
+        return "no connection to the brokers"
     if isinstance(error, KafkaError) and error.__cause__:
         return describe(error.__cause__)
     name = type(error).__name__

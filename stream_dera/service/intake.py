@@ -79,8 +79,8 @@ class Intake:
             unread = [at < end for at, end in zip(self._positions, self._ends(), strict=True)]
             await self._route(list(self._merge.ready(unread, time.time())))
             # Under the wall clock only the backlog found at the start holds the windows: that one has an end.
-            behind = any(at < end for at, end in zip(self._positions, self._backlog_ends, strict=True))
-            self._lanes.tell_backlog(reading=behind if self._wall else any(unread) or any(self._merge.queues))
+            behind = self._in_backlog() if self._wall else any(unread) or any(self._merge.queues)
+            self._lanes.tell_backlog(reading=behind)
             await self._submit_refusals()
             await asyncio.sleep(0 if count >= BATCH or any(unread) else GATHER_SECONDS)
             while self._lanes.full:  # noqa: ASYNC110 - any partition of the worker can be the one that makes room
@@ -97,13 +97,16 @@ class Intake:
             await self._refusals_committed.wait()
         self._refusals_committed, self._refusals = self._committer.submit(self._refusals), Delivery()
 
+    def _in_backlog(self) -> bool:
+        return any(at < end for at, end in zip(self._positions, self._backlog_ends, strict=True))
+
     def _ends(self) -> list[int]:
         stable = (self._consumer.last_stable_offset(partition) or 0 for partition in self._inputs)
         return [max(pair) for pair in zip(stable, self._backlog_ends, strict=True)]
 
     async def _read(self) -> int:
         wanted = [topic for topic, queue in enumerate(self._merge.queues) if len(queue) < 10 * BATCH]
-        waiting = any(self._merge.queues) or self._positions < self._backlog_ends
+        waiting = any(self._merge.queues) or self._in_backlog()
         batches = await self._consumer.getmany(
             *(self._inputs[topic] for topic in wanted), timeout_ms=20 if waiting else 250, max_records=BATCH
         )
@@ -118,7 +121,7 @@ class Intake:
         self._positions[topic] = offset
 
     def _parse(self, topic: int, messages: list[ConsumerRecord]) -> None:
-        ledger, positions, now = self._ledgers[topic], self._positions, time.time()
+        ledger, positions, poison, now = self._ledgers[topic], self._positions, self._context.poison, time.time()
         for message in messages:
             offset, raw = message.offset, message.value or b""
             if offset != positions[topic]:
@@ -134,6 +137,8 @@ class Intake:
                 continue
             if self._wall and arrival.event.time > now and (cause := self._too_far_ahead(arrival)):
                 self._refuse(arrival, cause)
+            elif poison and (self._partition, topic, offset) in poison:
+                self._refuse(arrival, "message: the matcher failed on it, which is a bug; the worker's log has more")
             else:
                 self._merge.add(arrival)
 

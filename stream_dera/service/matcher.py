@@ -16,6 +16,7 @@ from stream_dera.model.errors import EventError
 from stream_dera.model.records import DeadLetter, dump_record
 from stream_dera.model.settings import Settings
 from stream_dera.service.committer import Delivery
+from stream_dera.service.errors import PoisonError
 from stream_dera.service.merge import Arrival
 from stream_dera.service.settings import Service
 from stream_dera.service.state import Shelf
@@ -140,6 +141,10 @@ class Matcher:
         except EventError as error:
             place = place_of(self._service, self._partition, topic, offset)
             delivery.dead_letters.append(DeadLetter(raw, place, str(error)))
+        except Exception as error:
+            if isinstance(error, MemoryError) or self._region.will_solve(event):
+                raise  # not this event's doing
+            raise PoisonError(topic, offset) from error
         last = delivery.trace[-1] if delivery.trace else None
         if isinstance(last, Run) and last.end == offset and last.topic == topic:
             delivery.trace[-1] = Run("taken", topic, last.first, offset + 1)

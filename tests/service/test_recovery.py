@@ -179,7 +179,7 @@ def test_a_fenced_worker_drops_its_memory_and_starts_again_from_the_state(deploy
     asyncio.run(fence())
     deployment.send(events[2:])
     assert published(worker, deployment, 2) == replayed(events)
-    assert "Fenced" in worker.logged("partition_failed")[0]["cause"]
+    assert "fenced" in worker.logged("partition_failed")[0]["cause"]
     assert (worker.metric("assigned_total"), worker.metric("restores_total", outcome="restored")) == (1, 2)
 
 
@@ -219,6 +219,24 @@ def test_state_that_is_newer_damaged_or_gone_stops_its_partition_only_and_is_lef
     assert (status, text.startswith("partition 0 is stopped")) == (503, True)
     assert worker.stop() == 0
     assert deployment.ends("state", range(3), "read_uncommitted") == ends
+
+
+FAULTY_ENGINE = """
+from stream_dera.engine.region import Region
+
+apply = Region.apply
+Region.apply = lambda region, event: 1 / 0 if event.id == "poison" else apply(region, event)
+"""
+
+
+def test_an_event_on_which_the_engine_fails_becomes_a_dead_letter(deployment, serve, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(FAULTY_ENGINE)
+    worker = serve(*FLAGS, environment={"PYTHONPATH": str(tmp_path)})
+    deployment.send(as_json(offer("d"), request("r"), request("x", id="poison"), tick(200)))
+    assert answers(published(worker, deployment, 2)) == {"r": "d"}
+    [letter] = deployment.records("dead-letters")
+    assert letter["place"].endswith("offset 2")
+    assert "ZeroDivisionError" in worker.logged("partition_failed")[0]["exception"]
 
 
 def test_input_that_retention_took_unread_is_reported(deployment, serve):
