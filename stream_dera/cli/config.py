@@ -14,8 +14,8 @@ from stream_dera.model.errors import InputError
 
 PREFIX = "STREAM_DERA_"
 REGIONS = "regions"
-LARGEST_CONFIG = 4_000_000
-"""Characters: room for the tables of many thousand regions."""
+LARGEST_CONFIG = 1_000_000
+"""Characters: room for the tables of ten thousand regions."""
 
 
 @dataclass(frozen=True)
@@ -112,12 +112,18 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
     from stream_dera.replay.text import open_text
 
+    lines, size = [], 0
     with open_text(path) as file:
-        text = file.read(LARGEST_CONFIG + 1)
-    if len(text) > LARGEST_CONFIG:
-        raise InputError(f"{path}: a config file holds at most {LARGEST_CONFIG:,} characters")
+        for line in file.lines():
+            size += len(line.text)
+            if size > LARGEST_CONFIG or line.cut:
+                raise InputError(f"{path}:{line.number}: a config file holds at most {LARGEST_CONFIG:,} characters")
+            if line.assumed and not line.text.lstrip().startswith("#"):
+                shown = click.format_filename(path)
+                click.echo(f"Warning: {shown}:{line.number} is not UTF-8, and was read as Windows-1252", err=True)
+            lines.append(line.text.rstrip("\r\n"))
     try:
-        return tomllib.loads(text)
+        return tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
 

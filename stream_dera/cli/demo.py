@@ -13,7 +13,7 @@ from stream_dera.replay.compare import variants
 from stream_dera.replay.tables.options import TableOptions
 from stream_dera.replay.traffic import Traffic
 
-RUSH_HOUR = Traffic(fleet=150, rate=50, duration=3600, radius_km=5, slack=600)
+RUSH_HOUR = Traffic(model="CL302F2", fleet=150, rate=50, duration=3600, radius_km=5, slack=600)
 
 
 @click.command("demo")
@@ -32,7 +32,7 @@ def command(report: Path, summary: Path | None) -> None:
     from stream_dera.replay.files import Paths
     from stream_dera.replay.generate import write_log
 
-    say(f"A generated rush hour: {RUSH_HOUR.requests:,} requests for {RUSH_HOUR.fleet} vehicles.")
+    say(f"A generated rush hour ({RUSH_HOUR.model}): {RUSH_HOUR.requests:,} requests for {RUSH_HOUR.fleet} vehicles.")
     with TemporaryDirectory(prefix="stream-dera-") as folder:
         log = Path(folder, "rush-hour.jsonl")
         write_log(RUSH_HOUR, log)

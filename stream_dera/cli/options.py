@@ -84,6 +84,8 @@ def _value(ctx: click.Context, name: str, field: FieldInfo, typed: Any) -> Any:
         raise click.UsageError(f"other users can read a command line: set {PREFIX}{name.upper()} instead")
     if _is_many(kind):
         return [part.strip() for text in typed for part in text.split(",") if part.strip()]
+    if get_origin(kind) is Literal:
+        return next((choice for choice in get_args(kind) if str(choice).lower() == typed.strip().lower()), typed)
     return typed
 
 

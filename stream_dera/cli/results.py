@@ -63,6 +63,8 @@ def show(runs: list[Run], paths: "Paths", files: "Files") -> None:
         say(f"Dead letter at {letter.place}: {letter.cause}")
     if summary.dead_letters and not paths.dead_letters:
         say(f"{summary.dead_letters:,} of the input's lines could not be used; --dead-letters FILE keeps them.")
+    if summary.dead_letters and not summary.events:
+        say("No line held an event. A log has one JSON object on each line, with no array around them.")
     if summary.riders and not summary.drivers:
         say("The input has no drivers; --fleet N adds vehicles.")
     if summary.late_events > summary.events / 10:

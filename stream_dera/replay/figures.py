@@ -20,6 +20,8 @@ class Summary:
     dead_letters: int = 0
     late_events: int = 0
     repeated_events: int = 0
+    stray_events: int = 0
+    ignored_events: int = 0
     regions: int = 0
     drivers: int = 0
     riders: int = 0

@@ -1,12 +1,11 @@
 """The files that a run writes."""
 
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
-
-import orjson
 
 from stream_dera.engine.results import Step
 from stream_dera.model.records import DeadLetter, dump_record
@@ -52,8 +51,7 @@ class Files:
 
     def _write(self, summary: dict[str, Any], report: Report) -> None:
         if self._summary:
-            layout = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
-            self._summary.write(orjson.dumps({"version": SUMMARY_VERSION, **summary}, option=layout))
+            self._summary.write(json.dumps({"version": SUMMARY_VERSION, **summary}, indent=2).encode() + b"\n")
         if self._report:
             from stream_dera.replay.report.page import render
 

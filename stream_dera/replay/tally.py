@@ -23,7 +23,8 @@ class Tally:
         self._regions: set[str] = set()
         self._reasons: Counter[str] = Counter()
         self._causes: Counter[str] = Counter()
-        self._events = self._drivers = self._late = self._repeated = self._released = 0
+        self._events = self._drivers = self._released = 0
+        self._late = self._repeated = self._stray = self._ignored = 0
 
     def add_event(self, event: Event, *, repeated: bool = False) -> None:
         self._events += 1
@@ -38,6 +39,8 @@ class Tally:
     def add_step(self, region: str, step: Step) -> None:
         self._late += step.late
         self._repeated += step.repeated
+        self._stray += step.stray
+        self._ignored += step.ignored
         for record in step.records:
             self._released += isinstance(record, Released)
             if isinstance(record, Plan):
@@ -112,6 +115,8 @@ class Tally:
             dead_letters=self._causes.total(),
             late_events=self._late,
             repeated_events=self._repeated,
+            stray_events=self._stray,
+            ignored_events=self._ignored,
             regions=len(self._regions),
             drivers=self._drivers,
             served_share=ratio(whole.served, whole.riders, 4),

@@ -49,7 +49,9 @@ def test_flags_that_name_files_are_keys_too(cli, log):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_ordinary_differences_in_the_file_change_nothing(settings_of, encoding, line_end):
-    config = line_end.join(["# réglages", 'Max-Slip = "45"', "", '[regions."Málaga"]', "speed-kmh = 20"])
+    config = line_end.join(
+        ["# réglages", 'Max-Slip = "45"', 'solver = "DERA"', "", '[regions."Málaga"]', "speed-kmh = 20"]
+    )
     settings = settings_of(config=config, encoding=encoding)
     assert (settings["max_slip"], settings["regions"]) == (45, {"Málaga": {"speed_kmh": 20}})
 
@@ -70,6 +72,12 @@ def test_ordinary_differences_in_the_file_change_nothing(settings_of, encoding, 
 def test_a_mistake_in_the_file_is_named(error_of, config, message):
     Path("c.toml").write_text(config)
     assert error_of("replay x --config c.toml").startswith(message)
+
+
+def test_a_guess_at_the_code_page_is_not_silent(cli):
+    Path("c.toml").write_bytes('# città\n[regions."台北"]'.encode("gbk"))
+    (warning,) = cli("generate --config c.toml").stderr.splitlines()
+    assert warning.startswith("Warning: c.toml:2 is not UTF-8")
 
 
 def test_a_bad_value_is_blamed_on_where_it_was_written(error_of):

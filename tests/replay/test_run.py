@@ -82,6 +82,17 @@ def test_repeated_events_change_nothing(drive):
     assert (twice.summary.repeated_events, twice.summary.drivers) == (len(events), 8)
 
 
+def test_events_out_of_place_are_counted():
+    events = list(generate(FLEET))
+    events[50:50] = [
+        {"type": "driver_offline", "id": "a", "region": "city", "time": events[50]["time"], "driver_id": "unknown"},
+        events[20] | {"id": "b", "rider_id": "early", "time": "2026-01-06T08:00:00Z"},
+        events[20] | {"id": "c", "rider_id": "late"},
+    ]
+    summary = replay_log(events).summary
+    assert (summary.ignored_events, summary.stray_events, summary.late_events, summary.riders) == (1, 1, 1, 102)
+
+
 def test_an_event_past_a_limit_is_a_dead_letter(monkeypatch):
     monkeypatch.setattr(run, "MOST_REGIONS", 2)
     events = list(generate(Traffic(cities=3, drivers=3, riders=0)))
