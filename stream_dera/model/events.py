@@ -3,7 +3,16 @@
 from typing import Annotated, Any, Literal, Self
 
 import orjson
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError
@@ -11,6 +20,7 @@ from stream_dera.model.explain import explain
 from stream_dera.model.times import Time
 
 DEFAULT_REGION = "default"
+RECORDING_VERSION = 1
 _YEAR_3000 = 32_503_680_000.0
 
 
@@ -150,6 +160,14 @@ class Tick(_Event):
     wall: bool = Field(
         default=False, description="A recorded reading of the wall clock. From then on only such ticks move the clock."
     )
+    recording: int | None = Field(default=None, description="The version of the recorded log that it is part of.")
+
+    @field_validator("recording")
+    @classmethod
+    def _check_version(cls, version: int | None) -> int | None:
+        if version is not None and version > RECORDING_VERSION:
+            raise ValueError(f"was made by a newer stream-dera; this one reads up to version {RECORDING_VERSION}")
+        return version
 
 
 Event = DriverOffer | RideRequest | RideCancel | DriverOffline | DriverLocation | Pickup | Dropoff | Decline | Tick

@@ -16,6 +16,8 @@ _EXPECTED = "should be RFC 3339 such as 2026-01-05T18:00:00Z, or epoch seconds o
 
 def parse_time(value: object) -> float:
     """Epoch seconds of RFC 3339 text, an aware datetime, or epoch seconds or milliseconds. Raises ValueError."""
+    if type(value) is float and 0 <= value < _YEAR_5000:
+        return round(value * 1000) / 1000
     if isinstance(value, str):
         seconds = _parse_text(value.strip())
     elif isinstance(value, float | int) and not isinstance(value, bool):
@@ -27,7 +29,7 @@ def parse_time(value: object) -> float:
     if seconds < 0:
         raise ValueError("should not be before 1970")
     # 9999-12-31 is a common way to say "never"; kept as it is, it would read as milliseconds the next time.
-    return round(min(seconds, _YEAR_5000) * 1000) / 1000
+    return round(seconds * 1000) / 1000 if seconds < _YEAR_5000 else _YEAR_5000
 
 
 def format_time(seconds: float) -> str:
@@ -36,7 +38,7 @@ def format_time(seconds: float) -> str:
 
 
 def _parse_text(text: str) -> float:
-    if _QUOTED_EPOCH.fullmatch(text):
+    if ":" not in text and _QUOTED_EPOCH.fullmatch(text):
         return _from_epoch(float(text))
     try:
         moment = datetime.fromisoformat(text.upper())

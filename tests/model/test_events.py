@@ -64,6 +64,7 @@ def test_every_way_to_write_a_time_gives_the_same_one(time):
         (line(id="x" * (limits.ID_LENGTH + 1)), "id: should have at most 256 characters"),
         (line(needs="ramp"), "needs: "),
         (line(needs=list(map(str, range(limits.FEATURES + 1)))), "needs: .*at most 64"),
+        (line(type="tick", recording=2), "recording: was made by a newer"),
         (line(max_ride_s=-1), "max_ride_s: "),
         (line(time="2026-01-05T08:00:00"), "time: should state its offset"),
         (line(time="yesterday"), "time: should be RFC 3339"),
