@@ -67,7 +67,7 @@ services:
   replay:
     <<: *stream-dera
     profiles: [replay]
-    command: [replay, /log, --output, /tmp/records.jsonl, --pace, "${PACE:-10}", --http, "0.0.0.0:9465"]
+    command: [replay, /log, --pace, "${PACE:-10}", --http, "0.0.0.0:9465"]
     volumes: ["${LOG:-/dev/null}:/log:ro"]
     tmpfs: [/tmp]
     healthcheck: { disable: true }

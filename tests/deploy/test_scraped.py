@@ -127,7 +127,7 @@ def test_counters_equal_the_published_records_even_after_a_failed_commit(live):
     assert counted() == published()
     assert {kind for kind, _, _ in published()} >= {"plan", "assigned", "unassigned"}
     assert worker.metric("requests_total") == requests
-    assert worker.metric("transactions_total", outcome="aborted") > 0
+    assert prometheus.query('stream_dera_transactions_total{outcome!="committed"} > 0')
     assert worker.metric("dead_letters_total") == len(deployment.records("dead-letters")) == 2
 
 
