@@ -1,10 +1,12 @@
 """`stream-dera import`, and the fleet that it adds."""
 
 import gzip
+import re
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections import Counter
 from pathlib import Path
 
@@ -109,13 +111,21 @@ def test_a_header_cannot_steer_the_terminal(run):
     assert r"\x1b[2J[bold]" in result.stderr
 
 
-def test_ctrl_c_while_writing_leaves_the_old_log(run, monkeypatch):
-    def interrupted(_):
-        signal.raise_signal(signal.SIGINT)
-        yield
+def interrupt_the_writing(_):
+    signal.raise_signal(signal.SIGINT)
+    yield
 
+
+def interrupt_a_long_sort(_, database):
+    database.execute("SELECT sum(hash(range)) FROM range(10_000_000)").fetchall()
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    database.execute("SELECT sum(hash(range)) FROM range(100_000_000_000)").fetchall()
+
+
+@pytest.mark.parametrize(("step", "interrupt"), [("trips", interrupt_the_writing), ("_sort", interrupt_a_long_sort)])
+def test_ctrl_c_leaves_the_old_log_and_nothing_else(run, monkeypatch, step, interrupt):
     Path("log").write_text("old")
-    monkeypatch.setattr(Store, "trips", interrupted)
+    monkeypatch.setattr(Store, step, interrupt)
     result = run(HEADER + GOOD + BAD, "trips.csv", "-o", "log", "--fleet", "5")
     assert (result.exit_code, files(), Path("log").read_text()) == (130, ["log", "trips.csv"], "old")
 
@@ -142,3 +152,9 @@ def test_the_seed_decides_the_fleet_and_a_larger_one_adds_to_a_smaller(load):
     fleet = load(CITY, fleet=60, seed=1).offers
     assert load(CITY, fleet=200, seed=1).offers[:60] == fleet
     assert load(CITY, fleet=60, seed=2).offers != fleet
+
+
+def test_the_manual_shows_what_its_example_prints(run):
+    page = (Path(__file__).parents[2] / "docs" / "import.md").read_text(encoding="utf-8")
+    table, line, printed = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)[:3]
+    assert run(table, *line.split()[2:]).stderr == printed

@@ -6,6 +6,7 @@ It refuses nothing: a row that it is not sure of is left to `TripReader`, whose 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -56,12 +57,10 @@ def read_plain_rows(rows: Sequence[Row], columns: Mapping[str, int], clock: Cloc
     )
     if not columns.keys() >= {*AXES}:
         return batch
-    blank = [""] * (max(columns.values()) + 1)
-    cells = [blank if row.fault or row.doubt else row.cells for row in rows]
+    wanted, blank = itemgetter(*columns.values()), ("",) * len(columns)
+    cells = zip(*[blank if row.fault or row.doubt else wanted(row.cells) for row in rows], strict=True)
     try:
-        texts = {
-            field: pc.utf8_trim(pa.array([row[at] for row in cells], pa.string()), " ") for field, at in columns.items()
-        }
+        texts = {field: pc.utf8_trim(pa.array(next(cells), pa.string()), " ") for field in columns}
     except UnicodeError:
         return batch
     batch.places = np.array([_numbers(texts[axis]) for axis in AXES])
@@ -129,4 +128,4 @@ def _days(dates: Any, clock: Clock) -> Floats:
     for code, date in enumerate(coded.dictionary.to_pylist()):
         with suppress(ValueError):
             days[code] = clock.days(date)
-    return days[np.asarray(coded.indices)]
+    return days[np.asarray(coded.indices, np.int64)]

@@ -4,6 +4,7 @@ Arrow writes and reads the files a batch at a time. DuckDB sorts them within a f
 """
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -74,32 +75,15 @@ class Store:
 
     def sort(self) -> int:
         """Of the trips that share an id, the first in the file is kept. Returns the number of the others."""
-        with self._database() as database:
-            for name in ("trips", "unusable"):
-                database.read_parquet(_unglobbed(self._folder / name)).create_view(name)
-            database.execute(
-                f"CREATE VIEW named AS SELECT * REPLACE (coalesce(id, '{MADE_UP_ID}' || ordinal) AS id) FROM trips"
-            )
-            # Equal hashes pick the few ids worth comparing, so that ten million long ones are never grouped.
-            database.execute(
-                f"""CREATE TEMP TABLE repeats AS
-                SELECT line, "offset", size, id, min(line) OVER (PARTITION BY id) AS first FROM named
-                WHERE hash(id) IN (SELECT hash(id) FROM named WHERE {self._has_ids} GROUP BY ALL HAVING count(*) > 1)
-                QUALIFY line > first"""
-            )
-            self._save(
-                database,
-                "sorted",
-                f"""SELECT line, ms, {", ".join(AXES)}, seats, id FROM named
-                ANTI JOIN repeats USING (line) ORDER BY ms, line""",
-            )
-            self._save(
-                database,
-                "dead",
-                """SELECT line, "offset", size, cause, 0 AS first FROM unusable
-                UNION ALL SELECT line, "offset", size, id, first FROM repeats ORDER BY line""",
-            )
-            return int(database.execute("SELECT count(*) FROM repeats").fetchall()[0][0])
+        # On a thread of its own, because DuckDB turns a Ctrl-C that reaches it into an error of another kind.
+        with self._database() as database, ThreadPoolExecutor(1) as worker:
+            sorting = worker.submit(self._sort, database)
+            try:
+                return sorting.result()
+            finally:
+                while not sorting.done():
+                    database.interrupt()
+                    wait([sorting], timeout=0.1)
 
     def trips(self) -> Iterator[tuple[Any, ...]]:
         """In time order: line, RFC 3339 time, the four coordinates, seats and id."""
@@ -127,6 +111,33 @@ class Store:
                     repeat = f"{REPEATED_ID}: {shown(text)} is also on {self._unit} {first}" if first else None
                     yield line, raw.read(size), repeat or text
 
+    def _sort(self, database: duckdb.DuckDBPyConnection) -> int:
+        for name in ("trips", "unusable"):
+            database.read_parquet(_unglobbed(self._folder / name)).create_view(name)
+        database.execute(
+            f"CREATE VIEW named AS SELECT * REPLACE (coalesce(id, '{MADE_UP_ID}' || ordinal) AS id) FROM trips"
+        )
+        # Equal hashes pick the few ids worth comparing, so that ten million long ones are never grouped.
+        database.execute(
+            f"""CREATE TEMP TABLE repeats AS
+            SELECT line, "offset", size, id, min(line) OVER (PARTITION BY id) AS first FROM named
+            WHERE hash(id) IN (SELECT hash(id) FROM named WHERE {self._has_ids} GROUP BY ALL HAVING count(*) > 1)
+            QUALIFY line > first"""
+        )
+        self._save(
+            database,
+            "sorted",
+            f"""SELECT line, ms, {", ".join(AXES)}, seats, id FROM named
+            ANTI JOIN repeats USING (line) ORDER BY ms, line""",
+        )
+        self._save(
+            database,
+            "dead",
+            """SELECT line, "offset", size, cause, 0 AS first FROM unusable
+            UNION ALL SELECT line, "offset", size, id, first FROM repeats ORDER BY line""",
+        )
+        return int(database.execute("SELECT count(*) FROM repeats").fetchall()[0][0])
+
     def _writer(self, name: str, schema: Any) -> Any:
         return pq.ParquetWriter(self._folder / name, schema, use_dictionary=False, write_statistics=False)
 
@@ -153,9 +164,6 @@ class Store:
                 yield database
         except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
             raise InputError(f"cannot sort in {self._folder.parent} (set TMPDIR to move it): {error}") from None
-        except RuntimeError as error:
-            # DuckDB wraps what a signal handler raises during a query.
-            raise error.__cause__ or error from None
 
 
 def _unglobbed(path: Path) -> str:
