@@ -1,5 +1,6 @@
 """What must hold of a region's records, whatever the events were. It knows nothing of the engine's insides."""
 
+import math
 from collections import Counter
 
 
@@ -11,6 +12,7 @@ class Ledger:
         self.promised = {}
         """From rider to the match that it was promised."""
         self.last = {}
+        self.requests = []
 
     def read(self, step):
         self._ended.update((trip.rider_id, trip.driver_id, trip.requested) for trip in step.trips)
@@ -61,12 +63,26 @@ class Ledger:
             if match.driver_id == plan.driver_id and rider_id not in riders:
                 self._end_if_dropped_off(rider_id)
                 assert rider_id not in self.promised, "a promise was dropped without a record"
+        for stop in plan.stops:
+            if stop.action == "pickup" and (match := self.promised.get(stop.rider_id)):
+                self._check_deadline(match, stop.eta)
+
+    def _check_deadline(self, match, pickup):
+        """Against the most patient request since, as a change may or may not have taken effect yet."""
+        since = [r for r in self.requests if r.rider_id == match.rider_id and r.time >= match.requested]
+        assert pickup <= max(map(self._latest_pickup, since)) + self._settings.late_grace + 0.01, "past its deadline"
+
+    def _latest_pickup(self, request):
+        if request.latest_pickup or request.latest_arrival:
+            return min(request.latest_pickup or math.inf, request.latest_arrival or math.inf)
+        return max(request.time, request.earliest_pickup or 0) + self._settings.default_wait
 
     def _assigned(self, record, match):
         rider_id = record.rider_id
         self._end_if_dropped_off(rider_id)
         assert rider_id not in self.promised, "promised twice"
         self.promised[rider_id] = match
+        self._check_deadline(match, record.pickup_eta)
         own = {stop.action: stop.eta for stop in self._plans[record.driver_id].stops if stop.rider_id == rider_id}
         assert own == {"pickup": record.pickup_eta, "dropoff": record.dropoff_eta}
         for driver_id, plan in self._plans.items():

@@ -43,14 +43,18 @@ class AnySequence(RuleBasedStateMachine):
             }
         ),
         fleet=st.lists(places, min_size=2, max_size=3),
+        first_trips=st.lists(st.tuples(places, places), min_size=3, max_size=5),
     )
-    def begin(self, wall_clock, own, fleet):
+    def begin(self, wall_clock, own, fleet, first_trips):
         self.steady, self.restarted = (Run(wall_clock=wall_clock, effort=0.1, **own) for _ in range(2))
         self.ledger = Ledger(SEATS, PARTIES, self.steady.settings)
-        self.now, self.sent, self.asked, self.all = 0, [], set(), Step()
+        self.now, self.sent, self.all = 0, [], Step()
         self.both(lambda run: run.until(0))
         for (driver_id, seats), origin in zip(SEATS.items(), fleet, strict=False):
             self.send(events.offer(driver_id, origin, seats=seats, features=["ramp"]))
+        for (rider_id, seats), trip in zip(PARTIES.items(), first_trips, strict=False):
+            self.send(events.request(rider_id, *trip, seats=seats, latest_pickup=400))
+        self.wait(30)
 
     def both(self, act):
         steps = []
@@ -64,6 +68,8 @@ class AnySequence(RuleBasedStateMachine):
 
     def send(self, event):
         self.sent.append(event)
+        if event.type == "ride_request":
+            self.ledger.requests.append(event)
         self.both(lambda run: run.send(event))
 
     def stamp(self, pause, skew):
@@ -94,7 +100,6 @@ class AnySequence(RuleBasedStateMachine):
             times = {"earliest_pickup": ahead, "latest_pickup": waits, "latest_arrival": arrives}
             limits = {name: later(at, seconds) for name, seconds in times.items()}
             limits |= {"max_ride_s": longest, "tolerance_km": far, "seats": PARTIES[who], "needs": needs}
-            self.asked.add(who)
             self.send(events.request(who, origin, to, at=at, **limits))
 
     @rule(kind=st.sampled_from([events.cancel, events.pickup, events.dropoff]), who=riders, pause=pauses, skew=skews)
@@ -152,7 +157,7 @@ class AnySequence(RuleBasedStateMachine):
         self.both(Run.finish)
         assert not self.ledger.promised
         assert self.all.requests == len(self.all.trips) + len(self.all.misses)
-        assert all(self.ledger.last[who].type in ("assigned", "unassigned") for who in self.asked)
+        assert all(self.ledger.last[asked.rider_id].type != "released" for asked in self.ledger.requests)
         assert self.steady.region.is_empty
 
 
