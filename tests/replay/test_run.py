@@ -85,7 +85,7 @@ def test_repeated_events_change_nothing(drive):
 def test_events_out_of_place_are_counted():
     events = list(generate(FLEET))
     events[50:50] = [
-        {"type": "driver_offline", "id": "a", "region": "city", "time": events[50]["time"], "driver_id": "unknown"},
+        {"type": "dropoff", "id": "a", "region": "city", "time": events[50]["time"], "rider_id": "unknown"},
         events[20] | {"id": "b", "rider_id": "early", "time": "2026-01-06T08:00:00Z"},
         events[20] | {"id": "c", "rider_id": "late"},
     ]
