@@ -72,7 +72,18 @@ def test_parquet_times(load, parquet, times):
     ids=["float32", "decimal", "struct", "geoparquet"],
 )
 def test_parquet_places(load, parquet, places):
-    (request,) = load(parquet({"time": [MOMENT], "tags": [["a"]], "blob": [b"\xff"], "void": [None]} | places)).requests
+    (request,) = load(
+        parquet(
+            {
+                "time": [MOMENT],
+                "tags": [["a"]],
+                "blob": [b"\xff"],
+                "laps": pa.array([[1]], pa.list_(pa.timestamp("ns"))),
+                "void": [None],
+            }
+            | places
+        )
+    ).requests
     assert (request["origin"], request["destination"]) == (ORIGIN, DESTINATION)
 
 
@@ -83,6 +94,10 @@ def test_parquet_keeps_large_ids_and_numbers_its_rows(load, parquet):
     assert (imported.each("rider_id"), imported.each("seats")) == ([str(2**62 + 1)], [1])
     assert imported.dead_lines == {2: "empty coordinates", 3: "repeated id"}
     assert imported.dead[0].raw == b"2,2024-03-13 20:05:00.000000,1,40.75,-73.99,40.78,"
+
+
+def test_parquet_ids_that_became_floats_are_written_whole(load, parquet):
+    assert load(parquet({"id": [12345678901.0], "time": [MOMENT]} | PLACE_COLUMNS)).each("rider_id") == ["12345678901"]
 
 
 def test_a_workbook_is_read_from_the_sheet_that_has_trips(load, workbook):

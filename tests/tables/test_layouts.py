@@ -74,8 +74,12 @@ LAYOUTS = {
     "end_time=LATER,end_location_x=TO_LON,end_location_y=TO_LAT",
     "dates apart from times": "TripID=ID,BookingDate=2024-03-01,StartDate=DAY,StartTime=20:05,EndDate=2024-03-14,"
     "EndTime=00:10,StartLatitude=LAT,StartLongitude=LON,EndLatitude=TO_LAT,EndLongitude=TO_LON,DayOfWeek,HourNum",
+    "a database": "pickup_date=2024-03-13 00:00:00,pickup_time=20:05:00,from_hub_lat=LAT,from_hub_lon=LON,"
+    "to_hub_lat=TO_LAT,to_hub_lon=TO_LON,group_size=PARTY",
+    "a request's time of day alone": "request_time=23:58,pickup_datetime=T,PU_lat=LAT,PU_lon=LON,DO_lat=TO_LAT,"
+    "DO_lon=TO_LON",
     "a spreadsheet": "Date=13 Mar 2024,Pick-up time=8:05 pm,From (lat)=LAT,From (long)=LON,To (lat)=TO_LAT,"
-    "To (long)=TO_LON,No. of passengers=PARTY,Booking ref=ID",
+    "To (long)=TO_LON,No. of passengers=PARTY,Booking ref=ID,Passenger=Ms Lee,Group",
     "a simulator": "request_id=ID,o_lat=LAT,o_lon=LON,d_lat=TO_LAT,d_lon=TO_LON,departure_time=T,pax=PARTY",
     "numbered ends": "id=ID,time=T,lat1=LAT,lon1=LON,lat2=TO_LAT,lon2=TO_LON,party size=PARTY",
     "pairs": 'rider_id=ID,createdAt=T,origin="(40.75| -73.99)",destination="40.78|-73.96",seats=PARTY',

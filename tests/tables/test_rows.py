@@ -37,6 +37,7 @@ SAVED = {
     "spaces": PLAIN.replace(",", " , "),
     "quotes": "\n".join('"' + line.replace(",", '", "') + '"' for line in PLAIN.splitlines()),
     "a line break in the header": PLAIN.replace("start_lat", '"Start\nlat"'),
+    "a header of two rows": PLAIN.replace(HEADER, ",,,Pickup,,Dropoff,,Party\nid,time,note,lat,lon,lat,lon,size\n"),
     "an id guarded for Excel": PLAIN.replace("007", '="007"'),
     "other minus signs": PLAIN.replace("-73.99", "\N{MINUS SIGN}73.99").replace("-73.96", "(73.96)"),
     "hemispheres": PLAIN.replace("-73.99", "73.99° W").replace("40.75", "N40°45'"),

@@ -30,6 +30,7 @@ ENOUGH_TELLING_DATES = 200
 FIRST_EPOCH = 1e8
 """1973. A smaller number is not taken for seconds since 1970."""
 _PACKED_DATE = re.compile(r"(19|20)\d{6}(\d{4}|\d{6})?")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(?!:\d[1-9]|:[1-5])|12:00(:00)? AM)")
 _UTC_NAMES = ("Z", "z", "UTC", "GMT")
 
 
@@ -128,6 +129,11 @@ def shape_of(cells: Sequence[str]) -> Shape | None:
         del shapes["day number"]
     best = max(shapes, key=shapes.__getitem__, default=None)
     return best if best and shapes[best] >= max(1, unlike) else None
+
+
+def all_at_midnight(cells: Sequence[str]) -> bool:
+    """Databases export a date as a moment at 00:00."""
+    return all(_MIDNIGHT.search(cell) for cell in cells if not is_empty(cell))
 
 
 def date_orders(cell: str) -> frozenset[DateOrder]:

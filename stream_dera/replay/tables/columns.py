@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from difflib import get_close_matches
 
 from stream_dera.model.errors import InputError
-from stream_dera.replay.tables.clock import shape_of
-from stream_dera.replay.tables.names import RIDER_ID_RANK, claims, names_a_zone, squashed
-from stream_dera.replay.tables.numbers import is_empty, point
+from stream_dera.replay.tables.clock import all_at_midnight, shape_of
+from stream_dera.replay.tables.names import RIDER_ID_RANK, UNKNOWN_WORD_RANK, claims, names_a_zone, squashed
+from stream_dera.replay.tables.numbers import is_empty, number, point
 from stream_dera.replay.tables.options import FIELDS
 from stream_dera.replay.tables.rows import Header, Row, shown
 
@@ -23,7 +23,7 @@ def choose_columns(header: Header, sample: Sequence[Row], given: Mapping[str, st
     choice.pick_time()
     for side in SIDES:
         choice.pick_place(side)
-    choice.pick("seats")
+    choice.pick("seats", choice.can_be_seats)
     choice.pick("id", choice.can_be_id)
     choice.check()
     return {field: position for field in FIELDS if (position := choice.chosen.get(field)) is not None}
@@ -51,16 +51,18 @@ class _Choice:
     def pick_time(self) -> None:
         """A column of dates with times; or one of times of day, and beside it one of dates."""
         ranks = self._free("time")
-        shapes = {at: shape_of(self._cells(at)) for at in range(len(self._names)) if at in ranks or self._has(at)}
+        shapes = {at: shape_of(self._cells(at)) for at in {*ranks, self.chosen.get("time")} if at is not None}
+        if "time of day" in shapes.values():
+            shapes |= {at: "date" for at in shapes if shapes[at] == "moment" and all_at_midnight(self._cells(at))}
         dates = {at: rank for at, rank in ranks.items() if shapes[at] == "date"}
-        dates = dates or {at: rank for at, rank in ranks.items() if shapes[at] == "moment"}
         has_dates = bool(dates) or "date" in self.chosen
         usable = {"time of day"} if self.chosen.get("date") is not None else {"moment", "day number"}
         usable |= {"time of day"} if has_dates else set()
         given = "time" in self.chosen
         self._pick_among("time", {at: rank for at, rank in ranks.items() if shapes[at] in usable})
         # With no column that reads well, the likeliest is taken, so that the message can say what is wrong in it.
-        self._pick_among("time", dict(sorted(ranks.items(), key=lambda item: item[1])[:1]))
+        likely = [at for at in sorted(ranks, key=ranks.__getitem__) if shapes[at] or ranks[at] < UNKNOWN_WORD_RANK]
+        self._pick_among("time", dict.fromkeys(likely[:1], 0))
         if (time := self.chosen.get("time")) is None:
             return
         if shapes[time] == "time of day":
@@ -77,10 +79,14 @@ class _Choice:
                 raise InputError(f"--column: give {side}, or {side}_lat and {side}_lon, but not both")
             return
         if not axes & self.chosen.keys() and not all(any(map(self._cells_filled, self._free(axis))) for axis in axes):
-            self.pick(side, self._holds_points)
+            self.pick(side, lambda at: self._any_reads(at, point))
         if self.chosen.get(side) is None:
             for axis in sorted(axes):
                 self.pick(axis)
+
+    def can_be_seats(self, position: int) -> bool:
+        """A column `Passenger` is as likely to hold names."""
+        return not self._cells_filled(position) or self._any_reads(position, number)
 
     def can_be_id(self, position: int) -> bool:
         """A rider's id can stand for the trip's only where riders do not come back."""
@@ -110,7 +116,7 @@ class _Choice:
         if self._names[0] == "#1":
             return f"it has no header to show the columns for {', '.join(missing)}"
         if row and row.line and row.line.garbles(row.line.text):
-            return f"its header is in another encoding (see --encoding) and has no column for {', '.join(missing)}"
+            return f"it is not text, or needs --encoding: found no column for {', '.join(missing)}"
         return f"found no column for {', '.join(missing)} among {self._listed()}"
 
     def _pick_among(self, field: str, ranks: Mapping[int, int]) -> None:
@@ -146,19 +152,16 @@ class _Choice:
         taken = {at for other, at in self.chosen.items() if not {other, field} <= {*SIDES}}
         return {at: rank for at, rank in self._ranks[field].items() if at not in taken}
 
-    def _has(self, position: int) -> bool:
-        return position in self.chosen.values()
-
     def _cells(self, position: int) -> list[str]:
         return [row.cells[position] for row in self._sample]
 
     def _cells_filled(self, position: int) -> bool:
         return not all(map(is_empty, self._cells(position)))
 
-    def _holds_points(self, position: int) -> bool:
+    def _any_reads(self, position: int, read: Callable[[str], object]) -> bool:
         for cell in self._cells(position):
             try:
-                point(cell)
+                read(cell)
             except ValueError:
                 continue
             return True

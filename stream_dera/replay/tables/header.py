@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import accumulate, chain, pairwise, repeat
 
 from stream_dera.replay.tables.names import claims, squashed
 from stream_dera.replay.tables.rows import Header, Row
 
 HEAD_ROWS = 100
+TIME_AND_COORDINATES = 5
 _ENOUGH_FIELDS = 2
 _ENDS = frozenset({"origin", "destination"})
 _WORD = re.compile(r"[^\W\d_]")
@@ -28,6 +30,10 @@ def likeness(row: Row, columns: Mapping[str, str]) -> int:
 def find_header(rows: Sequence[Row], columns: Mapping[str, str]) -> Header:
     """The row that names the most fields or, if none does, the one above the first row of data."""
     best = max(rows, key=lambda row: likeness(row, columns))
+    if likeness(best, columns) < TIME_AND_COORDINATES:
+        for upper, lower in pairwise(rows):
+            if likeness(joined := _under_groups(upper, lower), columns) >= TIME_AND_COORDINATES:
+                return _header(joined)
     if likeness(best, columns):
         return _header(best)
     first = next((index for index, row in enumerate(rows) if _holds_coordinates(row)), None)
@@ -36,6 +42,14 @@ def find_header(rows: Sequence[Row], columns: Mapping[str, str]) -> Header:
     if first and 2 * _filled(rows[first - 1]) > _filled(rows[first]):
         return _header(rows[first - 1])
     return Header([f"#{position}" for position in range(1, len(_header(rows[first]).names) + 1)], None)
+
+
+def _under_groups(upper: Row, lower: Row) -> Row:
+    """A header of two rows, such as `Pickup` in a merged cell above `Lat` and `Lon`."""
+    groups = accumulate(chain(upper.cells, repeat("")), lambda left, cell: cell if cell.strip() else left)
+    if upper.number + 1 != lower.number or _holds_coordinates(lower):
+        return lower
+    return lower._replace(cells=[f"{group} {name}" for group, name in zip(groups, lower.cells, strict=False)])
 
 
 def _header(row: Row) -> Header:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 LONGEST_NAME = 80
 _WORDS_BY_SENSE = {
-    "request": "request requested req order ordered booking booked call called hail solicitud pedido",
+    "request": "request requested req rq order ordered booking booked call called hail solicitud pedido",
     "start": "start started starting begin began pickup pick picked pu origin orig ori org from source src depart "
     "departure departed boarding checkout unlock rental inicio inicial origen origem salida retiro recogida partida "
     "debut origine partenza abfahrt von",
     "end": "end ended ending stop stopped dropoff drop dropped destination dest des dst finish finished complete "
     "completed arrival arrive arrived alighting return checkin target final fin fim destino llegada arribo chegada "
     "arrivee arrivo ziel ende ankunft nach",
-    # Too short, or too common inside other names, to count unless the whole name is known.
+    # So short that they turn up by chance in names that are only partly known.
     "start?": "o p s 1",
     "end?": "to do d e 2",
     "created": "created create creation",
@@ -42,6 +42,7 @@ _WORDS_BY_SENSE = {
     "id": "id uuid guid key identifier ref reference",
     "trip": "trip ride journey viaje recorrido viagem trajet fahrt",
     "rider": "rider",
+    "group": "group",
     "filler": "up off at on of the de del tpep lpep local unique deg degrees wgs84 ms iso",
 }
 SENSES = {word: sense for sense, words in _WORDS_BY_SENSE.items() for word in words.split()}
@@ -72,8 +73,10 @@ def senses(name: str) -> frozenset[str]:
         return frozenset(SENSES[word] for word in words)
     found: set[str] = set()
     for token in _TOKEN.findall(_plain(name)):
-        known = {SENSES[word] for word in _split(token.lower()) or ()}
-        found |= known if known and not known & {"start?", "end?"} else {UNKNOWN}
+        words = _split(token.lower()) or ()
+        known = {SENSES[word] for word in words}
+        doubtful = known & {"start?", "end?"} and (len(words) > 1 or len(token) == 1)
+        found |= known if known and not doubtful else {UNKNOWN}
     return frozenset(found)
 
 
@@ -144,7 +147,7 @@ def _time_claims(said: frozenset[str]) -> Iterator[Claim]:
     if said & {"end", "end?", "lat", "lon", "id", "party", "seats", "zone", "place", "count", "number"}:
         return
     moments = [rank for rank, sense in enumerate(("request", "start", "created")) if sense in said]
-    if said & {"time", "date"} and (moments or UNKNOWN not in said):
+    if said & {"time", "date"}:
         rank = min(moments, default=3)
     elif moments and UNKNOWN not in said and "trip" not in said:
         rank = moments[0]
@@ -155,8 +158,8 @@ def _time_claims(said: frozenset[str]) -> Iterator[Claim]:
 
 
 def _party_claims(said: frozenset[str]) -> Iterator[Claim]:
-    if said <= {"party", "seats", "rider", "count", "number", "request", "trip", "filler"}:
-        if "party" in said or {"rider", "count"} <= said:
+    if said <= {"party", "seats", "rider", "group", "count", "number", "request", "trip", "filler"}:
+        if "party" in said or (said & {"rider", "group"} and "count" in said):
             yield Claim("seats", 0)
         elif "seats" in said:
             yield Claim("seats", 1)

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -55,22 +55,26 @@ def _texts(column: Any) -> Sequence[str]:
     if pa.types.is_timestamp(column.type) and column.type.tz:
         in_utc = _texts(column.cast(pa.timestamp(column.type.unit)))
         return [text and text + "Z" for text in in_utc]
-    if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type) or not _castable(column.type):
-        return [_text(value) for value in column.to_pylist()]
+    if not _castable(column.type):
+        return [_text(scalar) for scalar in column]
+    if pa.types.is_float64(column.type):
+        # Ids become floats wherever one is missing, and would be written 1.2345678901e+10.
+        with suppress(pa.ArrowInvalid):
+            column = column.cast(pa.int64())
     texts: list[str] = column.cast(pa.string()).fill_null(pa.scalar("", pa.string())).to_numpy().tolist()
     return texts
 
 
 def _castable(kind: Any) -> bool:
-    return bool(
-        (pa.types.is_primitive(kind) and not pa.types.is_fixed_size_binary(kind))
-        or pa.types.is_string(kind)
-        or pa.types.is_large_string(kind)
-        or pa.types.is_dictionary(kind)
-    )
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return bool(pa.types.is_primitive(kind) or pa.types.is_string(kind) or pa.types.is_large_string(kind))
 
 
-def _text(value: object) -> str:
+def _text(scalar: Any) -> str:
+    try:
+        value = scalar.as_py()
+    except (ValueError, OverflowError):  # A time inside a list can be beyond what Python's types hold.
+        return f"<{scalar.type}>"
     if not isinstance(value, bytes):
         return "" if value is None else str(value)
     if (point := _WKB_POINTS.get(value[:5])) and len(value) == point.size:

@@ -24,7 +24,7 @@ from stream_dera.replay.tables.delimited import Delimited
 from stream_dera.replay.tables.layout import find_layout
 from stream_dera.replay.tables.options import TableOptions
 from stream_dera.replay.tables.parquet import Parquet
-from stream_dera.replay.tables.rows import Table, UnusableError
+from stream_dera.replay.tables.rows import Table, UnusableError, shown
 from stream_dera.replay.tables.store import REPEATED_ID, Store
 from stream_dera.replay.tables.trips import TripReader
 from stream_dera.replay.text import ZIP_MAGIC
@@ -53,7 +53,8 @@ class Trips:
         if not self.requests:
             commonest = self.causes.most_common(1)[0][0]
             example = next(letter for letter in self.dead_letters() if letter.cause.startswith(commonest))
-            raise InputError(f"{example.place}: {example.cause}; no row of the {self.rows:,} can be used")
+            read = ", ".join(f"{field}={shown(table.header.names[at])}" for field, at in self.layout.columns.items())
+            raise InputError(f"{example.place}: {example.cause}; no row can be used with {read} (see --column)")
         ends = self._store.at_ranks([0, self.requests - 1])
         self.first_time, self.last_time = ends[0][0] / 1000, ends[self.requests - 1][0] / 1000
 

@@ -11,12 +11,11 @@ from typing import Any
 import openpyxl
 
 from stream_dera.model.errors import InputError
-from stream_dera.replay.tables.header import HEAD_ROWS, find_header, likeness
+from stream_dera.replay.tables.header import HEAD_ROWS, TIME_AND_COORDINATES, find_header, likeness
 from stream_dera.replay.tables.options import TableOptions
 from stream_dera.replay.tables.rows import Row, Table, shown
 
 LAST_ROW = 1_048_576
-_TIME_AND_COORDINATES = 5
 
 
 class Workbook(Table):
@@ -29,7 +28,7 @@ class Workbook(Table):
         if not fits:
             raise InputError(f"{name} is empty")
         self._title = max(fits, key=fits.__getitem__)
-        rivals = [title for title, fit in fits.items() if fit and fit >= min(fits[self._title], _TIME_AND_COORDINATES)]
+        rivals = [title for title, fit in fits.items() if fit and fit >= min(fits[self._title], TIME_AND_COORDINATES)]
         if len(rivals) > 1:
             raise InputError(f"{name}: the sheets {', '.join(map(shown, rivals))} all fit; choose one with --sheet")
         self.header = find_header(heads[self._title], options.columns)
