@@ -1,5 +1,6 @@
 """`stream-dera serve`."""
 
+import gc
 import os
 import sys
 import threading
@@ -31,6 +32,8 @@ def command(service: Service, settings: Settings) -> None:
     configure_logs(service.log_level, service.log_format)
     # The event loop gives up the GIL at every read and write, and by default would wait 5 ms to get it back.
     sys.setswitchinterval(0.001)
+    # Events are many, short-lived and free of cycles; the default would look for cycles every hundred of them.
+    gc.set_threshold(100_000, 20, 20)
     # More threads than cores, so that regions that search for long, or wait for a router, leave some for the rest.
     threads = ThreadPoolExecutor(4 + 2 * (os.cpu_count() or 1), THREADS)
     asyncio.run(serve(service, settings, threads))

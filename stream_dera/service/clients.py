@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPa
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import KafkaConnectionError, KafkaError, UnsupportedSaslMechanismError
+from aiokafka.errors import KafkaConnectionError, KafkaError, ProducerClosed, UnsupportedSaslMechanismError
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
@@ -139,6 +139,7 @@ class Clients:
             sender = producer._sender.sender_task
             while sender is not None and sender.cancel():
                 await asyncio.wait([sender], timeout=0.01)
+            producer._message_accumulator.fail_all(ProducerClosed())
             await _close(producer.stop(), producer.client)
 
     async def read(self, consumer: AIOKafkaConsumer, partition: TopicPartition, end: int) -> list[ConsumerRecord]:

@@ -13,7 +13,7 @@ from stream_dera.service.state import REGION, Shelf
 
 PARTITION_BYTES = 2**20
 """Of waiting messages, a partition may always hold so much..."""
-WORKER_BYTES = 16 * 2**20
+WORKER_BYTES = 8 * 2**20
 """...and more while the whole worker holds less than this. Past both, it stops reading."""
 LONGEST_SLEEP_SECONDS = 5.0
 """The real clock can be stepped."""

@@ -13,7 +13,7 @@ from aiokafka.errors import KafkaError
 from stream_dera.model.errors import StateError
 from stream_dera.service.committer import Committer
 from stream_dera.service.context import Context
-from stream_dera.service.errors import PoisonError, describe, first_cause
+from stream_dera.service.errors import BrokerError, PoisonError, describe, first_cause
 from stream_dera.service.intake import Intake
 from stream_dera.service.lanes import Lanes, open_matcher
 from stream_dera.service.matcher import Matcher
@@ -69,7 +69,7 @@ class Partition:
                 if isinstance(error, PoisonError):
                     self._context.poison.add((self.number, *error.message))
                 self.status, self.trouble = "restoring", describe(error)
-                expected = isinstance(error, KafkaError | OSError)
+                expected = isinstance(error, BrokerError | KafkaError | OSError)
                 self._log.warning("partition_failed", cause=self.trouble, exc_info=None if expected else error)
                 if time.monotonic() - started > LONGEST_PAUSE_SECONDS:
                     pause = least_pause

@@ -10,16 +10,13 @@ import orjson
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from stream_dera.model.errors import EventError, InputError, StateError
-from stream_dera.model.events import Tick, dump_event, parse_event
+from stream_dera.model.events import RECORDING_VERSION, Tick, dump_event, parse_event
 from stream_dera.service.clients import Clients
 from stream_dera.service.errors import BrokerError, explained
 from stream_dera.service.merge import Arrival, Merge
 from stream_dera.service.settings import Group
 from stream_dera.service.topics import common_count, partition_counts
 from stream_dera.service.trace import Reading, Run, Trace, load_trace
-
-VERSION = 1
-"""Of recorded logs. It stands in each clock reading; all the other lines are the messages as they came."""
 
 Write = Callable[[bytes], object]
 
@@ -167,8 +164,9 @@ class _Weave:
 
     def _tick(self, reading: Reading) -> Arrival:
         self._on_wall_clock.add(reading.region)
-        tick = Tick(id=f"clock-{reading.time:.3f}", time=reading.time, region=reading.region, wall=True)
-        return Arrival(tick, orjson.dumps(orjson.loads(dump_event(tick)) | {"recording": VERSION}), 0, -1, 0.0)
+        name = f"clock-{reading.time:.3f}"
+        tick = Tick(id=name, time=reading.time, region=reading.region, wall=True, recording=RECORDING_VERSION)
+        return Arrival(tick, dump_event(tick), 0, -1, 0.0)
 
 
 async def _in_time_order(streams: list[AsyncIterator[Arrival]]) -> AsyncIterator[Arrival]:

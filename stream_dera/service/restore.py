@@ -6,6 +6,7 @@ from stream_dera.model.errors import StateError
 from stream_dera.service.clients import Clients
 from stream_dera.service.committer import OFFSET_MARK
 from stream_dera.service.context import Context
+from stream_dera.service.errors import BrokerError
 from stream_dera.service.ledger import Ledger
 from stream_dera.service.state import State
 
@@ -19,12 +20,20 @@ async def read_latest(clients: Clients, partition: TopicPartition) -> dict[bytes
     async with clients.consumer(isolation_level="read_uncommitted") as consumer, clients.deadline():
         end = (await consumer.end_offsets([partition]))[partition]
     async with clients.consumer([partition], fetch_max_wait_ms=50, max_partition_fetch_bytes=FETCH_BYTES) as consumer:
-        while messages := await clients.read(consumer, partition, end):
-            for message in messages:
-                if message.value is None:
-                    latest.pop(message.key, None)
-                else:
-                    latest[message.key or b""] = message.value
+        try:
+            while messages := await clients.read(consumer, partition, end):
+                for message in messages:
+                    if message.value is None:
+                        latest.pop(message.key, None)
+                    else:
+                        latest[message.key or b""] = message.value
+        except TimeoutError:
+            if (stable := consumer.last_stable_offset(partition)) is None or stable >= end:
+                raise
+            raise BrokerError(
+                f"a transaction hangs at offset {stable} of {partition.topic} partition {partition.partition}; "
+                "Kafka's `kafka-transactions.sh find-hanging` shows it"
+            ) from None
     return latest
 
 

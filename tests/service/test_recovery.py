@@ -12,6 +12,7 @@ from aiokafka.consumer.fetcher import PartitionRecords
 
 from stream_dera.replay.generate import Traffic, generate
 from stream_dera.service.clients import Clients
+from stream_dera.service.errors import BrokerError
 from stream_dera.service.restore import read_latest
 from stream_dera.service.settings import Connection
 from stream_dera.service.state import HEAD
@@ -262,7 +263,7 @@ def test_a_restore_that_cannot_reach_the_end_gives_up(deployment):
             await producer.send_and_wait(deployment.topic("state"), b"value", b"key")
             await read_latest(impatient, TopicPartition(deployment.topic("state"), 0))
 
-    with pytest.raises(TimeoutError):
+    with pytest.raises(BrokerError, match="a transaction hangs at offset 0"):
         asyncio.run(restore_behind_an_open_transaction())
 
 
