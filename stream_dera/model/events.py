@@ -26,14 +26,14 @@ _YEAR_3000 = 32_503_680_000.0
 
 def _not_a_boolean(value: object) -> object:
     if isinstance(value, bool):
-        raise ValueError("should be a whole number")
+        raise ValueError("should be a number")
     return value
 
 
 Name = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH)]
 Names = Annotated[tuple[Name, ...], Field(max_length=limits.FEATURES)]
 Seats = Annotated[int, Field(ge=1, le=limits.SEATS), BeforeValidator(_not_a_boolean)]
-Amount = Annotated[float, Field(ge=0, strict=True)]
+Amount = Annotated[float, Field(ge=0), BeforeValidator(_not_a_boolean)]
 
 
 class _Model(BaseModel):
@@ -43,8 +43,8 @@ class _Model(BaseModel):
 class Point(_Model):
     """WGS 84 degrees."""
 
-    lat: float = Field(ge=-90, le=90, strict=True)
-    lon: float = Field(ge=-180, le=180, strict=True)
+    lat: Annotated[float, Field(ge=-90, le=90), BeforeValidator(_not_a_boolean)]
+    lon: Annotated[float, Field(ge=-180, le=180), BeforeValidator(_not_a_boolean)]
 
 
 class _Event(_Model):

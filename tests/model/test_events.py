@@ -54,6 +54,8 @@ def test_every_way_to_write_a_time_gives_the_same_one(time):
         (line(origin={"lat": float("nan"), "lon": 0}), "origin.lat: should be a finite number"),
         (line(destination={"lat": 91, "lon": 0}), "destination.lat: should be less than or equal to 90"),
         (line(origin={"lat": True, "lon": 0}), "origin.lat: "),
+        (line(origin={"lat": "NaN", "lon": 0}), "origin.lat: should be a finite number"),
+        (line(tolerance_km=float("inf")), "tolerance_km: should be a finite number"),
         (line(origin=[1, 2]), "origin: should be an object"),
         (line(seats=0), "seats: should be greater than or equal to 1"),
         (line(seats=1.5), "seats: "),
@@ -91,6 +93,7 @@ def test_a_bad_message_names_its_field(raw, cause):
         b"\xef\xbb\xbf" + line() + b"\r\n",
         line(note=nested(limits.NESTING - 1), other='\\"[{' * 99),
         line(seats=None, needs=None, latest_pickup=None),
+        line(seats="1", origin={"lat": "40.75", "lon": "-73.99"}),
         line(seats=1.0, region="default"),
     ],
 )
