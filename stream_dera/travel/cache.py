@@ -37,25 +37,22 @@ _EMPTY = _Generation(np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 class RecentMap:
-    """Integers to non-negative integers, in two sorted generations. Keys are given sorted and without repeats.
+    """Integers to non-negative integers, in sorted generations. Keys are given sorted and without repeats.
 
     When the young generation is full it becomes the old one, and what was not read since the last turn is gone.
-    A generation holds a few of the largest calls seen, so a small region stays small however long it runs.
+    Entries first gather in a small generation of their own, so that a small call does not copy a large one.
     """
 
-    CALLS_KEPT = 4
-
     def __init__(self, most: int) -> None:
-        self._most_in_generation = most // 2
-        self._room = min(10_000, self._most_in_generation)
-        self._young = self._old = _EMPTY
+        self._most_newest = most // 64
+        self._most_young = (most - self._most_newest) // 2
+        self._newest = self._young = self._old = _EMPTY
 
     def __len__(self) -> int:
-        return len(self._young.keys) + len(self._old.keys)
+        return len(self._newest.keys) + len(self._young.keys) + len(self._old.keys)
 
     def get(self, keys: Longs) -> Longs:
-        self._make_room_for(keys)
-        values = self._young.find(keys)
+        values = self._find_recent(keys)
         absent = np.flatnonzero(values == UNKNOWN)
         values[absent] = self._old.find(keys[absent])
         revived = absent[values[absent] != UNKNOWN]
@@ -63,16 +60,16 @@ class RecentMap:
         return values
 
     def put(self, keys: Longs, values: Longs) -> None:
-        self._make_room_for(keys)
-        new = np.flatnonzero(self._young.find(keys) == UNKNOWN)[: self._room]
-        if not len(new):
+        new = np.flatnonzero(self._find_recent(keys) == UNKNOWN)[: self._most_young - self._most_newest]
+        self._newest = self._newest.merged(keys[new], values[new])
+        if len(self._newest.keys) <= self._most_newest:
             return
-        if len(self._young.keys) + len(new) > self._room:
+        if len(self._young.keys) + len(self._newest.keys) > self._most_young:
             self._young, self._old = _EMPTY, self._young
-        self._young = self._young.merged(keys[new], values[new])
+        self._newest, self._young = _EMPTY, self._young.merged(*self._newest)
 
-    def _make_room_for(self, keys: Longs) -> None:
-        self._room = min(max(self._room, self.CALLS_KEPT * len(keys)), self._most_in_generation)
+    def _find_recent(self, keys: Longs) -> Longs:
+        return np.maximum(self._newest.find(keys), self._young.find(keys))
 
 
 class LegCache:

@@ -11,7 +11,8 @@ from urllib3.exceptions import HTTPError, NewConnectionError, ProtocolError, SSL
 
 from stream_dera.model.errors import InputError, RouterError
 
-IN_FLIGHT = 4
+KEPT_OPEN = 128
+"""Connections, made as they are needed. The regions of a worker share them."""
 LARGEST_REPLY = 64 << 20
 
 
@@ -37,7 +38,7 @@ class Endpoint:
             if parts.username is not None:
                 login = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
                 headers |= urllib3.make_headers(basic_auth=login, basic_auth_encoding="utf-8")
-            self._pool = urllib3.connection_from_url(self.name, maxsize=IN_FLIGHT, headers=headers, retries=False)
+            self._pool = urllib3.connection_from_url(self.name, maxsize=KEPT_OPEN, headers=headers, retries=False)
         except ValueError:
             raise InputError("osrm: expected a URL such as http://127.0.0.1:5000") from None
         self._prefix = parts.path.rstrip("/")

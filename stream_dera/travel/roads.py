@@ -14,13 +14,13 @@ from stream_dera.model.errors import RouterError
 from stream_dera.travel.base import Floats, Legs
 from stream_dera.travel.breaker import Breaker
 from stream_dera.travel.cache import UNKNOWN, LegCache, Longs, pair_keys
-from stream_dera.travel.endpoint import IN_FLIGHT
 from stream_dera.travel.order import Order
 from stream_dera.travel.osrm import MICRO, Cells, Course, Osrm, RepackError
 from stream_dera.travel.packing import Table
 from stream_dera.travel.straight import StraightLine
 
 TOP_SPEED_KMH = 130.0
+IN_FLIGHT = 4
 COURSE_BYTES = 32 << 20
 
 _LOW_HALF = 2**32 - 1

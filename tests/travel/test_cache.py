@@ -23,13 +23,11 @@ def test_one_call_larger_than_the_bound_does_not_break_it():
     assert ((values == keys) | (values == UNKNOWN)).all()
 
 
-def test_a_small_region_stays_far_below_the_bound():
-    recent = RecentMap(cache.MOST_LEGS)
-    for window in range(200):
-        keys = np.arange(1000) + 1000 * window
-        recent.get(keys)
-        recent.put(keys, keys)
-    assert len(recent) <= 20_000
+def test_many_small_regions_do_not_push_each_other_out():
+    recent, regions = RecentMap(100_000), np.arange(40_000).reshape(400, -1)
+    for keys in regions:
+        recent.put(keys, keys + 1)
+    assert all((recent.get(keys) == keys + 1).all() for keys in regions)
 
 
 def test_legs_are_forgotten_before_serial_numbers_are_used_again(monkeypatch):
