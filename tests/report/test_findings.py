@@ -22,6 +22,12 @@ def test_the_smallest_sufficient_fleet_comes_first_then_the_shortest_hold_that_d
     assert list(answers(*runs).items()) == [("How many cars?", "400"), ("How long a hold?", "60 s")]
 
 
+@pytest.mark.parametrize(("served", "km", "hold"), [(950, 101, "0 s"), (950, 107, "60 s"), (949, 100, "60 s")])
+def test_a_shorter_hold_must_not_cost_kilometres_or_the_goal(served, km, hold):
+    runs = run_serving(served, "hold=0", vehicle_km=km), run_serving(952, "hold=60", vehicle_km=100)
+    assert answers(*runs) == {"How long a hold?": hold}
+
+
 def test_no_fleet_is_called_enough_when_none_is():
     assert answers(run_serving(500, "fleet=5"), run_serving(949, "fleet=9")) == {"How many cars?": "9 are too few"}
 
@@ -58,5 +64,5 @@ def test_the_next_command_is_quoted_and_varies_only_a_fleet_that_was_added():
 
 def test_figures_are_written_for_people():
     assert [wording.percent(share) for share in (0, 0.9999, 1)] == ["0.0%", "99.9%", "100%"]
-    written = [wording.duration(seconds).replace(wording.NBSP, " ") for seconds in (0, 0.0042, 0.25, 45, 270, 7200)]
-    assert written == ["0 s", "4.2 ms", "250 ms", "45 s", "4.5 min", "2.0 h"]
+    written = [wording.duration(seconds).replace(wording.NBSP, " ") for seconds in (0, 0.0042, 0.25, 45, 1230, 7200)]
+    assert written == ["0 s", "4.2 ms", "250 ms", "45 s", "20.5 min", "2.0 h"]

@@ -9,8 +9,8 @@ from stream_dera.replay.report.wording import NBSP, count, counted, duration, pe
 
 GOAL = 0.95
 """The share of riders that a fleet should serve."""
-CLOSE = 0.005
-"""A smaller setting is preferred when it serves within this share of the best."""
+CLOSE_SERVED, CLOSE_KM = 0.005, 0.02
+"""A smaller setting is preferred while it gives up no more than these against the one that serves most."""
 QUESTIONS = {
     "fleet": "How many cars?",
     "window": "What window?",
@@ -87,7 +87,7 @@ def _cars_of_one(run: Run) -> Finding:
         answer, reason = _verdict(summary.drivers, "too few"), f"{counted(wanting, 'rider')} found no driver in time."
         if summary.served and summary.served + wanting >= GOAL * summary.riders:
             needed = max(_roughly(summary.drivers * GOAL / _served(run)), summary.drivers + 1)
-            reason += f" At as many riders a car, serving {GOAL:.0%} would take roughly {count(needed)}."
+            reason += f" At as many riders a car, serving {GOAL:.0%} would take about {count(needed)}; expect more."
     else:
         answer, reason = "Cars are not what is missing", f"Only {counted(wanting, 'rider')} found no driver in time."
     return Finding(QUESTIONS["fleet"], answer, reason)
@@ -139,13 +139,19 @@ def _choose(name: str, best: Iterable[tuple[str, Run]]) -> Finding:
         chosen = next(option for option in options if _served(option.run) >= GOAL)
         reason = f"The smallest fleet tried that serves {GOAL:.0%} of the riders."
     else:
-        close = (option for option in options if _served(option.run) >= _served(most.run) - CLOSE)
-        chosen = next(close) if ordered else most
-        reason = f"The smallest tried that serves within {CLOSE * 100:g} points of the best."
+        chosen = next(option for option in options if _as_good(option.run, most.run)) if ordered else most
+        reason = f"The smallest within {CLOSE_SERVED * 100:g} points of the most served and {CLOSE_KM:.0%} of its km."
         if chosen is most:
             tied = sum(_served(option.run) == _served(most.run) for option in options) > 1
             reason = "None serves more riders." if tied else "It serves the most riders."
     return Finding(question, chosen.value, reason, options, chosen.run)
+
+
+def _as_good(run: Run, best: Run) -> bool:
+    if _served(run) < GOAL <= _served(best):
+        return False
+    close = _served(run) >= _served(best) - CLOSE_SERVED
+    return close and run.summary.vehicle_km <= best.summary.vehicle_km * (1 + CLOSE_KM)
 
 
 def _number(value: str | float) -> float | None:

@@ -43,7 +43,7 @@ def duration(seconds: float | None) -> str:
         return NOTHING
     if 0 < seconds < 1:
         return f"{seconds * 1000:.{0 if seconds >= 0.01 else 1}f}{NBSP}ms"
-    if seconds < 99.5:
+    if seconds < 999.5:
         return f"{round(seconds, 1 if seconds < 10 else 0):g}{NBSP}s"
     return f"{seconds / 60:.1f}{NBSP}min" if seconds < 6000 else f"{seconds / 3600:,.1f}{NBSP}h"
 
