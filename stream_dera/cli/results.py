@@ -1,6 +1,6 @@
 """The output flags of the offline commands, and the tables that they print."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import click
@@ -52,7 +52,7 @@ ROWS: dict[str, Callable[[Summary], str]] = {
     "Solve p99": lambda summary: _number(summary.solve_p99_seconds, " s", 3),
     "Dead letters": lambda summary: _number(summary.dead_letters),
 }
-BRIEF = ("Served", "Mean wait", "Mean answer", "Vehicle-km", "Solve time")
+BRIEF = {"Served": "Served", "Wait": "Mean wait", "Answer": "Mean answer", "Km": "Vehicle-km", "Solve": "Solve time"}
 
 
 def show(runs: list[Run], paths: "Paths", files: "Files") -> None:
@@ -77,22 +77,27 @@ def _print_table(runs: list[Run], *, stderr: bool) -> None:
     from rich.box import SIMPLE_HEAD
     from rich.table import Column, Table
 
-    labels = [printable(run.label) for run in runs]
-    if len(runs) > MOST_COLUMNS:
-        heads = list(BRIEF)
-        rows = [[label, *(ROWS[name](run.summary) for name in BRIEF)] for label, run in zip(labels, runs, strict=True)]
-    else:
-        heads, rows = labels, []
-        reasons = sorted({reason for run in runs for reason in run.summary.unassigned})
-        for name, cell in ROWS.items():
-            rows.append([name, *(cell(run.summary) for run in runs)])
-            for reason in reasons if name == "Served" else ():
-                rows.append(
-                    [f"Not served: {reason}", *(_number(run.summary.unassigned.get(reason, 0)) for run in runs)]
-                )
-    columns = [Column(overflow="fold"), *(Column(head, justify="right", overflow="fold") for head in heads)]
+    heads, *rows = _run_a_row(runs) if len(runs) > MOST_COLUMNS else _run_a_column(runs)
+    columns = [Column(printable(head), justify="right", overflow="fold") for head in heads]
+    columns[0].justify = "left"
     table = Table(*columns, box=SIMPLE_HEAD, show_header=len(runs) > 1, show_edge=False, pad_edge=False)
     table.collapse_padding = True
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(printable, row))
     console(stderr=stderr).print(table)
+
+
+def _run_a_column(runs: list[Run]) -> Iterator[list[str]]:
+    yield ["", *(run.label for run in runs)]
+    reasons = sorted({reason for run in runs for reason in run.summary.unassigned})
+    for name, cell in ROWS.items():
+        yield [name, *(cell(run.summary) for run in runs)]
+        for reason in reasons if name == "Served" else ():
+            yield [f"Not served: {reason}", *(_number(run.summary.unassigned.get(reason, 0)) for run in runs)]
+
+
+def _run_a_row(runs: list[Run]) -> Iterator[list[str]]:
+    yield [*(pair.partition("=")[0] for pair in runs[0].label.split()), *BRIEF]
+    for run in runs:
+        values = [pair.partition("=")[2] for pair in run.label.split()]
+        yield [*values, *(ROWS[name](run.summary) for name in BRIEF.values())]

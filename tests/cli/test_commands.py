@@ -94,7 +94,10 @@ def test_compare_runs_every_combination_as_replay_would(cli, log):
     assert [run["drivers"] for run in runs.values()] == [2, 2, 12, 12]
     assert runs["fleet=2 hold=0"]["served"] < runs["fleet=12 hold=0"]["served"]
     assert runs["fleet=12 hold=0"]["cost_km"] == read_json("one.json")["cost_km"]
-    assert all(label in printed.stdout and label in Path("r.html").read_text() for label in runs)
+    assert [line.split()[:3] for line in printed.stdout.splitlines()[2:]] == [
+        [*re.findall(r"\d+", label), str(run["served"])] for label, run in runs.items()
+    ]
+    assert all(label in Path("r.html").read_text() for label in runs)
 
 
 def test_a_varied_setting_beats_a_regions_own(cli, log):
