@@ -87,7 +87,7 @@ def _cars_of_one(run: Run) -> Finding:
         answer, reason = _verdict(summary.drivers, "too few"), f"{counted(wanting, 'rider')} found no driver in time."
         if summary.served and summary.served + wanting >= GOAL * summary.riders:
             needed = max(_roughly(summary.drivers * GOAL / _served(run)), summary.drivers + 1)
-            reason += f" At as many riders a car, serving {GOAL:.0%} would take about {count(needed)}; expect more."
+            reason += f" In proportion, serving {GOAL:.0%} would take {count(needed)}; expect to need more."
     else:
         answer, reason = "Cars are not what is missing", f"Only {counted(wanting, 'rider')} found no driver in time."
     return Finding(QUESTIONS["fleet"], answer, reason)
