@@ -1,6 +1,8 @@
 """Measure `serve` on a broker of its own, on 127.0.0.1.
 
     python -m tools.benchmark_service intake      one worker, one region of 10,000 drivers; then its takeover
+    python -m tools.benchmark_service live        the same region under the wall clock, sent 20,000 events a second
+    python -m tools.benchmark_service cities      one worker, 1,000 small regions on 16 partitions
     python -m tools.benchmark_service scale       40 regions on four partitions, with one worker and with two
     python -m tools.benchmark_service latency LOG [serve's flags]
 
@@ -14,7 +16,9 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +34,9 @@ from tools.cluster import Broker, Deployment, Worker, wait_for
 
 Object = dict[str, Any]
 
-ONE_CITY = Traffic(fleet=1000, scale=10, rate=120, duration=95, radius_km=4, location_every=1)
-MANY_CITIES = Traffic(cities=40, fleet=250, rate=30, duration=65, radius_km=4, location_every=1)
+ONE_CITY = Traffic(fleet=1000, scale=10, rate=120, duration=65, radius_km=4, location_every=1)
+MANY_CITIES = Traffic(cities=40, fleet=250, rate=30, duration=65, radius_km=4, location_every=2)
+SMALL_CITIES = Traffic(cities=1000, fleet=20, rate=4, duration=125, radius_km=3, location_every=10)
 WINDOW = Settings().window
 
 
@@ -64,7 +69,7 @@ def throughput(deployment: Deployment, workers: list[Worker], traffic: Traffic, 
     for worker in workers:
         worker.wait_until_ready()
     kinds = asyncio.run(publish_at_once(deployment, generate(traffic), partitions))
-    started, cpu = time.monotonic(), [_cpu_seconds(worker) for worker in workers]
+    started, cpu = time.monotonic(), total("process_cpu_seconds_total")
     wait_for(lambda: time.sleep(0.2) or sum(deployment.committed().values()) >= kinds.total(), "the backlog", 600)
     seconds = time.monotonic() - started
     return {
@@ -73,16 +78,13 @@ def throughput(deployment: Deployment, workers: list[Worker], traffic: Traffic, 
         "share_of_locations": round(kinds["driver_location"] / kinds.total(), 3),
         "seconds": round(seconds, 1),
         "events_per_second": round(kinds.total() / seconds),
-        "worker_cpu_seconds": round(sum(map(_cpu_seconds, workers)) - sum(cpu), 1),
+        "worker_cpu_seconds": round(total("process_cpu_seconds_total") - cpu, 1),
+        "worker_megabytes": round(total("process_resident_memory_bytes") / 1e6),
+        "windows": total("solve_seconds_count"),
         "solve_seconds": round(total("solve_seconds_sum"), 1),
         "assigned": total("assigned_total"),
         "state_bytes": total("state_bytes"),
     }
-
-
-def _cpu_seconds(worker: Worker) -> float:
-    lines = worker.get("/metrics")[1].splitlines()
-    return next((float(line.split()[1]) for line in lines if line.startswith("process_cpu_seconds_total")), 0.0)
 
 
 def intake(broker: Broker, folder: Path) -> Object:
@@ -100,6 +102,51 @@ def intake(broker: Broker, folder: Path) -> Object:
             figures["seconds_to_notice"] = round(noticed - killed, 1)
             figures["seconds_to_take_over"] = round(parse_time(restored["timestamp"]) - noticed, 2)
     return figures
+
+
+def live(broker: Broker, folder: Path) -> Object:
+    """Whether a worker keeps up. The events are made ahead of time, for a start that is a little way off."""
+    deployment, start = Deployment(broker.address), datetime.now(UTC) + timedelta(seconds=45)
+    traffic = ONE_CITY.model_copy(update={"start": start, "location_every": 0.5})
+    with Worker(deployment, folder, "--partitions", "1") as worker:
+        lines = [(parse_time(event["time"]), orjson.dumps(event)) for event in generate(traffic)]
+        worker.wait_until_ready()
+        if time.time() > start.timestamp():
+            raise RuntimeError("this machine is too busy to make the events in time")
+        cpu, lags = worker.metric("process_cpu_seconds_total"), []
+        with ThreadPoolExecutor(1) as thread:
+            sending = thread.submit(asyncio.run, _send_on_time(deployment, lines))
+            while not wait([sending], timeout=1).done:
+                lags.append(worker.metric("consumer_lag_messages"))
+        sending.result()
+        seconds = time.time() - start.timestamp()
+        wait_for(lambda: sum(deployment.committed().values()) >= len(lines), "the last event")
+        return {
+            "events_per_second": round(len(lines) / seconds),
+            "worker_cores": round((worker.metric("process_cpu_seconds_total") - cpu) / seconds, 2),
+            "greatest_lag_messages": max(lags),
+            "seconds_behind_at_the_end": round(time.time() - start.timestamp() - seconds, 1),
+            "mean_publish_delay_seconds": round(
+                worker.metric("publish_delay_seconds_sum") / worker.metric("publish_delay_seconds_count"), 2
+            ),
+            "assigned": worker.metric("assigned_total"),
+        }
+
+
+async def _send_on_time(deployment: Deployment, lines: list[tuple[float, bytes]]) -> None:
+    async with AIOKafkaProducer(bootstrap_servers=deployment.broker, max_batch_size=900_000) as producer:
+        for first in range(0, len(lines), 500):
+            some, batch = lines[first : first + 500], producer.create_batch()
+            for _, line in some:
+                batch.append(key=b"city", value=line, timestamp=None)
+            await asyncio.sleep(some[-1][0] - time.time())
+            await (await producer.send_batch(batch, deployment.topic("events"), partition=0))
+
+
+def cities(broker: Broker, folder: Path) -> Object:
+    deployment = Deployment(broker.address)
+    with Worker(deployment, folder, "--clock", "event", "--partitions", "16") as worker:
+        return throughput(deployment, [worker], SMALL_CITIES, 16)
 
 
 def scale(broker: Broker, folder: Path) -> list[Object]:
@@ -151,8 +198,9 @@ async def _window_delays(deployment: Deployment, events: list[Object], pace: flo
 def main() -> None:
     cli = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     benchmarks = cli.add_subparsers(dest="benchmark", required=True)
-    benchmarks.add_parser("intake")
-    benchmarks.add_parser("scale")
+    plain = {"intake": intake, "live": live, "cities": cities, "scale": scale}
+    for name in plain:
+        benchmarks.add_parser(name)
     timed = benchmarks.add_parser("latency")
     timed.add_argument("--pace", type=float, default=20, help="times real time (default 20)")
     timed.add_argument("log", type=Path, help="one region's events, in time order")
@@ -163,7 +211,7 @@ def main() -> None:
         if arguments.benchmark == "latency":
             figures: object = latency(broker, Path(scratch), arguments.log, arguments.pace, arguments.flags)
         else:
-            figures = {"intake": intake, "scale": scale}[arguments.benchmark](broker, Path(scratch))
+            figures = plain[arguments.benchmark](broker, Path(scratch))
     print(json.dumps(figures, indent=2))
 
 

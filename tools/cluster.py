@@ -250,12 +250,12 @@ class Worker(Process):
         return self
 
     def metric(self, name: str, **labels: str) -> float:
-        """The sum of the samples of stream_dera_<name> that have these labels."""
+        """The sum of the samples that have these labels. The prefix stream_dera_ can be left out."""
         return sum(
             sample.value
             for family in text_string_to_metric_families(self.get("/metrics")[1])
             for sample in family.samples
-            if sample.name == f"stream_dera_{name}" and labels.items() <= sample.labels.items()
+            if sample.name in (name, f"stream_dera_{name}") and labels.items() <= sample.labels.items()
         )
 
     @property
