@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, chain, pairwise, repeat
+from itertools import pairwise, zip_longest
 
 from stream_dera.replay.tables.names import claims, squashed
 from stream_dera.replay.tables.rows import Header, Row
@@ -46,10 +46,13 @@ def find_header(rows: Sequence[Row], columns: Mapping[str, str]) -> Header:
 
 def _under_groups(upper: Row, lower: Row) -> Row:
     """A header of two rows, such as `Pickup` in a merged cell above `Lat` and `Lon`."""
-    groups = accumulate(chain(upper.cells, repeat("")), lambda left, cell: cell if cell.strip() else left)
     if upper.number + 1 != lower.number or _holds_coordinates(lower):
         return lower
-    return lower._replace(cells=[f"{group} {name}" for group, name in zip(groups, lower.cells, strict=False)])
+    group, names = "", []
+    for above, name in zip_longest(upper.cells, lower.cells, fillvalue=""):
+        group = above.strip() or group
+        names.append(f"{group} {name}" if name.strip() else above)
+    return lower._replace(cells=names)
 
 
 def _header(row: Row) -> Header:
