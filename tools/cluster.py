@@ -238,7 +238,7 @@ class Worker(Process):
     def get(self, route: str) -> tuple[int, str]:
         """The status and the body; status 0 when nothing answers."""
         try:
-            with DIRECT.open(f"http://{self.http}{route}", timeout=5) as reply:
+            with DIRECT.open(f"http://{self.http}{route}", timeout=30) as reply:
                 return reply.status, reply.read().decode()
         except urllib.error.HTTPError as reply:
             return reply.code, reply.read().decode()

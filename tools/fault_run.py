@@ -9,7 +9,6 @@ against the events that were sent, and must equal a replay of the recorded log. 
 import argparse
 import asyncio
 import json
-import logging
 import signal
 import sys
 import tempfile
@@ -31,6 +30,7 @@ from aiokafka.errors import KafkaError
 from stream_dera.model.times import parse_time
 from stream_dera.replay.generate import Traffic, generate
 from stream_dera.service.clients import Clients
+from stream_dera.service.logs import configure_logs
 from stream_dera.service.settings import Connection
 from tools.audit import Rules, audit, load
 from tools.cluster import Broker, Deployment, Worker, stream_dera, wait_for
@@ -280,7 +280,7 @@ def main() -> int:
     cli.add_argument("--seed", type=int, default=0)
     cli.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the logs and topics in this new folder")
     arguments = cli.parse_args()
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    configure_logs()
     with tempfile.TemporaryDirectory(prefix="fault-run-") as scratch:
         folder = arguments.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=not arguments.keep)

@@ -36,6 +36,7 @@ def configure_logs(level: str = "warning", style: str | None = None) -> None:
     handler.setFormatter(formatter(foreign_pre_chain=shared, processors=[formatter.remove_processors_meta, *render]))
     logging.basicConfig(handlers=[handler], level=max(logging.WARNING, getattr(logging, level.upper())), force=True)
     logging.getLogger("stream_dera").setLevel(level.upper())
+    logging.getLogger("urllib3").setLevel(logging.CRITICAL)  # it can log a router's URL, API key and all
     # aiokafka repeats itself ten times a second while a broker is down, and its debug lines hold passwords.
     # asyncio reports the futures that aiokafka leaves behind. What matters is logged by us, once.
     for library in ("aiokafka", "asyncio"):
