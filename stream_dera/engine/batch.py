@@ -56,7 +56,7 @@ def _solve_region(
     motion = Motion(market, travel)
     matcher = Matcher(market, motion, travel)
     left = None if limit is None else began + limit - time.perf_counter()
-    matcher.close(now, math.inf, left, use_all_time=limit is not None)
+    matcher.close(now, math.inf, left, one_shot=True)
     motion.play_out()
     step, driven = market.outbox.take(), market.outbox.totals
     window = step.windows[0]

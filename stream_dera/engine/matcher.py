@@ -34,14 +34,14 @@ class Matcher:
             return -math.inf
         return min(market.tables.drivers.first_due(), market.tables.rides.first_due() - market.settings.window)
 
-    def close(self, now: float, next_close: float, time_limit: float | None, *, use_all_time: bool = False) -> None:
+    def close(self, now: float, next_close: float, time_limit: float | None, *, one_shot: bool = False) -> None:
         """With an infinite `next_close` this is the only window, and everybody is answered."""
         began, market, report = time.perf_counter(), self._market, None
         market.outbox.clock = now
         keep_up(market, self._motion, now)
         admit(market, self._travel)
         if self._should_search():
-            report = self._match(now, next_close, None if time_limit is None else began + time_limit, use_all_time)
+            report = self._match(now, next_close, None if time_limit is None else began + time_limit, one_shot)
         expire(market, next_close)
         if not market.waiting:
             self.population, self.provisional = None, 0
@@ -70,7 +70,7 @@ class Matcher:
         """Time alone makes no match possible, so a search that matched nobody is not repeated until rows change."""
         return bool(self._market.waiting) and (self._market.stirred or self.provisional > 0)
 
-    def _match(self, now: float, next_close: float, deadline: float | None, use_all_time: bool) -> SearchReport:
+    def _match(self, now: float, next_close: float, deadline: float | None, one_shot: bool) -> SearchReport:
         market, settings = self._market, self._market.settings
         if self._search is None:
             self._search = Search(settings.solver, effort=settings.effort, seed=settings.seed, threads=settings.threads)
@@ -80,7 +80,7 @@ class Matcher:
             left = max(deadline - time.perf_counter(), 1e-3)
             left -= min(left / 5, len(market.waiting) * _PUBLISHING_S)
         carried = None if settings.cold else self.population
-        solution = self._search.run(view.problem, self._travel, carried, time_limit=left, use_all_time=use_all_time)
+        solution = self._search.run(view.problem, self._travel, carried, time_limit=left, one_shot=one_shot)
         self.population = None if settings.cold else solution.population
         market.stirred = solution.report.cut_short
         self.provisional = confirm(market, self._motion, view, solution.routes, next_close)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_dera.solver.clock import out_of_time
 from stream_dera.solver.evaluation import fitness_with
 from stream_dera.solver.grid import Grid, build_grid
 from stream_dera.solver.individual import empty_population
@@ -135,14 +136,15 @@ def _rate(instance: Instance, space: Row, idle_routes: Table, option: Row) -> bo
 def _list_options(instance: Instance, space: Row, grid: Grid, listing: Listing) -> int:
     listed = 0
     for row in listing.order:
-        if instance.rules.halt:
+        if out_of_time(instance, space):
             break
+        space.work += 1
         leads, saw_all = _scan(instance, grid, listing, row)
         for at in range(leads // 2 - 1, -1, -1):
             _sift_down(listing.leads, at, leads)
         first = listed
         for _ in range(min(leads, TRIES_PER_OPTION * listing.per_rider)):
-            if listed - first == listing.per_rider or instance.rules.halt:
+            if listed - first == listing.per_rider or out_of_time(instance, space):
                 break
             option = listing.options[listed]
             option.driver, option.rider = listing.leads[0].driver, row
@@ -166,8 +168,15 @@ def rate_options(instance: Instance, space: Row, idle_routes: Table, options: Ta
             options[at].gain = INFEASIBLE
 
 
+def _declined_pairs(instance: Instance, declines: Table) -> NDArray[np.int64]:
+    if not len(declines):
+        return np.empty(0, np.int64)
+    drivers, riders = np.argsort(instance.drivers["row"]), np.argsort(instance.riders["row"])
+    return np.sort((riders[declines[:, 1]] << 32) + drivers[declines[:, 0]])
+
+
 def list_options(instance: Instance, space: Row, favourite: Ints, declines: Table, per_rider: int) -> Table:
-    """Feasible pairs of driver and waiting rider, on straight lines. `declines` holds rows of driver and rider."""
+    """Feasible pairs of driver and waiting rider, on straight lines. `declines` is the problem's."""
     waiting = len(favourite)
     available = np.flatnonzero(instance.drivers["room"]).astype(np.int32)
     points = instance.points
@@ -183,7 +192,7 @@ def list_options(instance: Instance, space: Row, favourite: Ints, declines: Tabl
     listing = Listing(
         order,
         favourite,
-        np.sort((declines[:, 1] << 32) + declines[:, 0]),
+        _declined_pairs(instance, declines),
         empty_population(instance, 1, 0).routes[0],
         np.empty(MOST_SCANNED, LEAD),
         np.empty(waiting * per_rider, OPTION),

@@ -6,7 +6,16 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from stream_dera.solver.instance import Row
+from stream_dera.solver.instance import Instance, Row
+from stream_dera.solver.kernel import inlined
+
+LEAST_WORK = 3000
+"""A few milliseconds of listing that no limit cuts, so that even a starved process matches somebody."""
+
+
+@inlined
+def out_of_time(instance: Instance, space: Row) -> bool:
+    return bool(instance.rules.halt and space.work > LEAST_WORK)
 
 
 class Clock:

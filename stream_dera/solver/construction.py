@@ -15,7 +15,7 @@ RANDOM_TRIES = 16
 def best_driver(instance: Instance, space: Row, individual: Individual, rider: int, blink: float) -> tuple[int, int]:
     """The driver whose fitness the rider raises most, or NOBODY, and that driver's fitness with the rider.
 
-    Each driver is overlooked with probability `blink`.
+    Each driver is overlooked with probability `blink`. Once time is up, only drivers that need no evaluation count.
     """
     best, best_gain = NOBODY, 0
     first = instance.riders[rider].first_option
@@ -24,7 +24,12 @@ def best_driver(instance: Instance, space: Row, individual: Individual, rider: i
         if option.ceiling <= best_gain:
             break
         route = individual.routes[option.driver]
-        gain = offer(instance, space, individual, option.driver, rider) - route.fitness if route.count else option.gain
+        if not route.count:
+            gain = option.gain
+        elif instance.rules.halt:
+            continue
+        else:
+            gain = offer(instance, space, individual, option.driver, rider) - route.fitness
         if gain > best_gain and uniform(space) >= blink:
             best, best_gain = option.driver, gain
     return best, individual.routes[best].fitness + best_gain
@@ -34,7 +39,7 @@ def best_driver(instance: Instance, space: Row, individual: Individual, rider: i
 def insert_in_turn(instance: Instance, space: Row, individual: Individual, riders: Ints) -> None:
     """Give each of these riders that has no driver to its best one."""
     for rider in riders:
-        if individual.driver_of[rider] == NOBODY and not instance.rules.halt:
+        if individual.driver_of[rider] == NOBODY:
             driver, fitness = best_driver(instance, space, individual, rider, 0.0)
             if driver != NOBODY:
                 assign(instance, individual, driver, rider, fitness)

@@ -17,6 +17,7 @@ from stream_dera.solver.stop_order import best_order
 CLOCK_BITS = 22
 LAST_SECOND = (1 << CLOCK_BITS) - 1
 FEWEST_ENTRIES, MOST_ENTRIES = 1 << 10, 1 << 22
+ENTRIES_PER_SECOND = 1 << 19
 
 
 class EvaluationCache:
@@ -38,7 +39,9 @@ class EvaluationCache:
             self.epoch = now
         self._now, self._conditions = now, conditions
 
-    def reserve(self, entries: int) -> None:
+    def reserve(self, entries: int, seconds: float) -> None:
+        """Fresh memory is slow to touch, so a short time limit gets a small table."""
+        entries = int(min(entries, seconds * ENTRIES_PER_SECOND))
         size = 1 << (min(max(entries, FEWEST_ENTRIES), MOST_ENTRIES) - 1).bit_length()
         if not size <= len(self.table) <= 64 * size:
             self.table = np.zeros((size, 2), np.uint64)

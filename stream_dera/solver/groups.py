@@ -1,9 +1,15 @@
 """Selection between two individuals, part by part."""
 
+import numpy as np
+
 from stream_dera.solver.individual import index_riders
-from stream_dera.solver.instance import Individual
+from stream_dera.solver.instance import Individual, Instance
 from stream_dera.solver.kernel import inlined, kernel
 from stream_dera.solver.problem import NOBODY, Table
+
+
+def group_scratch(instance: Instance) -> Table:
+    return np.empty((2, len(instance.drivers)), np.int64)
 
 
 @inlined
@@ -16,7 +22,7 @@ def _root(parents: Table, driver: int) -> int:
 
 @kernel
 def adopt_better_groups(keeper: Individual, rival: Individual, scratch: Table) -> None:
-    """Eq. 14 for each group of drivers that the two individuals pass riders between. `scratch` is (2, drivers).
+    """Eq. 14 for each group of drivers that the two individuals pass riders between.
 
     No rider belongs to two groups, so the result is valid and at least as fit as both.
     """
@@ -26,7 +32,7 @@ def adopt_better_groups(keeper: Individual, rival: Individual, scratch: Table) -
     for rider in range(len(keeper.driver_of)):
         one, other = keeper.driver_of[rider], rival.driver_of[rider]
         if one != other and one != NOBODY and other != NOBODY:
-            parents[_root(parents, int(one))] = _root(parents, int(other))
+            parents[_root(parents, one)] = _root(parents, other)
     for driver in range(len(parents)):
         gains[_root(parents, driver)] += rival.routes[driver].fitness - keeper.routes[driver].fitness
     for driver in range(len(parents)):

@@ -5,7 +5,7 @@ import numpy as np
 from stream_dera.solver.evaluation import fitness_with
 from stream_dera.solver.instance import INFEASIBLE, ROUTE, Individual, Instance, Row
 from stream_dera.solver.kernel import inlined, inner
-from stream_dera.solver.problem import NOBODY
+from stream_dera.solver.problem import NOBODY, Table
 from stream_dera.solver.randomness import below
 
 
@@ -17,6 +17,11 @@ def empty_population(instance: Instance, size: int, waiting: int) -> Individual:
 
 def member_of(population: Individual, index: int) -> Individual:
     return Individual(population.routes[index], population.driver_of[index])
+
+
+def ranking(population: Individual) -> Table:
+    """Indices, fittest first."""
+    return np.argsort(-population.routes["fitness"].sum(axis=1), kind="stable")
 
 
 def overwrite(target: Individual, source: Individual) -> None:

@@ -17,7 +17,7 @@ QOS_UNIT = 1 << 30
 INFEASIBLE = -(1 << 40)
 
 MOST_STOPS = 2 * MOST_RIDERS
-MOST_TOUCHED = 96
+MOST_TOUCHED = 64
 """Routes that one move of the local search can change."""
 
 RULES = np.dtype(

@@ -111,7 +111,9 @@ def inner(function: Function, **options: bool) -> Function:
     # Left alone, numba compiles a copy for each width of integer and for each constant that it is called with.
     def resolve_widened(arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         signed = [isinstance(kind, numba.types.Integer) and kind.signed for kind in arguments]
-        return resolve(tuple(numba.int64 if wide else kind for wide, kind in zip(signed, arguments, strict=True)), keywords)
+        return resolve(
+            tuple(numba.int64 if wide else kind for wide, kind in zip(signed, arguments, strict=True)), keywords
+        )
 
     compiled.get_call_template = resolve_widened
     return cast(Function, compiled)

@@ -1,153 +1,208 @@
-"""Annealed local search on one individual. A move ruins a few related routes and recreates them."""
+"""Annealed local search on one individual. A move empties parts of a few related routes and fills them again.
+
+That one move covers relocating, swapping and ejecting riders. A rider that stays unserved earns a price, which the
+walk (never the selection) counts as a gain, until the walk makes room for it.
+"""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from stream_dera.solver.construction import best_driver
 from stream_dera.solver.evaluation import fitness_with
-from stream_dera.solver.individual import assign, offer, take_out
-from stream_dera.solver.instance import INFEASIBLE, QOS_UNIT, Individual, Instance, Row
+from stream_dera.solver.groups import adopt_better_groups, group_scratch
+from stream_dera.solver.individual import assign, empty_population, member_of, offer, take_out
+from stream_dera.solver.instance import INFEASIBLE, MOST_TOUCHED, QOS_UNIT, ROUTE, Individual, Instance, Row
 from stream_dera.solver.kernel import inlined, inner, kernel
 from stream_dera.solver.problem import NOBODY, Ints, Table
 from stream_dera.solver.randomness import below, shuffle, uniform
 
+FORCE = 0.7
+"""Chance that the move's rider is pushed into the driver chosen for it, whoever has to leave."""
+RUIN_SHARE = 0.45
+RUIN_FURTHER = 0.3
+MOST_FURTHER = 4
+BLINK = 0.05
+UNSERVED_FIRST = 0.6
+REFILL_TRIES, REFILL_LOOKS = 16, 256
+MOVE_WORK = 4
+
+PRICING_WORK_PER_RIDER = 20
+PRICE_DECAY = 0.003
+
 
 class Heat(NamedTuple):
-    """Temperatures and the worth of one point of QoS, in metres of cost."""
+    """How freely a stretch of the walk moves. All but `work` are in metres of cost."""
 
     first: float
     last: float
     qos_worth: float
+    price_step: float
+    work: int
+
+
+class Walk(NamedTuple):
+    """What one thread owns."""
+
+    space: Row
+    at: Individual
+    prices: Table
+    saved: Table
+    """The routes that the move under way has changed, as they were."""
+    groups: Table
+
+
+def new_walk(instance: Instance, space: Row, waiting: int) -> Walk:
+    at = member_of(empty_population(instance, 1, waiting), 0)
+    return Walk(space, at, np.zeros(waiting), np.zeros(MOST_TOUCHED, ROUTE), group_scratch(instance))
 
 
 @inlined
-def _touch(space: Row, individual: Individual, saved: Table, driver: int) -> None:
-    route = individual.routes[driver]
+def _touch(walk: Walk, driver: int) -> None:
+    space, route = walk.space, walk.at.routes[driver]
     if not route.touched:
-        saved[space.touched_count] = route
+        walk.saved[space.touched_count] = route
         space.touched[space.touched_count] = driver
         space.touched_count += 1
         route.touched = True
 
 
 @inlined
-def _free(instance: Instance, space: Row, individual: Individual, driver: int, seat: int) -> None:
-    rider = take_out(instance, individual.routes[driver], seat)
-    individual.driver_of[rider] = NOBODY
-    space.freed[space.freed_count] = rider
-    space.freed_count += 1
+def _free(walk: Walk, rider: int) -> None:
+    walk.at.driver_of[rider] = NOBODY
+    walk.space.freed[walk.space.freed_count] = rider
+    walk.space.freed_count += 1
 
 
 @inlined
-def _random_option(instance: Instance, space: Row, rider: int) -> int:
+def _random_driver(instance: Instance, space: Row, rider: int) -> int:
     """Near drivers come up more often."""
     request = instance.riders[rider]
     return int(instance.rider_options[request.first_option + int(uniform(space) ** 2 * request.options)].driver)
 
 
+@inlined
+def _choose_rider(instance: Instance, walk: Walk, focus: Ints, pricing: bool) -> int:
+    """One in focus, or a few steps from there through shared drivers."""
+    space = walk.space
+    rider: int = focus[below(space, len(focus))]
+    if pricing and uniform(space) < UNSERVED_FIRST:
+        for _ in range(16):
+            if walk.at.driver_of[rider] != NOBODY:
+                rider = focus[below(space, len(focus))]
+    while uniform(space) < 0.5 * (1 - len(focus) / len(walk.prices)):
+        driver = instance.drivers[_random_driver(instance, space, rider)]
+        rider = instance.driver_options[driver.first_option + below(space, driver.options)]
+    return rider
+
+
 @inner
-def _ruin(
-    instance: Instance, space: Row, individual: Individual, saved: Table, driver: int, share: float, rider: int
-) -> None:
-    _touch(space, individual, saved, driver)
-    route = individual.routes[driver]
+def _ruin(instance: Instance, walk: Walk, driver: int, rider: int) -> None:
+    """Free some of the driver's riders, `rider` among them if it is there."""
+    _touch(walk, driver)
+    route = walk.at.routes[driver]
     for seat in range(route.count - 1, -1, -1):
-        if route.riders[seat] == rider or uniform(space) < share:
-            _free(instance, space, individual, driver, seat)
-    route.fitness = fitness_with(instance, space, driver, route, NOBODY)
-
-
-@inner
-def _force(instance: Instance, space: Row, individual: Individual, driver: int, rider: int) -> None:
-    """Give the rider to the driver, ejecting others at random until it fits."""
-    while True:
-        fitness = offer(instance, space, individual, driver, rider)
-        if fitness != INFEASIBLE:
-            break
-        _free(instance, space, individual, driver, below(space, individual.routes[driver].count))
-    assign(instance, individual, driver, rider, fitness)
-
-
-@inner
-def _refill(instance: Instance, space: Row, individual: Individual, driver: int, tries: int) -> None:
-    """Offer the driver riders that nobody has."""
-    first, count = instance.drivers[driver].first_option, instance.drivers[driver].options
-    at = below(space, count)
-    for _ in range(min(count, 256)):
-        at = at + 1 if at + 1 < count else 0
-        rider = instance.driver_options[first + at]
-        if individual.driver_of[rider] == NOBODY:
-            fitness = offer(instance, space, individual, driver, rider)
-            if fitness > individual.routes[driver].fitness:
-                assign(instance, individual, driver, rider, fitness)
-            tries -= 1
-            if tries == 0:
-                return
+        if route.riders[seat] == rider or uniform(walk.space) < RUIN_SHARE:
+            _free(walk, take_out(instance, route, seat))
+    route.fitness = fitness_with(instance, walk.space, driver, route, NOBODY)
 
 
 @inlined
-def _conclude(space: Row, individual: Individual, saved: Table, threshold: float, qos_worth: float) -> None:
-    gain = 0
+def _undo(walk: Walk) -> None:
+    space, individual = walk.space, walk.at
     for at in range(space.touched_count):
         route = individual.routes[space.touched[at]]
-        gain += route.fitness - saved[at].fitness
+        for seat in range(route.count):
+            individual.driver_of[route.riders[seat]] = NOBODY
+    for at in range(space.touched_count):
+        individual.routes[space.touched[at]] = walk.saved[at]
+        for seat in range(walk.saved[at].count):
+            individual.driver_of[walk.saved[at].riders[seat]] = space.touched[at]
+
+
+@inlined
+def _close_move(walk: Walk, qos_worth: float) -> float:
+    """What the move gained, in metres."""
+    gain, priced = 0, 0.0
+    for at in range(walk.space.touched_count):
+        route, before = walk.at.routes[walk.space.touched[at]], walk.saved[at]
         route.touched = False
+        # Roads can break the triangle inequality, so even a route that only lost riders can be infeasible.
+        if route.fitness == INFEASIBLE:
+            priced = -math.inf
+        gain += route.fitness - before.fitness
+        for seat in range(route.count):
+            priced += walk.prices[route.riders[seat]]
+        for seat in range(before.count):
+            priced -= walk.prices[before.riders[seat]]
     qos = (gain + QOS_UNIT // 2) // QOS_UNIT
-    if qos * qos_worth + (gain - qos * QOS_UNIT) < threshold or gain < INFEASIBLE // 2:
-        for at in range(space.touched_count):
-            route = individual.routes[space.touched[at]]
-            for seat in range(route.count):
-                individual.driver_of[route.riders[seat]] = NOBODY
-        for at in range(space.touched_count):
-            individual.routes[space.touched[at]] = saved[at]
-            for seat in range(saved[at].count):
-                individual.driver_of[saved[at].riders[seat]] = space.touched[at]
+    return qos * qos_worth + (gain - qos * QOS_UNIT) + priced
+
+
+@inner
+def _move(instance: Instance, walk: Walk, rider: int) -> None:
+    space, individual = walk.space, walk.at
+    space.touched_count = space.freed_count = 0
+    if individual.driver_of[rider] == NOBODY:
+        _free(walk, rider)
+    else:
+        _ruin(instance, walk, individual.driver_of[rider], rider)
+    target = _random_driver(instance, space, rider)
+    _ruin(instance, walk, target, NOBODY)
+    route, forcing = individual.routes[target], uniform(space) < FORCE
+    while forcing:
+        fitness = offer(instance, space, individual, target, rider)
+        if fitness != INFEASIBLE:
+            assign(instance, individual, target, rider, fitness)
+        if fitness != INFEASIBLE or not route.count:
+            break
+        _free(walk, take_out(instance, route, below(space, route.count)))
+    for _ in range(MOST_FURTHER):
+        if uniform(space) >= RUIN_FURTHER:
+            break
+        _ruin(instance, walk, _random_driver(instance, space, space.freed[below(space, space.freed_count)]), NOBODY)
+
+    shuffle(space, space.freed, space.freed_count)
+    for at in range(space.freed_count):
+        freed = space.freed[at]
+        if individual.driver_of[freed] == NOBODY:
+            driver, fitness = best_driver(instance, space, individual, freed, BLINK)
+            if driver != NOBODY:
+                _touch(walk, driver)
+                assign(instance, individual, driver, freed, fitness)
+
+    # Room that the move has made is offered to the riders that nobody has.
+    for at in range(space.touched_count):
+        driver = space.touched[at]
+        first, count = instance.drivers[driver].first_option, instance.drivers[driver].options
+        look, tries = below(space, count), REFILL_TRIES * (individual.routes[driver].count <= walk.saved[at].count)
+        for _ in range(min(count, REFILL_LOOKS)):
+            if not tries:
+                break
+            look = look + 1 if look + 1 < count else 0
+            unserved = instance.driver_options[first + look]
+            if individual.driver_of[unserved] == NOBODY:
+                tries -= 1
+                fitness = offer(instance, space, individual, driver, unserved)
+                if fitness > individual.routes[driver].fitness:
+                    assign(instance, individual, driver, unserved, fitness)
 
 
 @kernel
-def anneal(
-    instance: Instance, space: Row, individual: Individual, saved: Table, seeds: Ints, heat: Heat, work: int, P: Table
-) -> None:
-    end = space.work + work
+def anneal(instance: Instance, walk: Walk, focus: Ints, heat: Heat, found: Individual) -> None:
+    """Walk on, around the riders in focus. `found` takes over every better part that the walk passes."""
+    space = walk.space
+    end = space.work + heat.work
     while space.work < end and not instance.rules.halt:
-        temperature = heat.last + (heat.first - heat.last) * (end - space.work) / work
-        space.work += 4
-        space.touched_count = space.freed_count = 0
-        rider = seeds[below(space, len(seeds))]
-        while uniform(space) < P[0]:
-            near = instance.drivers[_random_option(instance, space, rider)]
-            rider = instance.driver_options[near.first_option + below(space, near.options)]
-        target, holder = _random_option(instance, space, rider), individual.driver_of[rider]
-        if holder != NOBODY:
-            _ruin(instance, space, individual, saved, holder, P[1], rider)
-        _ruin(instance, space, individual, saved, target, P[2], NOBODY)
-        if uniform(space) < P[3]:
-            _force(instance, space, individual, target, rider)
-        elif holder == NOBODY:
-            space.freed[space.freed_count] = rider
-            space.freed_count += 1
-        for _ in range(6):
-            if uniform(space) >= P[4]:
-                break
-            near_rider = space.freed[below(space, space.freed_count)] if space.freed_count else rider
-            _ruin(instance, space, individual, saved, _random_option(instance, space, near_rider), P[5], NOBODY)
-        shuffle(space, space.freed, space.freed_count)
-        at, ejections = 0, int(P[8])
-        while at < space.freed_count:
-            freed = space.freed[at]
-            at += 1
-            if individual.driver_of[freed] == NOBODY:
-                driver, fitness = best_driver(instance, space, individual, freed, P[6])
-                if driver != NOBODY:
-                    _touch(space, individual, saved, driver)
-                    assign(instance, individual, driver, freed, fitness)
-                elif ejections and uniform(space) < P[9]:
-                    ejections -= 1
-                    driver = _random_option(instance, space, freed)
-                    _touch(space, individual, saved, driver)
-                    _force(instance, space, individual, driver, freed)
-        for at in range(space.touched_count):
-            driver = space.touched[at]
-            if individual.routes[driver].count <= saved[at].count:
-                _refill(instance, space, individual, driver, int(P[7]))
-        _conclude(space, individual, saved, temperature * math.log(1 - uniform(space)), heat.qos_worth)
+        pause = min(end, space.work + PRICING_WORK_PER_RIDER * len(walk.prices))
+        while space.work < pause and not instance.rules.halt:
+            temperature = heat.last + (heat.first - heat.last) * (end - space.work) / heat.work
+            space.work += MOVE_WORK
+            _move(instance, walk, _choose_rider(instance, walk, focus, heat.price_step > 0))
+            if _close_move(walk, heat.qos_worth) < temperature * math.log(1 - uniform(space)):
+                _undo(walk)
+        for rider in range(len(walk.prices)):
+            unserved = walk.at.driver_of[rider] == NOBODY
+            walk.prices[rider] = walk.prices[rider] * (1 - PRICE_DECAY) + heat.price_step * unserved
+        adopt_better_groups(found, walk.at, walk.groups)

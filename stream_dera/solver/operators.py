@@ -58,10 +58,10 @@ def mutate(instance: Instance, space: Row, population: Individual, tally: Tally,
     mutant.key, mutant.count = instance.drivers[driver].key, 0
     for at in range(size):
         rider = space.mutant[at]
+        has_room = mutant.count < instance.drivers[driver].room
         # A rider that is not an option breaks Eq. 8 or a hard limit.
-        if mutant.count < instance.drivers[driver].room and not holds(mutant, rider):
-            if is_option(instance, driver, rider):
-                append(instance, mutant, rider)
+        if has_room and not holds(mutant, rider) and is_option(instance, driver, rider):
+            append(instance, mutant, rider)
     trim_until_feasible(instance, space, driver, mutant)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stream_dera.solver.clock import out_of_time
 from stream_dera.solver.evaluation import EvaluationCache, fitness_with, seat_party
 from stream_dera.solver.instance import (
     INFEASIBLE,
@@ -63,6 +64,10 @@ def build_instance(problem: Problem, travel: Travel, cache: EvaluationCache, sho
     return Instance(rules, drivers, riders, points, np.empty(0, ROAD), cache.table, *nothing)
 
 
+def waiting_riders(instance: Instance) -> Table:
+    return instance.riders[: np.count_nonzero(instance.riders["driver"] == NOBODY)]
+
+
 @inlined
 def _hash_row(words: Table, row: int, count: int, skipped: int, salt: np.uint64) -> np.uint64:
     key = scramble(salt + np.uint64(count))
@@ -93,7 +98,7 @@ def _settle(instance: Instance, space: Row, driver_words: Table, rider_words: Ta
     for row in range(len(instance.drivers)):
         driver = instance.drivers[row]
         idle.key = driver.key
-        usable = driver.room and not rules.halt
+        usable = driver.room and not out_of_time(instance, space)
         driver.fitness = fitness_with(instance, space, row, idle, NOBODY) if usable else INFEASIBLE
         if driver.fitness == INFEASIBLE:
             driver.room = 0

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stream_dera.solver.construction import initialise_greedily, initialise_randomly
-from stream_dera.solver.individual import empty_population, member_of, overwrite, total_fitness
+from stream_dera.solver.individual import empty_population, member_of, overwrite, ranking, total_fitness
 from stream_dera.solver.instance import Individual, Instance, Row
 from stream_dera.solver.kernel import kernel
 from stream_dera.solver.operators import breed
@@ -54,7 +54,7 @@ def evolve(instance: Instance, space: Row, population: Individual, generations: 
         if instance.rules["halt"]:
             return
         _generation(instance, space, population, tally, child, claims)
-        for worst in np.argsort(population.routes["fitness"].sum(axis=1), kind="stable")[:REFACTORED]:
+        for worst in ranking(population)[-REFACTORED:]:
             overwrite(member_of(population, worst), nobody_served)
             initialise_randomly(instance, space, member_of(population, worst), riders)
         yield

@@ -37,7 +37,7 @@ def _run_every_solver() -> None:
     riders = np.array([(n, 0, 0.01, 0, 0.09, 0, 9e3, 9e3, 9e3, 99, 1, 0, NOBODY, 0) for n in range(3)], RIDER)
     problem = Problem(0.0, drivers, riders)
     for solver in POPULATION_SIZES:
-        search = Search(solver, effort=0.001)
+        search = Search(solver, effort=0.01)
         carried = search.run(problem, StraightLine(30, 1)).population
         search.run(problem, _StraightRoads(30, 1), carried)
     if (folder := cache_folder()) and not is_compiled():
