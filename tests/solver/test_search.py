@@ -1,0 +1,97 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from stream_dera.solver.search import Search
+from tests.solver.brute_force import Plain
+from tests.solver.problems import MINUTE_A_KM, SOLVERS, Hillside, driver, matches, problem, random_problem, rider, solve
+
+
+@pytest.mark.parametrize("travel", [MINUTE_A_KM, Hillside()])
+def test_small_problems_are_solved_to_the_optimum(travel):
+    for seed in range(20):
+        given = random_problem(seed, 3, 5, max_riders=3, stop_seconds=20 * (seed % 2))
+        if seed % 3 == 0:
+            given.riders["driver"][0], given.riders["needs"][0] = 0, 0
+        plain, solution = Plain(given, travel), solve(given, travel=travel, one_shot=True)
+        qos, saving = plain.best_gain()
+        plain.check(solution)
+        assert (solution.report.qos, solution.report.cost_km) == (qos, pytest.approx(-saving, abs=0.01)), seed
+        assert qos <= solution.report.qos_bound <= solution.report.qos_upper
+
+
+@pytest.mark.parametrize("travel", [MINUTE_A_KM, Hillside()])
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_keeps_every_limit(solver, travel):
+    given = random_problem(1, 12, 50, stop_seconds=15)
+    solution = solve(given, solver, travel)
+    Plain(given, travel).check(solution)
+    assert len(matches(solution, given)) > 15
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(("drivers", "riders"), [(0, 0), (0, 1), (1, 0), (1, 1)])
+def test_nobody_or_one_of_each(solver, drivers, riders):
+    given = problem([driver(0)] * drivers, [rider(1, 2)] * riders)
+    assert solve(given, solver).report.qos == drivers * riders
+
+
+def test_dera_beats_its_start_and_the_baselines():
+    given = random_problem(2, 15, 60)
+    qos = {solver: Search(solver).run(given, MINUTE_A_KM).report for solver in SOLVERS}
+    assert qos["dera"].qos > max(qos["dera"].start_qos, qos["greedy"].qos, qos["first-come"].qos, qos["dera-g"].qos)
+    assert qos["dera-g"].qos >= qos["dera-g"].start_qos == qos["greedy"].qos
+    assert qos["dera-r"].qos > qos["dera-r"].start_qos
+
+
+def test_a_rider_pushed_out_of_one_car_gets_the_idle_one_beside_it():
+    cars = [driver(0, seats=1, features=1), driver(-1, seats=1)]
+    given = problem(cars, [rider(0, 5, latest_pickup=90), rider(0, -5, latest_pickup=90, needs=1)])
+    assert matches(solve(given, "first-come"), given) == {0: 0}
+    assert matches(solve(given), given) == {0: 1, 1: 0}
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_declined_pair_is_never_matched(solver):
+    cars = [driver(0, serial=9), driver(5, serial=3)]
+    given = problem(cars, [rider(0, 1, serial=7), rider(5, 6, serial=2)], declines=np.array([[0, 0]]))
+    assert matches(solve(given, solver), given)[0] == 1
+
+
+def test_a_driver_that_cannot_make_its_own_trip_takes_nobody():
+    given = problem([driver(0, 10, latest_arrival=599)], [rider(1, 2)])
+    assert matches(solve(given), given) == {}
+
+
+def test_the_tight_bound_leaves_out_riders_that_no_driver_can_take():
+    riders = [rider(1, 2, seats=2), rider(1, 2, seats=4), rider(30, 31, latest_pickup=60), rider(1, 2, needs=2)]
+    report = solve(problem([driver(0)], riders)).report
+    assert (report.qos, report.qos_bound, report.qos_upper) == (2, 2, 8)
+
+
+def test_a_rider_without_a_road_leaves_the_others_matched():
+    given = problem([driver(0)], [rider(1, -60), rider(1, 2)])
+    assert matches(solve(given, travel=Hillside()), given) == {1: 0}
+
+
+def test_results_depend_on_the_seed_but_not_on_threads_or_row_order():
+    given = random_problem(3, 40, 150)
+    backwards = replace(given, drivers=given.drivers[::-1], riders=given.riders[::-1])
+
+    def choices(problem, **options):
+        return Search("dera", **options).run(problem, MINUTE_A_KM).population.choices.tolist()
+
+    assert choices(given, threads=1) == choices(given, threads=2) == choices(backwards, threads=8)
+    assert choices(given, seed=1) != choices(given)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_time_limit_cuts_construction_short_and_still_matches(solver):
+    given = problem(
+        [driver(0, seats=8)], [rider((n % 45 / 9, n / 400), (n % 7, 3)) for n in range(20_000)], max_riders=8
+    )
+    solution = Search(solver, effort=1000).run(given, MINUTE_A_KM, time_limit=1e-6)
+    assert solution.report.cut_short
+    assert solution.report.qos_bound == 20_000
+    assert matches(solution, given)
