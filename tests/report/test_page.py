@@ -44,11 +44,6 @@ def test_a_route_can_be_inspected_from_the_list_and_from_the_map(show):
     assert trace(page, "unserved")["visible"] is False
 
 
-def test_lines_break_where_nothing_happened(show):
-    page = show(Report("trips.csv", [drawn(run_serving(800))]))
-    assert page.evaluate("document.querySelector('.plot').data.at(-1).y") == [2, 2, None, 2]
-
-
 def test_regions_are_mapped_apart_and_longitude_180_splits_none(show):
     fiji = neighbourhood("fiji", 180, ("a", "b", "c", "bus"))
     page = show(Report("trips.csv", [drawn(run_serving(800, regions=2), neighbourhood(), fiji)]))
@@ -61,6 +56,7 @@ def test_regions_are_mapped_apart_and_longitude_180_splits_none(show):
 def test_a_comparison_opens_on_the_suggested_run_and_shows_any_other(show):
     runs = [drawn(run_serving(served, f"fleet={cars}")) for cars, served in [(5, 500), (10, 960), (20, 1000)]]
     page = show(Report("trips.csv", runs))
+    assert page.evaluate("document.querySelector('.plot').data.map(line => line.y)").count([2, 2, None, 2]) == 3
     served = page.locator("[data-figure=served_share]:visible .figure")
     expect(served).to_have_text("96.0%")
     expect(page.locator("td.best")).to_have_text(["100%"])

@@ -178,7 +178,11 @@ function drawMap() {
     yaxis: { ...axis, range: extent(y, chosen.y), scaleanchor: "x" },
   });
   const modeBarButtons = [["pan2d", "zoom2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]];
-  const config = { responsive: true, displaylogo: false, displayModeBar: true, showTips: false, modeBarButtons };
+  const config = {
+    responsive: true, displaylogo: false, displayModeBar: true, showTips: false, modeBarButtons,
+    // Quick clicks on two riders would count as one double click, and the second would be lost.
+    doubleClick: false, doubleClickDelay: 1,
+  };
   return Plotly.react("map", traces, frame, config).then((plot) => {
     plot.removeAllListeners("plotly_click");
     plot.on("plotly_click", ({ points }) => clicked(points[0]));
