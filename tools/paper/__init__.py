@@ -1,0 +1,1 @@
+"""Reproduces the experiments of the DERA paper on generated instances."""

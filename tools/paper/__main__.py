@@ -1,0 +1,128 @@
+"""The paper's Tables 2 and 3 and its Figure 5: python -m tools.paper FOLDER [--seeds 3]
+
+Each seed makes a new instance of each model, and seeds the searches. A stopped run goes on from what FOLDER holds.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import click
+import numpy as np
+from matplotlib.figure import Figure
+
+from stream_dera.replay.generate import generate
+from stream_dera.replay.traffic import MODELS, Traffic
+from stream_dera.solver import published
+from stream_dera.solver.clock import Clock
+from stream_dera.solver.construction import initialise_greedily
+from stream_dera.solver.individual import empty_population, member_of
+from stream_dera.solver.instance import Individual, Instance, Row, qos_and_cost, workspace
+from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, Problem
+from stream_dera.solver.search import Search
+from stream_dera.travel.straight import StraightLine, great_circle_km
+from tools.paper import rivals
+from tools.tables import print_table
+
+TRAVEL = StraightLine(speed_kmh=30, circuity=1)
+Run = dict[str, Any]
+
+
+def _greedy(instance: Instance, space: Row, population: Individual, _iterations: int) -> Iterator[None]:
+    initialise_greedily(instance, space, member_of(population, 0))
+    yield
+
+
+ALGORITHMS: dict[str, Callable[[Instance, Row, Individual, int], Iterator[None]]] = {
+    "DERA-R": published.evolve,
+    "DERA-G": published.evolve,
+    "PSCSA": rivals.pscsa,
+    "GCRMA": rivals.gcrma,
+    "Greedy": _greedy,
+    "HC": rivals.hill_climbing,
+}
+COLUMNS = [*ALGORITHMS, "dera"]
+
+
+def make_problem(model: str, seed: int) -> Problem:
+    """The paper's problem has no deadlines."""
+    drivers, riders, never = [], [], np.inf
+    for serial, event in enumerate(generate(Traffic(model=model, circuity=1, seed=seed))):
+        trip = serial, *event["origin"].values(), *event["destination"].values(), 0
+        if event["type"] == "driver_offer":
+            drivers.append((*trip, never, event["tolerance_km"], event["seats"], 0))
+        else:
+            riders.append((*trip, never, never, never, event["tolerance_km"], event["seats"], 0, NOBODY, 0))
+    return Problem(0.0, np.array(drivers, DRIVER), np.array(riders, RIDER))
+
+
+def run(algorithm: str, problem: Problem, seed: int, iterations: int = published.GENERATIONS) -> Run:
+    trips = [np.column_stack((problem.drivers[f"{end}lat"], problem.drivers[f"{end}lon"])) for end in ("", "end_")]
+    own_km, upper = float(great_circle_km(*trips).sum()), int(problem.riders["seats"].sum())
+    if algorithm == "dera":
+        report = Search("dera", seed=seed).run(problem, TRAVEL, one_shot=True).report
+        return {"upper": upper, "qos": report.qos, "cost": own_km + report.cost_km}
+    space = workspace(seed)
+    instance = Search("dera-r").list_candidates(problem, TRAVEL, None, space, Clock(None), one_shot=True)
+    population = empty_population(instance, published.POPULATION_SIZE, len(problem.riders))
+    if algorithm != "Greedy":
+        published.initialise(instance, space, population, greedy=algorithm == "DERA-G")
+    idle = instance.drivers["fitness"].sum()
+    progress = [
+        qos_and_cost(int(population.routes["fitness"].sum(axis=1).max() - idle))
+        for _ in ALGORITHMS[algorithm](instance, space, population, iterations)
+    ]
+    return {"upper": upper, "qos": progress[-1][0], "cost": own_km + progress[-1][1], "curve": [q for q, _ in progress]}
+
+
+def stored_run(folder: Path, model: str, algorithm: str, seed: int) -> Run:
+    path = folder / f"{model}-{algorithm}-{seed}.json"
+    if not path.exists():
+        path.write_text(json.dumps(run(algorithm, make_problem(model, seed), seed)))
+    return json.loads(path.read_text())
+
+
+def plot_convergence(runs: dict[tuple[str, str], list[Run]], path: Path) -> None:
+    figure = Figure(figsize=(12, 3.2), layout="constrained")
+    for axes, model in zip(figure.subplots(1, 4), (name for name in MODELS if name.startswith("CI")), strict=True):
+        for algorithm in ALGORITHMS:
+            if algorithm != "Greedy":
+                axes.plot(np.mean([one["curve"] for one in runs[model, algorithm]], axis=0), label=algorithm)
+        axes.set(title=model, xlabel="iteration")
+    figure.axes[0].set_ylabel("best QoS")
+    figure.axes[0].legend()
+    figure.savefig(path, dpi=90)
+
+
+@click.command(help=__doc__)
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--seeds", default=3, type=click.IntRange(1))
+def main(folder: Path, seeds: int) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    runs = {
+        (model, algorithm): [stored_run(folder, model, algorithm, seed) for seed in range(seeds)]
+        for model in MODELS
+        for algorithm in COLUMNS
+    }
+    groups = {model: [model] for model in MODELS} | {"all": list(MODELS)}
+
+    def mean(group: str, algorithm: str, figure: str) -> float:
+        return sum(fmean(one[figure] for one in runs[model, algorithm]) for model in groups[group])
+
+    def against_bound(group: str, algorithm: str) -> str:
+        return (
+            f"{mean(group, algorithm, 'qos'):.1f} ({mean(group, algorithm, 'qos') / mean(group, 'dera', 'upper'):.2f})"
+        )
+
+    shown = ["DERA-R", "DERA-G", "dera"]
+    rows = [[g, f"{mean(g, 'dera', 'upper'):.1f}", *(against_bound(g, name) for name in shown)] for g in groups]
+    print_table(["model", "Eq. 16", *shown], rows)
+    rows = [[g, *(f"{mean(g, name, 'qos'):.1f} / {mean(g, name, 'cost'):,.0f}" for name in COLUMNS)] for g in groups]
+    print_table(["model", *COLUMNS], rows)
+    plot_convergence(runs, folder / "convergence.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""Audited runs of the product on benchmark logs.
+
+A data folder holds `targets.json`, which lists cases under `batch` and `streams`. A case names its `log`, and gives
+`speed_kmh`, `circuity`, and for a stream `hold_s`.
+"""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+
+from stream_dera import Settings, Summary, replay_log, solve_log
+from tools.audit import Object, Rules, Verdict, audit, load
+
+DATA = click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
+
+
+class Case(NamedTuple):
+    name: str
+    events: list[Object]
+    facts: dict[str, Any]
+
+    def settings(self, **changes: Any) -> Settings:
+        given = {"speed_kmh": self.facts["speed_kmh"], "circuity": self.facts["circuity"]}
+        return Settings(**given | {"hold": self.facts.get("hold_s", 120), "max_slip": 86_400} | changes)
+
+    def audited(self, records: list[Object], batch: bool) -> Verdict:
+        verdict = audit(self.events, records, Rules(self.facts["speed_kmh"], self.facts["circuity"], batch=batch))
+        if verdict.faults:
+            raise click.ClickException(f"{self.name}: {len(verdict.faults)} faults, the first: {verdict.faults[0]}")
+        return verdict
+
+    def replay(self, **changes: Any) -> Summary:
+        result = replay_log(self.events, self.settings(**changes))
+        self.audited(result.records, batch=False)
+        return result.summary
+
+    def solve(self, time_limit: float | None = None, **changes: Any) -> Summary:
+        result = solve_log(self.events, self.settings(**changes), time_limit=time_limit)
+        self.audited(result.records, batch=True)
+        return result.summary
+
+
+def cases(data: Path, group: str, only: str = "") -> list[Case]:
+    listed = json.loads((data / "targets.json").read_text())[group]
+    return [Case(Path(c["log"]).name.split(".")[0], load(data / c["log"]), c) for c in listed if only in c["log"]]
