@@ -1,5 +1,6 @@
 """What the commands show while they work. All of it goes to standard error, so that output can be piped."""
 
+import gc
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,12 +28,23 @@ def console(*, stderr: bool = True) -> "Console":
 
 def ensure_compiled() -> None:
     """Load the search kernels, and say so if they have to be compiled first."""
+    # Numba makes objects by the hundred thousand and keeps them: collecting among them only wastes time.
+    gc.disable()
+    try:
+        _load_kernels()
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _load_kernels() -> None:
     from stream_dera.solver.warmup import compile_kernels, is_compiled
 
     if is_compiled():
         compile_kernels()
         return
-    say("Compiling the search kernels. This takes a minute or two, and later runs reuse them.")
+    gc.enable()  # compiling, unlike loading, leaves much garbage
+    say("Compiling the search kernels. This takes about a minute, and later runs reuse them.")
     started = time.monotonic()
     with progress_bar("Compiling"):
         compile_kernels()
