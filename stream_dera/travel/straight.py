@@ -21,7 +21,7 @@ def unit_vectors(points: Floats) -> Floats:
 
 def _angles(a: Floats, b: Floats) -> Floats:
     chords = np.sqrt(((a - b) ** 2).sum(axis=1))
-    return 2 * np.arcsin(np.minimum(chords / 2, 1.0))
+    return np.asarray(2 * np.arcsin(np.minimum(chords / 2, 1.0)))
 
 
 def great_circle_km(origins: Floats, destinations: Floats) -> Floats:
@@ -46,4 +46,4 @@ class StraightLine:
         a, b = unit_vectors(origins), unit_vectors(destinations)
         angles = np.maximum(_angles(a, b), 1e-12)
         x, y, z = (np.sin((1 - shares) * angles)[:, None] * a + np.sin(shares * angles)[:, None] * b).T
-        return np.degrees(np.column_stack((np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x))))
+        return np.column_stack((np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))))
