@@ -1,7 +1,6 @@
 """Measure `serve` on a broker of its own, on 127.0.0.1.
 
     python -m tools.benchmark_service intake      one worker, one region of 10,000 drivers; then its takeover
-    python -m tools.benchmark_service live        the same region under the wall clock, sent 20,000 events a second
     python -m tools.benchmark_service cities      one worker, 1,000 small regions on 16 partitions
     python -m tools.benchmark_service scale       40 regions on four partitions, with one worker and with two
     python -m tools.benchmark_service latency LOG [serve's flags]
@@ -16,9 +15,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +27,14 @@ from stream_dera.model.settings import Settings
 from stream_dera.model.times import parse_time
 from stream_dera.replay.generate import Traffic, generate
 from tools.audit import load
-from tools.cluster import Broker, Deployment, Worker, wait_for
+from tools.cluster import Broker, Deployment, Worker, exit_on_sigterm, wait_for
 
 Object = dict[str, Any]
 
 ONE_CITY = Traffic(fleet=1000, scale=10, rate=120, duration=65, radius_km=4, location_every=1)
-MANY_CITIES = Traffic(cities=40, fleet=250, rate=30, duration=65, radius_km=4, location_every=2)
+MANY_CITIES = Traffic(cities=40, fleet=250, rate=30, duration=35, radius_km=4, location_every=2)
 SMALL_CITIES = Traffic(cities=1000, fleet=20, rate=4, duration=125, radius_km=3, location_every=10)
+BATCH, BATCH_BYTES = 500, 900_000
 WINDOW = Settings().window
 
 
@@ -44,19 +42,23 @@ async def publish_at_once(deployment: Deployment, events: Iterable[Object], part
     """In one transaction, so that the workers see nothing until sending has stopped taking their cores."""
     homes: dict[str, int] = {}
     kinds: Counter[str] = Counter()
-    options = {"transactional_id": deployment.name, "transaction_timeout_ms": 600_000, "max_batch_size": 2**18}
+    lines: list[list[bytes]] = [[] for _ in range(partitions)]
+    for event in events:
+        lines[homes.setdefault(event["region"], len(homes) % partitions)].append(orjson.dumps(event))
+        kinds[event["type"]] += 1
+    options = {"transactional_id": deployment.name, "max_batch_size": BATCH_BYTES}
     async with AIOKafkaProducer(bootstrap_servers=deployment.broker, **options) as producer, producer.transaction():
-        receipts = set()
-        for event in events:
-            region, value = event["region"], orjson.dumps(event)
-            home = homes.setdefault(region, len(homes) % partitions)
-            receipts.add(await producer.send(deployment.topic("events"), value, region.encode(), home))
-            kinds[event["type"]] += 1
-            if len(receipts) > 10_000:
-                await asyncio.gather(*receipts)
-                receipts.clear()
-        await asyncio.gather(*receipts)
+        for partition, own in enumerate(lines):
+            for first in range(0, len(own), BATCH):
+                await _send(producer, deployment, own[first : first + BATCH], partition)
     return kinds
+
+
+async def _send(producer: AIOKafkaProducer, deployment: Deployment, lines: Iterable[bytes], partition: int) -> None:
+    batch = producer.create_batch()
+    for line in lines:
+        batch.append(key=None, value=line, timestamp=None)
+    await (await producer.send_batch(batch, deployment.topic("events"), partition=partition))
 
 
 def throughput(deployment: Deployment, workers: list[Worker], traffic: Traffic, partitions: int) -> Object:
@@ -70,7 +72,7 @@ def throughput(deployment: Deployment, workers: list[Worker], traffic: Traffic, 
         worker.wait_until_ready()
     kinds = asyncio.run(publish_at_once(deployment, generate(traffic), partitions))
     started, cpu = time.monotonic(), total("process_cpu_seconds_total")
-    wait_for(lambda: time.sleep(0.2) or sum(deployment.committed().values()) >= kinds.total(), "the backlog", 600)
+    wait_for(lambda: time.sleep(0.5) or sum(deployment.committed().values()) >= kinds.total(), "the backlog", 600)
     seconds = time.monotonic() - started
     return {
         "workers": len(workers),
@@ -102,45 +104,6 @@ def intake(broker: Broker, folder: Path) -> Object:
             figures["seconds_to_notice"] = round(noticed - killed, 1)
             figures["seconds_to_take_over"] = round(parse_time(restored["timestamp"]) - noticed, 2)
     return figures
-
-
-def live(broker: Broker, folder: Path) -> Object:
-    """Whether a worker keeps up. The events are made ahead of time, for a start that is a little way off."""
-    deployment, start = Deployment(broker.address), datetime.now(UTC) + timedelta(seconds=45)
-    traffic = ONE_CITY.model_copy(update={"start": start, "location_every": 0.5})
-    with Worker(deployment, folder, "--partitions", "1") as worker:
-        lines = [(parse_time(event["time"]), orjson.dumps(event)) for event in generate(traffic)]
-        worker.wait_until_ready()
-        if time.time() > start.timestamp():
-            raise RuntimeError("this machine is too busy to make the events in time")
-        cpu, lags = worker.metric("process_cpu_seconds_total"), []
-        with ThreadPoolExecutor(1) as thread:
-            sending = thread.submit(asyncio.run, _send_on_time(deployment, lines))
-            while not wait([sending], timeout=1).done:
-                lags.append(worker.metric("consumer_lag_messages"))
-        sending.result()
-        seconds = time.time() - start.timestamp()
-        wait_for(lambda: sum(deployment.committed().values()) >= len(lines), "the last event")
-        return {
-            "events_per_second": round(len(lines) / seconds),
-            "worker_cores": round((worker.metric("process_cpu_seconds_total") - cpu) / seconds, 2),
-            "greatest_lag_messages": max(lags),
-            "seconds_behind_at_the_end": round(time.time() - start.timestamp() - seconds, 1),
-            "mean_publish_delay_seconds": round(
-                worker.metric("publish_delay_seconds_sum") / worker.metric("publish_delay_seconds_count"), 2
-            ),
-            "assigned": worker.metric("assigned_total"),
-        }
-
-
-async def _send_on_time(deployment: Deployment, lines: list[tuple[float, bytes]]) -> None:
-    async with AIOKafkaProducer(bootstrap_servers=deployment.broker, max_batch_size=900_000) as producer:
-        for first in range(0, len(lines), 500):
-            some, batch = lines[first : first + 500], producer.create_batch()
-            for _, line in some:
-                batch.append(key=b"city", value=line, timestamp=None)
-            await asyncio.sleep(some[-1][0] - time.time())
-            await (await producer.send_batch(batch, deployment.topic("events"), partition=0))
 
 
 def cities(broker: Broker, folder: Path) -> Object:
@@ -198,7 +161,7 @@ async def _window_delays(deployment: Deployment, events: list[Object], pace: flo
 def main() -> None:
     cli = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     benchmarks = cli.add_subparsers(dest="benchmark", required=True)
-    plain = {"intake": intake, "live": live, "cities": cities, "scale": scale}
+    plain = {"intake": intake, "cities": cities, "scale": scale}
     for name in plain:
         benchmarks.add_parser(name)
     timed = benchmarks.add_parser("latency")
@@ -206,6 +169,7 @@ def main() -> None:
     timed.add_argument("log", type=Path, help="one region's events, in time order")
     timed.add_argument("flags", nargs=argparse.REMAINDER, help="for serve; the window stays at its default")
     arguments = cli.parse_args()
+    exit_on_sigterm()
     with tempfile.TemporaryDirectory(prefix="service-benchmark-") as scratch, Broker(Path(scratch)) as broker:
         broker.wait_until_ready()
         if arguments.benchmark == "latency":

@@ -30,6 +30,11 @@ STREAM_DERA = [sys.executable, "-c", "from stream_dera.cli import main; main(pro
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
+def exit_on_sigterm() -> None:
+    """So that a tool that is told to stop takes its broker and workers with it."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+
+
 def free_port() -> int:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -33,7 +33,7 @@ from stream_dera.service.clients import Clients
 from stream_dera.service.logs import configure_logs
 from stream_dera.service.settings import Connection
 from tools.audit import Rules, audit, load
-from tools.cluster import Broker, Deployment, Worker, stream_dera, wait_for
+from tools.cluster import Broker, Deployment, Worker, exit_on_sigterm, stream_dera, wait_for
 
 Object = dict[str, Any]
 
@@ -281,6 +281,7 @@ def main() -> int:
     cli.add_argument("--keep", type=Path, metavar="FOLDER", help="leave the logs and topics in this new folder")
     arguments = cli.parse_args()
     configure_logs()
+    exit_on_sigterm()
     with tempfile.TemporaryDirectory(prefix="fault-run-") as scratch:
         folder = arguments.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=not arguments.keep)

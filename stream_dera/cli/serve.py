@@ -2,7 +2,6 @@
 
 import gc
 import os
-import sys
 import threading
 
 import click
@@ -30,8 +29,6 @@ def command(service: Service, settings: Settings) -> None:
     from stream_dera.service.worker import serve
 
     configure_logs(service.log_level, service.log_format)
-    # The event loop gives up the GIL at every read and write, and by default would wait 5 ms to get it back.
-    sys.setswitchinterval(0.001)
     # Events are many, short-lived and free of cycles; the default would look for cycles every hundred of them.
     gc.set_threshold(100_000, 20, 20)
     # More threads than cores, so that regions that search for long, or wait for a router, leave some for the rest.

@@ -1,6 +1,7 @@
 """What the partitions of one worker share."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -30,8 +31,8 @@ class Context:
     """Those on this worker, each with its partition."""
     queued_bytes: int = 0
     """Of messages that have been read and wait for their region."""
-    poison: set[tuple[int, int, int]] = field(default_factory=set)
-    """The partition, topic and offset of events on which the engine has failed."""
+    poison: defaultdict[int, set[tuple[int, int]]] = field(default_factory=lambda: defaultdict(set))
+    """For each partition, the topic and offset of events on which the engine has failed."""
     _travels: dict[tuple[object, ...], Travel] = field(default_factory=dict)
 
     def travel(self, region: str) -> Travel:

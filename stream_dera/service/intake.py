@@ -2,14 +2,18 @@
 
 import asyncio
 import time
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import NoReturn
 
+import msgspec
 import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from stream_dera.model.errors import EventError, StateError
-from stream_dera.model.events import parse_event
+from stream_dera.model.events import DEFAULT_REGION, parse_event
 from stream_dera.model.records import DeadLetter
+from stream_dera.model.times import parse_time
 from stream_dera.service.committer import Committer, Delivery
 from stream_dera.service.context import Context
 from stream_dera.service.lanes import PARTITION_BYTES, Lanes, open_matcher
@@ -21,9 +25,17 @@ from stream_dera.service.trace import Run
 log = structlog.get_logger()
 
 BATCH = 1000
-"""Messages parsed between two breaths of the event loop."""
+"""Messages read between two breaths of the event loop."""
 GATHER_SECONDS = 0.02
 """A pause after a small batch: every fetch has a fixed cost."""
+
+
+class _Envelope(msgspec.Struct, gc=False):
+    time: str | float
+    region: str = DEFAULT_REGION
+
+
+_open_envelope = msgspec.json.Decoder(_Envelope).decode
 
 
 class Intake:
@@ -77,7 +89,7 @@ class Intake:
         while True:
             count = await self._read()
             unread = [at < end for at, end in zip(self._positions, self._ends(), strict=True)]
-            await self._route(list(self._merge.ready(unread, time.time())))
+            await self._route(self._merge.ready(unread, time.time()))
             # Under the wall clock only the backlog found at the start holds the windows: that one has an end.
             behind = self._in_backlog() if self._wall else any(unread) or any(self._merge.queues)
             self._lanes.tell_backlog(reading=behind)
@@ -111,7 +123,7 @@ class Intake:
             *(self._inputs[topic] for topic in wanted), timeout_ms=20 if waiting else 250, max_records=BATCH
         )
         for topic, partition in enumerate(self._inputs):
-            self._parse(topic, batches.get(partition, []))
+            self._sort(topic, batches.get(partition, []))
             self._pass_to(topic, await self._consumer.position(partition))
         return sum(map(len, batches.values()))
 
@@ -120,42 +132,50 @@ class Intake:
         self._ledgers[topic].cover(self._positions[topic], offset)
         self._positions[topic] = offset
 
-    def _parse(self, topic: int, messages: list[ConsumerRecord]) -> None:
-        ledger, positions, poison, now = self._ledgers[topic], self._positions, self._context.poison, time.time()
+    def _sort(self, topic: int, messages: list[ConsumerRecord]) -> None:
+        ledger, positions, now = self._ledgers[topic], self._positions, time.time()
+        known = ledger.end
         for message in messages:
             offset, raw = message.offset, message.value or b""
             if offset != positions[topic]:
                 self._pass_to(topic, offset)
             positions[topic] = offset + 1
-            if offset in ledger:
+            if offset < known and offset in ledger:
                 continue
             try:
-                arrival = Arrival(parse_event(raw), raw, topic, offset, now)
+                region, stamp = self._address(raw)
+                self._merge.add(Arrival(region, stamp, raw, topic, offset, now))
             except EventError as error:
                 self._add_dead_letter(raw, topic, offset, str(error))
                 self._refusals.unreadable.append((topic, offset))
-                continue
-            if self._wall and arrival.event.time > now and (cause := self._too_far_ahead(arrival)):
-                self._refuse(arrival, cause)
-            elif poison and (self._partition, topic, offset) in poison:
-                self._refuse(arrival, "message: the matcher failed on it, which is a bug; the worker's log has more")
-            else:
-                self._merge.add(arrival)
 
-    def _too_far_ahead(self, arrival: Arrival) -> str | None:
-        ahead = arrival.event.time - arrival.received
-        limit = self._context.settings.for_region(arrival.event.region).max_jump
-        return f"time: {ahead:,.0f} s ahead of the real clock, over --max-jump {limit:g}" if ahead > limit else None
+    def _address(self, raw: bytes) -> tuple[str, float]:
+        """The region and the time. Only a valid event can bring a new region into being.
 
-    async def _route(self, arrivals: list[Arrival]) -> None:
-        lanes = self._lanes
-        if new := {arrival.event.region: None for arrival in arrivals if arrival.event.region not in lanes.matchers}:
-            await self._admit(list(new))
+        A known region parses its messages itself, just before it applies them: waiting in a queue, a parsed
+        event takes several times the memory of its bytes.
+        """
+        try:
+            envelope = _open_envelope(raw)
+            if envelope.region in self._lanes.matchers:
+                return envelope.region, parse_time(envelope.time) if len(self._inputs) > 1 else 0.0
+        except (msgspec.DecodeError, RecursionError, ValueError):
+            pass
+        event = parse_event(raw)
+        return event.region, event.time
+
+    async def _route(self, arrivals: Iterable[Arrival]) -> None:
+        lanes, by_region = self._lanes, defaultdict(list)
         for arrival in arrivals:
-            if arrival.event.region in lanes.matchers:
-                lanes.put(arrival)
+            by_region[arrival.region].append(arrival)
+        if new := [region for region in by_region if region not in lanes.matchers]:
+            await self._admit(new)
+        for region, own in by_region.items():
+            if region in lanes.matchers:
+                lanes.put(region, own)
             else:
-                self._refuse(arrival, self._why_not_here(arrival.event.region))
+                for arrival in own:
+                    self._refuse(arrival, self._why_not_here(region))
 
     async def _admit(self, regions: list[str]) -> None:
         context, here = self._context, self._partition

@@ -41,14 +41,15 @@ class Lanes:
 
     def add(self, matcher: Matcher) -> None:
         self.matchers[matcher.name], self._wakes[matcher.name] = matcher, asyncio.Event()
+        matcher.poison = self._context.poison[self._partition]
         self._context.regions.add((self._partition, matcher.name))
         self._context.metrics.set_state_bytes(matcher.name, matcher.shelf.size)
         self._running.append(self._tasks.create_task(self._run(matcher)))
 
-    def put(self, arrival: Arrival) -> None:
-        self.matchers[arrival.event.region].queue.append(arrival)
-        self._wakes[arrival.event.region].set()
-        self._count_queued(len(arrival.raw))
+    def put(self, region: str, arrivals: list[Arrival]) -> None:
+        self.matchers[region].queue.extend(arrivals)
+        self._wakes[region].set()
+        self._count_queued(sum(len(arrival.raw) for arrival in arrivals))
 
     def tell_backlog(self, *, reading: bool) -> None:
         """While a backlog is being read, no region's clock moves by itself."""

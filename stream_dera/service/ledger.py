@@ -18,6 +18,11 @@ class Ledger:
         self.start = start
         self._ahead = bytearray(ahead)
 
+    @property
+    def end(self) -> int:
+        """No offset from here on is covered."""
+        return self.start + len(self._ahead)
+
     def __contains__(self, offset: int) -> bool:
         index = offset - self.start
         return index < 0 or (index < len(self._ahead) and self._ahead[index] != 0)

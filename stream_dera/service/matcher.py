@@ -7,12 +7,14 @@ published is ever worked out a second time: it leaves only together with a snaps
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import Literal
 
 from stream_dera.engine.region import Region
 from stream_dera.engine.results import Step
 from stream_dera.model.errors import EventError
+from stream_dera.model.events import Event, parse_event
 from stream_dera.model.records import DeadLetter, dump_record
 from stream_dera.model.settings import Settings
 from stream_dera.service.committer import Delivery
@@ -60,6 +62,8 @@ class Matcher:
         self.name, self.shelf = name, shelf
         self.queue: deque[Arrival] = deque()
         self.bytes_taken = 0
+        self.poison: Collection[tuple[int, int]] = ()
+        """The topic and offset of events on which the engine has failed."""
         self._partition, self._service, self._now = partition, service, now
         self._wall = service.clock == "wall"
         limit = service.time_limit or (settings.for_region(name).window * SEARCH_SHARE if self._wall else None)
@@ -93,7 +97,7 @@ class Matcher:
         until = min(self._now() + max(TURN_SECONDS, 4 * self._snapshot_seconds), self._overdue(clock_held))
         waiting = len(self.queue)
         while waiting:
-            self._apply(self.queue.popleft())
+            self._take(self.queue.popleft())
             waiting -= 1
             if self._now() >= until:
                 break
@@ -133,26 +137,41 @@ class Matcher:
         self._keep(self._region.advance(reading), due or reading)
         self._unsaved.delivery.trace.append(Reading("clock", self.name, reading))
 
-    def _apply(self, arrival: Arrival) -> None:
-        event, raw, topic, offset, received = arrival
-        delivery = self._unsaved.delivery
+    def _take(self, arrival: Arrival) -> None:
+        delivery, topic, offset = self._unsaved.delivery, arrival.topic, arrival.offset
+        kind: Literal["taken", "refused"] = "refused"
         try:
-            self._keep(self._region.apply(event), received)
+            event = parse_event(arrival.raw)
+            if self.poison or event.time > arrival.received:
+                self._screen(event, arrival)
+            kind = "taken"
+            self._apply(event, arrival)
         except EventError as error:
             place = place_of(self._service, self._partition, topic, offset)
-            delivery.dead_letters.append(DeadLetter(raw, place, str(error)))
-        except Exception as error:
-            if isinstance(error, MemoryError) or self._region.will_solve(event):
-                raise  # not this event's doing
-            raise PoisonError(topic, offset) from error
+            delivery.dead_letters.append(DeadLetter(arrival.raw, place, str(error)))
         last = delivery.trace[-1] if delivery.trace else None
-        if isinstance(last, Run) and last.end == offset and last.topic == topic:
-            delivery.trace[-1] = Run("taken", topic, last.first, offset + 1)
+        if isinstance(last, Run) and last.end == offset and last.topic == topic and last.kind == kind:
+            last.end += 1
         else:
-            delivery.trace.append(Run("taken", topic, offset, offset + 1))
-        self.bytes_taken += len(raw)
+            delivery.trace.append(Run(kind, topic, offset, offset + 1))
+        self.bytes_taken += len(arrival.raw)
         if not self._wall:
-            self._quiet_at = received + QUIET_SECONDS
+            self._quiet_at = arrival.received + QUIET_SECONDS
+
+    def _screen(self, event: Event, arrival: Arrival) -> None:
+        """Refuse what only the service knows to be wrong."""
+        if self._wall and (ahead := event.time - arrival.received) > (limit := self._region.settings.max_jump):
+            raise EventError(f"time: {ahead:,.0f} s ahead of the real clock, over --max-jump {limit:g}")
+        if self.poison and (arrival.topic, arrival.offset) in self.poison:
+            raise EventError("message: the matcher failed on it, which is a bug; the worker's log has more")
+
+    def _apply(self, event: Event, arrival: Arrival) -> None:
+        try:
+            self._keep(self._region.apply(event), arrival.received)
+        except Exception as error:
+            if isinstance(error, EventError | MemoryError) or self._region.will_solve(event):
+                raise
+            raise PoisonError(arrival.topic, arrival.offset) from error
 
     def _keep(self, step: Step, due: float) -> None:
         self._unsaved.step.extend(step)

@@ -2,15 +2,18 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
-from stream_dera.model.events import Event
+from msgspec import Struct
 
 STRAY_SECONDS = 300.0
 
 
-class Arrival(NamedTuple):
-    event: Event
+class Arrival(Struct, gc=False):
+    """A message, not yet parsed in full."""
+
+    region: str
+    time: float
+    """The event's. It is read only where there are topics to merge."""
     raw: bytes
     topic: int
     """Its place among --events-topic."""
@@ -50,7 +53,7 @@ class Merge:
 
     def _due(self, queue: deque[Arrival]) -> float:
         """A stray timestamp must not hold up the sound events behind it, so it goes by the time of the next."""
-        time = queue[0].event.time
-        if len(queue) > 1 and self._time - STRAY_SECONDS <= queue[1].event.time < time - STRAY_SECONDS:
-            return queue[1].event.time
+        time = queue[0].time
+        if len(queue) > 1 and self._time - STRAY_SECONDS <= queue[1].time < time - STRAY_SECONDS:
+            return queue[1].time
         return time

@@ -67,7 +67,7 @@ class Partition:
                 if self._closing.is_set():
                     return  # its next owner has fenced it
                 if isinstance(error, PoisonError):
-                    self._context.poison.add((self.number, *error.message))
+                    self._context.poison[self.number].add(error.message)
                 self.status, self.trouble = "restoring", describe(error)
                 expected = isinstance(error, BrokerError | KafkaError | OSError)
                 self._log.warning("partition_failed", cause=self.trouble, exc_info=None if expected else error)

@@ -44,7 +44,7 @@ async def record(group: Group, write: Write, regions: Sequence[str] = ()) -> Rec
         async with AsyncExitStack() as stack:
             weaves = await _open(stack, clients, group, keep_unreadable)
             async for arrival in _in_time_order([weave.arrivals(recorded) for weave in weaves]):
-                if not regions or arrival.event.region in regions:
+                if not regions or arrival.region in regions:
                     recorded.readings += arrival.offset < 0
                     recorded.events += arrival.offset >= 0
                     # In valid JSON a line end can only be white space.
@@ -118,9 +118,9 @@ class _Weave:
                 if isinstance(entry, Reading):
                     yield self._tick(entry)
                 elif entry.kind == "refused":
-                    recorded.refused += len(await self._inputs[trace.topics[entry.topic]].take(entry.first, entry.end))
+                    recorded.refused += len(await self._events(trace, entry))
                 else:
-                    for arrival in await self._taken(trace, entry):
+                    for arrival in await self._events(trace, entry):
                         yield arrival
         async for arrival in self._untraced(dict.fromkeys(self._inputs, math.inf)):
             yield arrival
@@ -139,7 +139,7 @@ class _Weave:
             elif set(trace.topics) & self._inputs.keys():
                 raise InputError(f"the group reads {','.join(trace.topics)}; name them all with --events-topic")
 
-    async def _taken(self, trace: Trace, run: Run) -> list[Arrival]:
+    async def _events(self, trace: Trace, run: Run) -> list[Arrival]:
         messages = await self._inputs[trace.topics[run.topic]].take(run.first, run.end)
         return [arrival for offset, raw in messages if (arrival := self._parse(offset, raw))]
 
@@ -160,13 +160,13 @@ class _Weave:
         # The service ignored readings that were fed to it, but a replay could not tell them from its own.
         if isinstance(event, Tick) and event.wall and event.region in self._on_wall_clock:
             return None
-        return Arrival(event, raw, 0, offset, 0.0)
+        return Arrival(event.region, event.time, raw, 0, offset, 0.0)
 
     def _tick(self, reading: Reading) -> Arrival:
         self._on_wall_clock.add(reading.region)
         name = f"clock-{reading.time:.3f}"
         tick = Tick(id=name, time=reading.time, region=reading.region, wall=True, recording=RECORDING_VERSION)
-        return Arrival(tick, dump_event(tick), 0, -1, 0.0)
+        return Arrival(tick.region, tick.time, dump_event(tick), 0, -1, 0.0)
 
 
 async def _in_time_order(streams: list[AsyncIterator[Arrival]]) -> AsyncIterator[Arrival]:
@@ -175,7 +175,8 @@ async def _in_time_order(streams: list[AsyncIterator[Arrival]]) -> AsyncIterator
         for number, stream in enumerate(streams):
             while unread[number] and len(merge.queues[number]) < 200:
                 if arrival := await anext(stream, None):
-                    merge.add(arrival._replace(topic=number))
+                    arrival.topic = number
+                    merge.add(arrival)
                 else:
                     unread[number] = False
         for arrival in merge.ready(unread, 0):

@@ -7,7 +7,7 @@ Each transaction adds that here, and `record` weaves it back in. A message is JS
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-import orjson
+from msgspec import DecodeError, Struct, json
 
 from stream_dera.model.errors import StateError
 from stream_dera.service.state import pack, unpack
@@ -16,8 +16,8 @@ VERSION = 1
 ENTRIES_PER_MESSAGE = 20_000
 
 
-class Run(NamedTuple):
-    """Consecutive messages that a region took, or that the worker turned away although they were valid events."""
+class Run(Struct, array_like=True, gc=False):
+    """Consecutive messages that a region took, or that were turned away before its engine saw them."""
 
     kind: Literal["taken", "refused"]
     topic: int
@@ -25,7 +25,7 @@ class Run(NamedTuple):
     end: int
 
 
-class Reading(NamedTuple):
+class Reading(Struct, array_like=True, gc=False):
     """A region's clock was set by the real one."""
 
     kind: Literal["clock"]
@@ -44,15 +44,15 @@ def dump_trace(topics: Sequence[str], settled: Sequence[int], entries: Sequence[
     for start in range(0, len(entries), ENTRIES_PER_MESSAGE):
         some = entries[start : start + ENTRIES_PER_MESSAGE]
         fields = {"version": VERSION, "topics": topics, "settled": settled, "entries": some}
-        yield pack(orjson.dumps(fields, default=tuple))
+        yield pack(json.encode(fields))
 
 
 def load_trace(message: bytes) -> Trace:
     try:
-        fields = orjson.loads(unpack(message))
+        fields = json.decode(unpack(message))
         if fields["version"] > VERSION:
             raise StateError(f"it has version {fields['version']} and this release reads up to {VERSION}")
         entries = [Reading(*entry) if entry[0] == "clock" else Run(*entry) for entry in fields["entries"]]
         return Trace(fields["topics"], fields["settled"], entries)
-    except (LookupError, TypeError, ValueError):
+    except (DecodeError, LookupError, TypeError, ValueError):
         raise StateError("it is damaged") from None

@@ -28,7 +28,7 @@ class Bench:
     def turn(self, now, *events, held=False):
         self.now = now
         for event in events:
-            self.matcher.queue.append(Arrival(event, dump_event(event), 0, self.offset, T0 + now))
+            self.matcher.queue.append(Arrival(event.region, event.time, dump_event(event), 0, self.offset, T0 + now))
             self.offset += 1
         return self.matcher.take_turn(clock_held=held)
 

@@ -1,6 +1,6 @@
 from stream_dera.service.merge import Arrival, Merge
-from tests.support.events import T0, tick
 
+T0 = 1e9
 DAY = 86_400
 
 
@@ -8,12 +8,12 @@ def merge_of(*topics, received=0.0):
     merge = Merge(len(topics), patience=1, now=0)
     for topic, times in enumerate(topics):
         for offset, at in enumerate(times):
-            merge.add(Arrival(tick(at), b"", topic, offset, received))
+            merge.add(Arrival("city", T0 + at, b"", topic, offset, received))
     return merge
 
 
 def ready(merge, unread=(False, False), now=100):
-    return [(arrival.topic, arrival.event.time - T0) for arrival in merge.ready(unread, now)]
+    return [(arrival.topic, arrival.time - T0) for arrival in merge.ready(unread, now)]
 
 
 def test_topics_are_merged_by_time_and_each_keeps_its_order():
@@ -30,7 +30,7 @@ def test_an_idle_topic_delays_the_others_once_and_briefly():
     merge = merge_of([1], [])
     assert ready(merge, now=0.9) == []
     assert ready(merge, now=1) == [(0, 1)]
-    merge.add(Arrival(tick(2), b"", 0, 1, 1.5))
+    merge.add(Arrival("city", T0 + 2, b"", 0, 1, 1.5))
     assert ready(merge, now=1.5) == [(0, 2)]
 
 

@@ -67,7 +67,9 @@ def test_a_message_that_cannot_be_used_is_a_dead_letter_and_the_run_goes_on(depl
         "--max-regions": rider | {"region": "elsewhere"},
         "--region-drivers": as_json(offer("second"))[0],
     }
-    deployment.send([*good[:2], *bad.values(), b"\xff\xfe"])
+    deployment.send(good[:2])
+    wait_until_saved(worker, deployment)
+    deployment.send([*bad.values(), b"\xff\xfe"])
     deployment.send_raw([(b"no value", None)], "events", 0)
     deployment.send(good[2:])
 
