@@ -33,17 +33,26 @@ PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "nothing": nullcontext,
     "DE operators": lambda: patch.object(dera, "reproduce", lambda *_: None),
     "local search": lambda: patch.object(dera, "refactor", _breed_instead),
-    "prices": lambda: patch.object(dera, "PRICE_STEP", 0.0),
-    "annealing (only gains accepted)": lambda: patch.multiple(dera, EXPLORING=(1e-9, 1e-9), POLISHING=(1e-9, 1e-9)),
+    "prices": lambda: _with_phases(price_step=0.0),
+    "annealing (only gains accepted)": lambda: _with_phases(hot=1e-9, cold=1e-9),
     "short candidate lists (256 for 40)": lambda: patch.object(dera, "OPTIONS_PER_RIDER", 256),
     "evaluation cache (1,024 entries)": lambda: patch.object(evaluation, "MOST_ENTRIES", evaluation.FEWEST_ENTRIES),
     "second thread": lambda: patch.object(dera, "LEAST_PARALLEL_WORK", np.inf),
 }
 
 
+def _with_phases(**changes: float) -> AbstractContextManager[Any]:
+    names = "ONE_SHOT", "WINDOW"
+    return patch.multiple(
+        dera, **{name: [phase._replace(**changes) for phase in getattr(dera, name)] for name in names}
+    )
+
+
 def _breed_instead(instance: Any, population: Any, walks: Any, _focus: Any, heat: Any, _parallel: bool) -> None:
     space, tally = walks[0].space, dera.blank_tally(population, instance.rules["max_riders"])
-    for _ in range(heat.work * len(walks) // len(instance.rider_options) // len(population.routes)):
+    enough = space["work"] + heat.work * len(walks)
+    while space["work"] < enough:
+        space["work"] += population.routes.size  # a converged population asks for no evaluation
         dera.reproduce(instance, space, population, tally, walks[0].at, walks[0].groups)
 
 

@@ -7,6 +7,7 @@ from stream_dera.solver.clock import Clock
 
 WORK_PER_CHANGE = 3000
 MOST_WINDOW_WORK = 1_000_000
+AT_BOUND_SHARE = 0.2
 ONE_SHOT_WORK_PER_RIDER = 50_000
 MOST_ONE_SHOT_WORK = 40_000_000
 TIMED_WORK_PER_RIDER = 1_000_000
@@ -24,6 +25,11 @@ class Stretch(NamedTuple):
     start: float
     end: float
     work: int
+
+
+def need(shortfall: int, changed: int) -> float:
+    """The share of a window's budget to use. With QoS at its bound only cost is left, which takes less."""
+    return min(1.0, AT_BOUND_SHARE + 2 * max(shortfall, 0) / changed)
 
 
 def by_work(changed: int, effort: float, one_shot: bool) -> Iterator[Stretch]:

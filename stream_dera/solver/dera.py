@@ -22,24 +22,30 @@ OPTIONS_PER_RIDER = 40
 WALKS = 2
 """Fixed, so that results do not depend on the number of threads."""
 LEAST_PARALLEL_WORK = 4000
-
-QOS_WORTH = 30.0
-"""What a walk would pay for one point of QoS, in units of a typical rider's cost, as are temperatures and prices."""
+MOST_POPULATION_WORK = 60_000
+"""After this much building or breeding, the remaining individuals are left out: a flood must not cost time."""
 
 
 class Phase(NamedTuple):
-    """A part of the search. Its walks begin at the best individual."""
+    """A part of the search. Its walks begin at the best individual.
+
+    `start` and `end` are shares of the search. The rest is in units of what serving a typical rider costs.
+    """
 
     start: float
     end: float
     hot: float
     cold: float
+    qos_worth: float
     price_step: float = 0.0
 
 
-ONE_SHOT = Phase(0.0, 0.6, hot=3.0, cold=1.0, price_step=0.9), Phase(0.6, 1.0, hot=0.8, cold=0.03)
+ONE_SHOT = (
+    Phase(0.0, 0.8, hot=3.0, cold=0.4, qos_worth=12, price_step=0.9),
+    Phase(0.8, 1.0, hot=0.6, cold=0.05, qos_worth=12),
+)
 """A hot walk with prices finds the last points of QoS; a cool one then cuts the cost."""
-WINDOW = (Phase(0.0, 1.0, hot=0.2, cold=0.01),)
+WINDOW = (Phase(0.0, 1.0, hot=0.2, cold=0.01, qos_worth=30),)
 """In a stream, cheap routes leave room for later riders, which serves more than squeezing one window does."""
 
 
@@ -47,9 +53,13 @@ def initialise(instance: Instance, space: Row, population: Individual) -> None:
     """Insert the riders that each individual leaves waiting, each beginning with another rider."""
     size, waiting = population.driver_of.shape
     ring = np.tile(np.arange(waiting, dtype=np.int32), 2)
+    enough = space["work"] + MOST_POPULATION_WORK
     for index in range(size):
-        first = index * waiting // size
-        insert_in_turn(instance, space, member_of(population, index), ring[first : first + waiting])
+        individual, first = member_of(population, index), index * waiting // size
+        if space["work"] < enough:
+            insert_in_turn(instance, space, individual, ring[first : first + waiting])
+        else:
+            overwrite(individual, member_of(population, 0))
 
 
 def _typical_cost(instance: Instance, riders: Ints) -> float:
@@ -60,7 +70,7 @@ def _typical_cost(instance: Instance, riders: Ints) -> float:
 def _heat(stretch: Stretch, phase: Phase, unit: float) -> Heat:
     shares = (max(at - phase.start, 0) / (phase.end - phase.start) for at in (stretch.start, stretch.end))
     first, last = (phase.hot * (phase.cold / phase.hot) ** share for share in shares)
-    return Heat(first * unit, last * unit, QOS_WORTH * unit, phase.price_step * unit, stretch.work // WALKS)
+    return Heat(first * unit, last * unit, phase.qos_worth * unit, phase.price_step * unit, stretch.work // WALKS)
 
 
 def refactor(
@@ -81,8 +91,9 @@ def reproduce(
     waiting = len(child.driver_of)
     claims, riders = np.empty(waiting, np.int32), np.arange(waiting, dtype=np.int32)
     count_riders(population, tally)
+    enough = space["work"] + MOST_POPULATION_WORK
     for index in range(len(population.routes)):
-        if not instance.rules["halt"]:
+        if space["work"] < enough and not instance.rules["halt"]:
             breed(instance, space, population, tally, index, child, claims)
             insert_in_turn(instance, space, child, riders)
             adopt_better_groups(member_of(population, index), child, groups)

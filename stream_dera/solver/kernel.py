@@ -98,14 +98,15 @@ def kernel(function: Function) -> Function:
     usual = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{CacheLocator.__name__}"
     try:
-        return _compiled(function, nogil=True, cache=cache_folder() is not None)
+        return _compiled(function, nogil=True, forceinline=False, cache=cache_folder() is not None)
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = usual
 
 
-def inner(function: Function, **options: bool) -> Function:
+def inner(function: Function, inline: bool = False) -> Function:
     """Compiled code that only other compiled code may call."""
-    compiled: Any = _compiled(function, no_cpython_wrapper=True, **options)
+    # Said either way, or a callee would inherit `forceinline` from its caller.
+    compiled: Any = _compiled(function, no_cpython_wrapper=True, forceinline=inline)
     resolve = compiled.get_call_template
 
     # Left alone, numba compiles a copy for each width of integer and for each constant that it is called with.
@@ -121,4 +122,4 @@ def inner(function: Function, **options: bool) -> Function:
 
 def inlined(function: Function) -> Function:
     """An `inner` function too small or too hot to pay for a call."""
-    return inner(function, forceinline=True)
+    return inner(function, inline=True)

@@ -14,7 +14,7 @@ from stream_dera.solver.evaluation import fitness_with
 from stream_dera.solver.groups import adopt_better_groups, group_scratch
 from stream_dera.solver.individual import assign, empty_population, member_of, offer, take_out
 from stream_dera.solver.instance import INFEASIBLE, MOST_TOUCHED, QOS_UNIT, ROUTE, Individual, Instance, Row
-from stream_dera.solver.kernel import inlined, inner, kernel
+from stream_dera.solver.kernel import inlined, kernel
 from stream_dera.solver.problem import NOBODY, Ints, Table
 from stream_dera.solver.randomness import below, shuffle, uniform
 
@@ -24,11 +24,12 @@ RUIN_SHARE = 0.45
 RUIN_FURTHER = 0.3
 MOST_FURTHER = 4
 BLINK = 0.05
-UNSERVED_FIRST = 0.6
+UNSERVED_FIRST = 0.3
+"""Chance, while prices rise, that a move begins with a rider whom nobody has."""
 REFILL_TRIES, REFILL_LOOKS = 16, 256
 MOVE_WORK = 4
 
-PRICING_WORK_PER_RIDER = 20
+PRICING_WORK_PER_RIDER = 10
 PRICE_DECAY = 0.003
 
 
@@ -97,7 +98,7 @@ def _choose_rider(instance: Instance, walk: Walk, focus: Ints, pricing: bool) ->
     return rider
 
 
-@inner
+@inlined
 def _ruin(instance: Instance, walk: Walk, driver: int, rider: int) -> None:
     """Free some of the driver's riders, `rider` among them if it is there."""
     _touch(walk, driver)
@@ -140,7 +141,7 @@ def _close_move(walk: Walk, qos_worth: float) -> float:
     return qos * qos_worth + (gain - qos * QOS_UNIT) + priced
 
 
-@inner
+@inlined
 def _move(instance: Instance, walk: Walk, rider: int) -> None:
     space, individual = walk.space, walk.at
     space.touched_count = space.freed_count = 0

@@ -1,6 +1,6 @@
 """One entry point for every solver."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from stream_dera.solver.evaluation import EvaluationCache
 from stream_dera.solver.individual import empty_population, member_of, ranking
 from stream_dera.solver.instance import Individual, Instance, Row, qos_and_cost, workspace
 from stream_dera.solver.prepare import blank_routes, build_instance, routes_of, settle_drivers, waiting_riders
-from stream_dera.solver.problem import NOBODY, Ints, Population, Problem, SearchReport, Solution
+from stream_dera.solver.problem import NOBODY, Population, Problem, SearchReport, Solution
 from stream_dera.solver.roads import LEADS_PER_RIDER, move_to_roads
 from stream_dera.solver.threads import usable_cores
 from stream_dera.solver.warm import carried_choices, changed_riders, restore_matches, to_carry
@@ -30,7 +30,7 @@ FROM_THE_PAPER = "dera-g", "dera-r", "greedy"
 BASELINE_OPTIONS_PER_RIDER = 256
 
 # Shares of a time limit. What is left after the search is for turning its result into plans.
-LISTING_ENDS, SEARCH_ENDS, HALT_AT = 0.5, 0.9, 0.93
+LISTING_ENDS, SEARCH_ENDS, HALT_AT = 0.5, 0.95, 0.97
 
 
 class Search:
@@ -69,7 +69,14 @@ class Search:
             self._initialise(instance, space, individuals)
             start_qos, _ = _best_gain(instance, individuals)
             matches = int(np.count_nonzero(individuals.driver_of != NOBODY))
-            generations = sum(1 for _ in self._evolve(instance, space, individuals, focus, clock, one_shot))
+            evolution: Iterable[None] = ()
+            if self._solver == "dera" and len(focus):
+                stretches = self._budget(len(focus), report.qos_bound - start_qos, clock, one_shot)
+                phases = dera.ONE_SHOT if one_shot else dera.WINDOW
+                evolution = dera.evolve(instance, space, individuals, focus, stretches, phases, self._parallel)
+            elif self._solver in ("dera-g", "dera-r"):
+                evolution = published.evolve(instance, space, individuals, round(published.GENERATIONS * self._effort))
+            generations = sum(1 for _ in evolution)
 
         qos, cost_km = _best_gain(instance, individuals)
         report = replace(report, qos=qos, cost_km=cost_km, start_qos=start_qos, generations=generations)
@@ -109,20 +116,12 @@ class Search:
         if self._solver == "first-come" or instance.rules["halt"]:
             insert_in_turn(instance, space, first, np.arange(len(first.driver_of), dtype=np.int32))
 
-    def _evolve(
-        self, instance: Instance, space: Row, individuals: Individual, focus: Ints, clock: Clock, one_shot: bool
-    ) -> Iterable[None]:
-        if self._solver in ("dera-g", "dera-r"):
-            return published.evolve(instance, space, individuals, round(published.GENERATIONS * self._effort))
-        if self._solver != "dera" or not len(focus):
-            return ()
-        if one_shot and clock.limit < np.inf:
-            stretches = budget.by_time(len(focus), self._effort, clock, clock.limit * SEARCH_ENDS)
-        else:
-            stretches = budget.by_work(len(focus), self._effort, one_shot)
-        return dera.evolve(
-            instance, space, individuals, focus, stretches, dera.ONE_SHOT if one_shot else dera.WINDOW, self._parallel
-        )
+    def _budget(self, changed: int, shortfall: int, clock: Clock, one_shot: bool) -> Iterator[budget.Stretch]:
+        if not one_shot:
+            return budget.by_work(changed, self._effort * budget.need(shortfall, changed), one_shot)
+        if clock.limit < np.inf:
+            return budget.by_time(changed, self._effort, clock, clock.limit * SEARCH_ENDS)
+        return budget.by_work(changed, self._effort, one_shot)
 
 
 def _best_gain(instance: Instance, individuals: Individual) -> tuple[int, float]:
