@@ -93,7 +93,7 @@ class Worker:
     async def _compile(self) -> None:
         self._phase, started = "compiling the search kernels", time.monotonic()
         if not is_compiled():
-            log.info("compiling", note="the first start takes a minute or two; later ones reuse the result")
+            log.info("compiling", note="the first start takes about a minute; later ones reuse the result")
         await self._context.off_loop(compile_kernels)
         gc.freeze()  # or every full collection would walk through all of numba
         log.info("compiled", seconds=round(time.monotonic() - started, 1))

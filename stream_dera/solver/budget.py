@@ -6,7 +6,7 @@ from typing import NamedTuple
 from stream_dera.solver.clock import Clock
 
 WORK_PER_CHANGE = 3000
-MOST_WINDOW_WORK = 1_000_000
+MOST_WINDOW_WORK = 750_000
 AT_BOUND_SHARE = 0.2
 ONE_SHOT_WORK_PER_RIDER = 50_000
 MOST_ONE_SHOT_WORK = 40_000_000

@@ -4,6 +4,7 @@ Only a bounded number of the nearest drivers is looked at, so nothing here is dr
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +14,26 @@ from stream_dera.solver.clock import out_of_time
 from stream_dera.solver.evaluation import fitness_with
 from stream_dera.solver.grid import Grid, build_grid
 from stream_dera.solver.individual import empty_population
-from stream_dera.solver.instance import INFEASIBLE, OPTION, QOS_UNIT, Instance, Row
+from stream_dera.solver.instance import INFEASIBLE, OPTION, QOS_UNIT, Instance, Row, workspace
 from stream_dera.solver.kernel import inlined, inner, kernel
 from stream_dera.solver.legs import leg, straight_km
 from stream_dera.solver.problem import GRACE_S, Ints, Table
+from stream_dera.solver.threads import run_all
 
 MOST_SCANNED = 1024
 TRIES_PER_OPTION = 4
-CROWDED = 256
-"""A driver on this many lists goes behind the others, so that a flood at one spot reaches more than its nearest."""
+SHARES = 2
+"""Riders are listed in this many parts, each on a thread. Fixed, so that no result depends on the threads."""
+LEAST_PARALLEL_RIDERS = 100
+CROWDED = 128
+"""A driver on this many lists of one part goes behind the others, so that a flood reaches more than its nearest."""
 CROWDING_KM = 1000.0
 
 LEAD = np.dtype([("rank", "f8"), ("driver", "i8")])
 
 
 class Listing(NamedTuple):
-    """What listing needs beside the instance."""
+    """What one part of the listing needs beside the instance."""
 
     order: Ints
     """Waiting riders, in the order they are listed."""
@@ -37,6 +42,8 @@ class Listing(NamedTuple):
     declines: NDArray[np.int64]
     """Sorted `rider << 32 | driver`."""
     idle_routes: Table
+    lists_on: Ints
+    """(drivers,)"""
     leads: Table
     options: Table
     per_rider: int
@@ -59,7 +66,7 @@ def _may_take(instance: Instance, driver: Row, rider: Row, last_pickup: float) -
     home_km = straight_km(instance, rider.point + 1, driver.point + 1) if driver.is_commuter else 0.0
     if pickup + ride_s + home_km * rules.seconds_per_km > driver.latest_arrival + GRACE_S:
         return math.inf
-    return float(2 * approach_km + home_km - driver.direct_km + CROWDING_KM * (driver.options // CROWDED))
+    return float(2 * approach_km + home_km - driver.direct_km)
 
 
 @inner
@@ -86,6 +93,7 @@ def _scan(instance: Instance, grid: Grid, listing: Listing, row: int) -> tuple[i
                     driver = grid.drivers[at]
                     rank = _may_take(instance, instance.drivers[driver], rider, last_pickup)
                     if rank < math.inf:
+                        rank += CROWDING_KM * (listing.lists_on[driver] // CROWDED)
                         lead = listing.leads[leads]
                         lead.rank, lead.driver = -math.inf if driver == listing.favourite[row] else rank, driver
                         leads += 1
@@ -154,7 +162,7 @@ def _list_options(instance: Instance, space: Row, grid: Grid, listing: Listing) 
             if _declined(listing.declines, (row << 32) + option.driver):
                 continue
             if _rate(instance, space, listing.idle_routes, option):
-                instance.drivers[option.driver].options += 1
+                listing.lists_on[option.driver] += 1
                 listed += 1
         instance.riders[row].all_tried = saw_all and leads == 0
     return listed
@@ -175,7 +183,9 @@ def _declined_pairs(instance: Instance, declines: Table) -> NDArray[np.int64]:
     return np.sort((riders[declines[:, 1]] << 32) + drivers[declines[:, 0]])
 
 
-def list_options(instance: Instance, space: Row, favourite: Ints, declines: Table, per_rider: int) -> Table:
+def list_options(
+    instance: Instance, space: Row, favourite: Ints, declines: Table, per_rider: int, parallel: bool
+) -> Table:
     """Feasible pairs of driver and waiting rider, on straight lines. `declines` is the problem's."""
     waiting = len(favourite)
     available = np.flatnonzero(instance.drivers["room"]).astype(np.int32)
@@ -189,16 +199,16 @@ def list_options(instance: Instance, space: Row, favourite: Ints, declines: Tabl
     per_rider = min(per_rider, len(available))
     # Any fixed order would starve the same riders whenever time runs out.
     order = np.argsort(instance.riders["key"][:waiting] * (space["random"] | np.uint64(1))).astype(np.int32)
-    listing = Listing(
-        order,
-        favourite,
-        _declined_pairs(instance, declines),
-        empty_population(instance, 1, 0).routes[0],
-        np.empty(MOST_SCANNED, LEAD),
-        np.empty(waiting * per_rider, OPTION),
-        per_rider,
-    )
-    return listing.options[: _list_options(instance, space, grid, listing)]
+    shared = favourite, _declined_pairs(instance, declines), empty_population(instance, 1, 0).routes[0]
+
+    def list_part(riders: Ints) -> Table:
+        lists_on, options = np.zeros(len(instance.drivers), np.int32), np.empty(len(riders) * per_rider, OPTION)
+        listing = Listing(riders, *shared, lists_on, np.empty(MOST_SCANNED, LEAD), options, per_rider)
+        # As bytes: numpy joins records field by field, which is many times slower.
+        return options[: _list_options(instance, workspace(), grid, listing)].view(np.uint8)
+
+    tasks = [partial(list_part, riders) for riders in np.array_split(order, SHARES)]
+    return np.concatenate(run_all(tasks, parallel and waiting >= LEAST_PARALLEL_RIDERS)).view(OPTION)
 
 
 @kernel

@@ -98,7 +98,12 @@ class Search:
         with clock.halting(instance.rules, clock.limit * LISTING_ENDS):
             settle_drivers(instance, space)
             options = list_options(
-                instance, space, favourite, problem.declines, LEADS_PER_RIDER if travel.on_roads else per_rider
+                instance,
+                space,
+                favourite,
+                problem.declines,
+                LEADS_PER_RIDER if travel.on_roads else per_rider,
+                self._parallel,
             )
         if travel.on_roads and len(options):
             instance, options = move_to_roads(instance, space, options, travel, self._cache)

@@ -4,6 +4,9 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TypeVar
+
+Result = TypeVar("Result")
 
 
 def usable_cores() -> int:
@@ -16,16 +19,13 @@ def _pool(_process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(usable_cores(), thread_name_prefix="dera")
 
 
-def run_all(tasks: Sequence[Callable[[], None]], parallel: bool) -> None:
+def run_all(tasks: Sequence[Callable[[], Result]], parallel: bool) -> list[Result]:
     if not parallel:
-        for task in tasks:
-            task()
-        return
+        return [task() for task in tasks]
     futures = [_pool(os.getpid()).submit(task) for task in tasks[1:]]
-    tasks[0]()
-    for task, future in zip(tasks[1:], futures, strict=True):
-        # Other regions may be keeping the pool busy; rather than wait in line, do it here.
-        if future.cancel():
-            task()
-        else:
-            future.result()
+    first = tasks[0]()
+    # Other regions may be keeping the pool busy; rather than wait in line, do a task here.
+    return [
+        first,
+        *(task() if future.cancel() else future.result() for task, future in zip(tasks[1:], futures, strict=True)),
+    ]
