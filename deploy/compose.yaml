@@ -16,7 +16,7 @@ x-stream-dera: &stream-dera
 
 services:
   kafka:
-    image: apache/kafka:4.4.0
+    image: apache/kafka:4.0.2
     restart: unless-stopped
     environment:
       KAFKA_NODE_ID: "1"
