@@ -9,13 +9,14 @@ demo: .venv/.has-product
 	@$(BIN)/stream-dera demo
 
 test: .venv/.has-dev
-	$(BIN)/pytest
+	@$(BIN)/stream-dera compile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict stream_dera
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 format: .venv/.has-dev
 	$(BIN)/ruff check --fix .
