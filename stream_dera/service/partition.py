@@ -8,7 +8,7 @@ from typing import Literal
 
 import structlog
 from aiokafka import TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import IllegalOperation, KafkaError
 
 from stream_dera.model.errors import StateError
 from stream_dera.service.committer import Committer
@@ -69,7 +69,8 @@ class Partition:
                 if isinstance(error, PoisonError):
                     self._context.poison[self.number].add(error.message)
                 self.status, self.trouble = "restoring", describe(error)
-                expected = isinstance(error, BrokerError | KafkaError | OSError)
+                # A producer that is fenced between two sends refuses the second as outside a transaction.
+                expected = isinstance(error, BrokerError | KafkaError | IllegalOperation | OSError)
                 self._log.warning("partition_failed", cause=self.trouble, exc_info=None if expected else error)
                 if time.monotonic() - started > LONGEST_PAUSE_SECONDS:
                     pause = least_pause
