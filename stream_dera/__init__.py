@@ -4,20 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from stream_dera.api import Result, replay_log, solve_log
     from stream_dera.model.errors import StreamDeraError
     from stream_dera.model.settings import Settings
-    from stream_dera.replay.api import Result, replay_log, solve_log
-    from stream_dera.replay.figures import Summary
+    from stream_dera.summary.figures import Summary
 
 __all__ = ["Result", "Settings", "StreamDeraError", "Summary", "replay_log", "solve_log"]
 
-_MODULES = {"Settings": "model.settings", "StreamDeraError": "model.errors", "Summary": "replay.figures"}
+_MODULES = {"Settings": "model.settings", "StreamDeraError": "model.errors", "Summary": "summary.figures"}
 
 
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'replay.api')}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -20,8 +20,8 @@ import click
 from stream_dera.engine.region import Region
 from stream_dera.model.events import parse_event
 from stream_dera.model.settings import Settings
+from stream_dera.solver.precompile import compile_kernels
 from stream_dera.solver.search import Search
-from stream_dera.solver.warmup import compile_kernels
 from stream_dera.travel.straight import StraightLine
 
 START = 1_767_600_000

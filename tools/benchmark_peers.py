@@ -17,8 +17,8 @@ import vroom
 from matplotlib.figure import Figure
 from pyvrp.stop import MaxRuntime
 
-from stream_dera.solver.threads import usable_cores
-from stream_dera.solver.warmup import compile_kernels
+from stream_dera.solver.precompile import compile_kernels
+from stream_dera.solver.runtime.threads import usable_cores
 from stream_dera.travel.straight import StraightLine
 from tools.audit import Object
 from tools.runs import DATA, Case, cases

@@ -26,11 +26,11 @@ from stream_dera.model.events import Event, RideRequest, make_event
 from stream_dera.model.records import Plan, Start, Stop
 from stream_dera.model.settings import Settings
 from stream_dera.model.times import parse_time
-from stream_dera.replay.tables.reader import open_table
-from stream_dera.solver.warmup import compile_kernels
-from stream_dera.travel.base import Floats, Legs, Travel
+from stream_dera.solver.precompile import compile_kernels
 from stream_dera.travel.choose import travel_for
+from stream_dera.travel.interface import Floats, Legs, Travel
 from stream_dera.travel.straight import StraightLine, great_circle_km
+from stream_dera.trips.reader import open_table
 
 ON_MAP_KM = 0.05
 SLACK_S = 1.0

@@ -16,11 +16,12 @@ import numpy as np
 
 from stream_dera import Settings, Summary
 from stream_dera.engine.region import Region
+from stream_dera.generator.events import generate_lines
+from stream_dera.generator.traffic import Traffic
 from stream_dera.model.events import parse_event
-from stream_dera.replay.generate import generate_lines
-from stream_dera.replay.traffic import Traffic
-from stream_dera.solver import dera, evaluation
-from stream_dera.solver.warmup import compile_kernels
+from stream_dera.solver.dera import evolution
+from stream_dera.solver.precompile import compile_kernels
+from stream_dera.solver.routes import evaluation
 from stream_dera.travel.straight import StraightLine
 from tools.runs import DATA, Case, cases
 from tools.tables import print_table
@@ -31,29 +32,29 @@ SEEDS = click.option("--seeds", default=3, type=click.IntRange(1))
 # Each takes one part out. Without refactoring, the whole budget of evaluations is spent on breeding.
 PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "nothing": nullcontext,
-    "DE operators": lambda: patch.object(dera, "reproduce", lambda *_: None),
-    "local search": lambda: patch.object(dera, "refactor", _breed_instead),
+    "DE operators": lambda: patch.object(evolution, "reproduce", lambda *_: None),
+    "local search": lambda: patch.object(evolution, "refactor", _breed_instead),
     "prices": lambda: _with_phases(price_step=0.0),
     "annealing (only gains accepted)": lambda: _with_phases(hot=1e-9, cold=1e-9),
-    "short candidate lists (256 for 40)": lambda: patch.object(dera, "OPTIONS_PER_RIDER", 256),
+    "short candidate lists (256 for 40)": lambda: patch.object(evolution, "OPTIONS_PER_RIDER", 256),
     "evaluation cache (1,024 entries)": lambda: patch.object(evaluation, "MOST_ENTRIES", evaluation.FEWEST_ENTRIES),
-    "second thread": lambda: patch.object(dera, "LEAST_PARALLEL_WORK", np.inf),
+    "second thread": lambda: patch.object(evolution, "LEAST_PARALLEL_WORK", np.inf),
 }
 
 
 def _with_phases(**changes: float) -> AbstractContextManager[Any]:
     names = "ONE_SHOT", "WINDOW"
     return patch.multiple(
-        dera, **{name: [phase._replace(**changes) for phase in getattr(dera, name)] for name in names}
+        evolution, **{name: [phase._replace(**changes) for phase in getattr(evolution, name)] for name in names}
     )
 
 
 def _breed_instead(instance: Any, population: Any, walks: Any, _focus: Any, heat: Any, _parallel: bool) -> None:
-    space, tally = walks[0].space, dera.blank_tally(population, instance.rules["max_riders"])
+    space, tally = walks[0].space, evolution.blank_tally(population, instance.rules["max_riders"])
     enough = space["work"] + heat.work * len(walks)
     while space["work"] < enough:
         space["work"] += population.routes.size  # a converged population asks for no evaluation
-        dera.reproduce(instance, space, population, tally, walks[0].at, walks[0].groups)
+        evolution.reproduce(instance, space, population, tally, walks[0].at, walks[0].groups)
 
 
 def _mean(runs: list[Summary], figure: str) -> float:
@@ -98,7 +99,7 @@ def _same_work(case: Case) -> float:
         return 1.0
     work = []
     for cold in (False, True):
-        with patch.object(dera, "refactor") as refactor:
+        with patch.object(evolution, "refactor") as refactor:
             case.replay(cold=cold)
         work.append(sum(call.args[4].work for call in refactor.call_args_list))
     return work[0] / work[1]

@@ -23,9 +23,9 @@ import numpy as np
 import orjson
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
+from stream_dera.generator.events import Traffic, generate
 from stream_dera.model.settings import Settings
 from stream_dera.model.times import parse_time
-from stream_dera.replay.generate import Traffic, generate
 from tools.audit import load
 from tools.cluster import Broker, Deployment, Worker, exit_on_sigterm, wait_for
 

@@ -27,9 +27,9 @@ from typing import Any
 
 from aiokafka.errors import KafkaError
 
+from stream_dera.generator.events import Traffic, generate
 from stream_dera.model.times import parse_time
-from stream_dera.replay.generate import Traffic, generate
-from stream_dera.service.clients import Clients
+from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.logs import configure_logs
 from stream_dera.service.settings import Connection
 from tools.audit import Rules, audit, load

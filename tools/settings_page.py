@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from stream_dera.cli import main
-from stream_dera.cli.config import PREFIX, options_of
+from stream_dera.cli.common.config import PREFIX, options_of
 from stream_dera.model.settings import Settings
 
 PAGE = Path(__file__).parent.parent / "docs" / "settings.md"

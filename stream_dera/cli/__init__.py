@@ -2,7 +2,7 @@
 
 import click
 
-from stream_dera.cli.frame import Commands
+from stream_dera.cli.common.group import Commands
 
 
 @click.group(cls=Commands, name="stream-dera", context_settings={"help_option_names": ["-h", "--help"]})

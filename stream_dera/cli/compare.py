@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from stream_dera.cli.config import did_you_mean, normal_key
+from stream_dera.cli.common.config import did_you_mean, normal_key
+from stream_dera.cli.common.results import dead_letters_option, report_option, summary_option
+from stream_dera.cli.common.settings_flags import FILE, settings_options
 from stream_dera.cli.import_ import fleet_option, table_options
-from stream_dera.cli.options import FILE, settings_options
-from stream_dera.cli.results import dead_letters_option, report_option, summary_option
 from stream_dera.model.settings import Settings
 from stream_dera.replay.compare import VARIABLE, variants
-from stream_dera.replay.tables.options import TableOptions
+from stream_dera.trips.options import TableOptions
 
 
 def _choices(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, list[str]]:
@@ -59,7 +59,7 @@ def command(
     """
     chosen = variants(settings, fleet, vary)
 
-    from stream_dera.cli.offline import compare
-    from stream_dera.replay.files import Paths
+    from stream_dera.cli.common.offline_runs import compare
+    from stream_dera.replay.outputs import Paths
 
     compare(log, table, chosen, Paths(None, dead_letters, summary, report))

@@ -2,7 +2,7 @@
 
 import click
 
-from stream_dera.cli.console import ensure_compiled, say
+from stream_dera.cli.common.console import ensure_compiled, say
 
 
 @click.command("compile")

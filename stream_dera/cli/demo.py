@@ -5,13 +5,13 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from stream_dera.cli.console import say
-from stream_dera.cli.options import FILE
-from stream_dera.cli.results import summary_option
+from stream_dera.cli.common.console import say
+from stream_dera.cli.common.results import summary_option
+from stream_dera.cli.common.settings_flags import FILE
+from stream_dera.generator.traffic import Traffic
 from stream_dera.model.settings import Settings
 from stream_dera.replay.compare import variants
-from stream_dera.replay.tables.options import TableOptions
-from stream_dera.replay.traffic import Traffic
+from stream_dera.trips.options import TableOptions
 
 RUSH_HOUR = Traffic(model="CL302F2", fleet=150, rate=50, duration=3600, radius_km=5, slack=600)
 
@@ -28,9 +28,9 @@ RUSH_HOUR = Traffic(model="CL302F2", fleet=150, rate=50, duration=3600, radius_k
 @summary_option
 def command(report: Path, summary: Path | None) -> None:
     """Match an hour of a generated city's traffic, with DERA and then first come, first served."""
-    from stream_dera.cli.offline import compare
-    from stream_dera.replay.files import Paths
-    from stream_dera.replay.generate import write_log
+    from stream_dera.cli.common.offline_runs import compare
+    from stream_dera.generator.events import write_log
+    from stream_dera.replay.outputs import Paths
 
     say(f"A generated rush hour ({RUSH_HOUR.model}): {RUSH_HOUR.requests:,} requests for {RUSH_HOUR.fleet} vehicles.")
     with TemporaryDirectory(prefix="stream-dera-") as folder:

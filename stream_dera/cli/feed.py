@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream_dera.cli.console import say
-from stream_dera.cli.options import FILE, positive, settings_options
+from stream_dera.cli.common.console import say
+from stream_dera.cli.common.settings_flags import FILE, positive, settings_options
 from stream_dera.service.settings import Connection
 
 if TYPE_CHECKING:
-    from stream_dera.replay.log import Entries
+    from stream_dera.files.event_log import Entries
     from stream_dera.service.feed import Outgoing
 
 LONGEST_LINE = 900_000
@@ -37,8 +37,8 @@ def command(log: Path, pace: float, keep_times: bool, encoding: str | None, conn
     Each event is stamped with the time at which it is sent, and its deadlines move with it, unless --keep-times.
     Of two --events-topic, the first gets the drivers' events and the second the riders'.
     """
-    from stream_dera.cli.event_loop import run
-    from stream_dera.replay.log import log_entries
+    from stream_dera.cli.common.event_loop import run
+    from stream_dera.files.event_log import log_entries
     from stream_dera.replay.pace import paced
     from stream_dera.service.feed import feed
 

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from stream_dera.cli.config import config_of
-from stream_dera.cli.console import say
-from stream_dera.cli.options import FILE, settings_options
-from stream_dera.replay.output import check_outputs, is_stdout
-from stream_dera.replay.traffic import Traffic
+from stream_dera.cli.common.config import config_of
+from stream_dera.cli.common.console import say
+from stream_dera.cli.common.settings_flags import FILE, settings_options
+from stream_dera.files.output import check_outputs, is_stdout
+from stream_dera.generator.traffic import Traffic
 
 
 @click.command("generate")
@@ -20,7 +20,7 @@ def command(output: Path, traffic: Traffic) -> None:
     It is one batch, for `solve`, unless --rate or --duration makes it a stream, for `replay` and `feed`.
     Counts and rates are for one district of one city.
     """
-    from stream_dera.replay.generate import write_log
+    from stream_dera.generator.events import write_log
 
     check_outputs([config_of(click.get_current_context()).path], [output])
     events = write_log(traffic, output)

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
-from stream_dera.cli.config import config_of, did_you_mean
-from stream_dera.cli.console import progress_bar, say
-from stream_dera.cli.options import FILE, Command
+from stream_dera.cli.common.config import config_of, did_you_mean
+from stream_dera.cli.common.console import progress_bar, say
+from stream_dera.cli.common.settings_flags import FILE, Command
+from stream_dera.files.output import STANDARD_STREAM, atomic_output, check_outputs
 from stream_dera.model import limits
-from stream_dera.replay.output import STANDARD_STREAM, atomic_output, check_outputs
-from stream_dera.replay.tables.options import FIELDS, DateOrder, RepeatedHour, TableOptions
+from stream_dera.trips.options import FIELDS, DateOrder, RepeatedHour, TableOptions
 
 if TYPE_CHECKING:
-    from stream_dera.replay.tables.reader import Trips
+    from stream_dera.trips.reader import Trips
 
 MAX_FLEET = 100_000
 EVENTS_PER_PROGRESS = 16_384
@@ -105,8 +105,8 @@ def table_options(function: Command) -> Command:
 @contextmanager
 def read_table(path: Path, table: TableOptions) -> Iterator["Trips"]:
     """Read and sort a trip table under a progress bar, then say how it was read and what became of its rows."""
-    from stream_dera.replay.tables.account import account_of
-    from stream_dera.replay.tables.reader import open_table
+    from stream_dera.trips.import_summary import account_of
+    from stream_dera.trips.reader import open_table
 
     with ExitStack() as stack:
         with progress_bar(f"Reading {path.name}") as on_progress:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from stream_dera.cli.config import config_of
-from stream_dera.cli.console import say
-from stream_dera.cli.options import FILE, settings_options
-from stream_dera.replay.output import atomic_output, check_outputs
+from stream_dera.cli.common.config import config_of
+from stream_dera.cli.common.console import say
+from stream_dera.cli.common.settings_flags import FILE, settings_options
+from stream_dera.files.output import atomic_output, check_outputs
 from stream_dera.service.settings import Group
 
 
@@ -21,8 +21,8 @@ def command(output: Path, regions: tuple[str, ...], group: Group) -> None:
     Where the workers of --group have matched the events, the log has the order in which they took them and the
     readings of their clock, so that `replay` with the same settings decides as they did.
     """
-    from stream_dera.cli.event_loop import run
-    from stream_dera.service.recording import record
+    from stream_dera.cli.common.event_loop import run
+    from stream_dera.service.record import record
 
     secrets = [group.sasl_password_file, group.tls_ca_file, group.tls_cert_file, group.tls_key_file]
     check_outputs([config_of(click.get_current_context()).path, *secrets], [output])

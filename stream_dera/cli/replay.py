@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from stream_dera.cli.console import progress_bar, say
+from stream_dera.cli.common.console import progress_bar, say
+from stream_dera.cli.common.results import dead_letters_option, output_option, report_option, show, summary_option
+from stream_dera.cli.common.settings_flags import FILE, positive, settings_options
 from stream_dera.cli.import_ import fleet_option, table_options
-from stream_dera.cli.options import FILE, positive, settings_options
-from stream_dera.cli.results import dead_letters_option, output_option, report_option, show, summary_option
 from stream_dera.model.settings import Settings
-from stream_dera.replay.tables.options import TableOptions
+from stream_dera.trips.options import TableOptions
 
 if TYPE_CHECKING:
-    from stream_dera.replay.watch import Watch
+    from stream_dera.replay.live_metrics import Watch
 
 
 @click.command("replay")
@@ -51,8 +51,8 @@ def command(
     LOG is an event log (.jsonl, .jsonl.gz, or - for standard input) or a trip table (CSV, TSV, Parquet, xlsx).
     The same input, flags and seed give the same records, byte for byte.
     """
-    from stream_dera.cli.offline import prepared
-    from stream_dera.replay.files import Paths
+    from stream_dera.cli.common.offline_runs import prepared
+    from stream_dera.replay.outputs import Paths
     from stream_dera.replay.pace import paced
     from stream_dera.replay.run import replay
 
@@ -74,7 +74,7 @@ def _watched(http: str | None, linger: float | None) -> Iterator["Watch | None"]
     if not http:
         yield None
         return
-    from stream_dera.replay.watch import Watch
+    from stream_dera.replay.live_metrics import Watch
     from stream_dera.service.http import Address, serving_in_thread
 
     watch = Watch()

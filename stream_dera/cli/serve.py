@@ -6,7 +6,7 @@ import threading
 
 import click
 
-from stream_dera.cli.options import settings_options
+from stream_dera.cli.common.settings_flags import settings_options
 from stream_dera.model.settings import Settings
 from stream_dera.service.settings import Service
 

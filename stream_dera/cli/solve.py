@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from stream_dera.cli.console import progress_bar
+from stream_dera.cli.common.console import progress_bar
+from stream_dera.cli.common.results import dead_letters_option, output_option, report_option, show, summary_option
+from stream_dera.cli.common.settings_flags import FILE, positive, settings_options
 from stream_dera.cli.import_ import fleet_option, table_options
-from stream_dera.cli.options import FILE, positive, settings_options
-from stream_dera.cli.results import dead_letters_option, output_option, report_option, show, summary_option
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
-from stream_dera.replay.tables.options import TableOptions
+from stream_dera.trips.options import TableOptions
 
 
 @click.command("solve")
@@ -43,8 +43,8 @@ def command(
 
     A driver has one plan, so it takes at most --max-riders riders in all.
     """
-    from stream_dera.cli.offline import prepared
-    from stream_dera.replay.files import Paths
+    from stream_dera.cli.common.offline_runs import prepared
+    from stream_dera.replay.outputs import Paths
     from stream_dera.replay.run import solve
 
     paths = Paths(output, dead_letters, summary, report)

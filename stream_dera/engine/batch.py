@@ -6,16 +6,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from stream_dera.engine.entities import Driver, Ride, new_driver, new_ride
-from stream_dera.engine.market import Market, MarketState
-from stream_dera.engine.matcher import Matcher
-from stream_dera.engine.memory import History
-from stream_dera.engine.motion import Motion
 from stream_dera.engine.results import BatchResult, Step
+from stream_dera.engine.state.entities import Driver, Ride, new_driver, new_ride
+from stream_dera.engine.state.history import History
+from stream_dera.engine.state.market import Market, MarketState
+from stream_dera.engine.state.motion import Motion
+from stream_dera.engine.window.closing import Matcher
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Decline, DriverOffer, DriverOffline, Event, RideCancel, RideRequest
 from stream_dera.model.settings import Settings
-from stream_dera.travel.base import Travel
+from stream_dera.travel.interface import Travel
 
 OnRefused = Callable[[Event, EventError], None]
 

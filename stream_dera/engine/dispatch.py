@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from stream_dera.engine.driver_events import DriverEvents
-from stream_dera.engine.market import Market
-from stream_dera.engine.matcher import Matcher
-from stream_dera.engine.memory import SeenIds
-from stream_dera.engine.motion import Motion
-from stream_dera.engine.rider_events import RiderEvents
+from stream_dera.engine.handlers.drivers import DriverEvents
+from stream_dera.engine.handlers.riders import RiderEvents
+from stream_dera.engine.state.history import SeenIds
+from stream_dera.engine.state.market import Market
+from stream_dera.engine.state.motion import Motion
+from stream_dera.engine.window.closing import Matcher
 from stream_dera.model.events import DriverLocation, Event
-from stream_dera.travel.base import Travel
+from stream_dera.travel.interface import Travel
 
 
 class Dispatch:

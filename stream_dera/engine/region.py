@@ -4,16 +4,16 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Self
 
+from stream_dera.engine.clock import Timeline
 from stream_dera.engine.dispatch import Dispatch
-from stream_dera.engine.market import Market
-from stream_dera.engine.memory import History, SeenIds
 from stream_dera.engine.results import Step
 from stream_dera.engine.snapshot import CORE, Core, State, StoredPopulation, read_parts, write_parts
-from stream_dera.engine.timeline import Timeline
+from stream_dera.engine.state.history import History, SeenIds
+from stream_dera.engine.state.market import Market
 from stream_dera.model.errors import EventError, StateError
 from stream_dera.model.events import DriverLocation, DriverOffer, Event, RideRequest, Tick
 from stream_dera.model.settings import Settings
-from stream_dera.travel.base import Travel
+from stream_dera.travel.interface import Travel
 
 
 class Region:

@@ -12,9 +12,9 @@ import msgspec
 import numpy as np
 from msgspec import Struct, field
 
-from stream_dera.engine.market import MarketState
-from stream_dera.engine.memory import Hour, IdPage
-from stream_dera.engine.timeline import TimelineState
+from stream_dera.engine.clock import TimelineState
+from stream_dera.engine.state.history import Hour, IdPage
+from stream_dera.engine.state.market import MarketState
 from stream_dera.model.errors import StateError
 from stream_dera.solver.problem import Population
 

@@ -16,8 +16,8 @@ from pydantic import (
 
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError
-from stream_dera.model.explain import explain
 from stream_dera.model.times import Time
+from stream_dera.model.validation_errors import explain
 
 DEFAULT_REGION = "default"
 RECORDING_VERSION = 1

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from stream_dera.model.explain import explain
+from stream_dera.model.validation_errors import explain
 
 SolverName = Literal["dera", "dera-g", "dera-r", "greedy", "first-come"]
 

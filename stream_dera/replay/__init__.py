@@ -1,1 +1,1 @@
-"""Files in, files out: logs, trip tables, generated traffic, summaries and reports."""
+"""Drives the engine from a log, as the service does from Kafka."""

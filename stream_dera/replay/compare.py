@@ -8,8 +8,8 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from stream_dera.model.errors import InputError
-from stream_dera.model.explain import explain
 from stream_dera.model.settings import Settings
+from stream_dera.model.validation_errors import explain
 
 FLEET = "fleet"
 VARIABLE = (FLEET, *(name for name in Settings.model_fields if name not in ("regions", "osrm")))

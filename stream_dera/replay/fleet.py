@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from random import Random
 
+from stream_dera.files.event_log import Entries, Entry
 from stream_dera.model.events import DriverOffer, Point, RideRequest
-from stream_dera.replay.log import Entries, Entry
 
 DUTY_AFTER_LAST_REQUEST_S = 86_400
 

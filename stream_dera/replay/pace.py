@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from stream_dera.replay.log import Entries, Entry
+from stream_dera.files.event_log import Entries, Entry
 
 LONGEST_GAP_S = 3600
 """A longer jump in the log's time, forwards or back, is not waited for: one stray timestamp must not stall a run."""

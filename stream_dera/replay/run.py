@@ -6,16 +6,16 @@ from typing import Protocol
 from stream_dera.engine.batch import solve_batch
 from stream_dera.engine.region import Region
 from stream_dera.engine.results import Step
+from stream_dera.files.event_log import Entries, Entry
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Event
 from stream_dera.model.records import DeadLetter
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
-from stream_dera.replay.figures import Run
-from stream_dera.replay.log import Entries, Entry
-from stream_dera.replay.tally import Tally
-from stream_dera.solver.warmup import compile_kernels
-from stream_dera.travel.base import Travel
+from stream_dera.solver.precompile import compile_kernels
+from stream_dera.summary.collector import Tally
+from stream_dera.summary.figures import Run
 from stream_dera.travel.choose import travel_for
+from stream_dera.travel.interface import Travel
 
 MOST_REGIONS = 10_000
 

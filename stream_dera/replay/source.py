@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stream_dera.files.event_log import Entries, OnProgress, log_entries, parse_entry
+from stream_dera.files.output import STANDARD_STREAM
 from stream_dera.model.errors import InputError
 from stream_dera.replay.fleet import with_fleet
-from stream_dera.replay.log import Entries, OnProgress, log_entries, parse_entry
-from stream_dera.replay.output import STANDARD_STREAM
-from stream_dera.replay.tables.options import TableOptions
+from stream_dera.trips.options import TableOptions
 
 if TYPE_CHECKING:
-    from stream_dera.replay.tables.reader import Trips
+    from stream_dera.trips.reader import Trips
 
 
 def _unwatched(_: float | None) -> None:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from stream_dera.model.errors import InputError
 from stream_dera.model.events import Dropoff, Event, Pickup, RideCancel, RideRequest
-from stream_dera.service.clients import Clients
 from stream_dera.service.errors import explained
+from stream_dera.service.kafka.clients import Clients
+from stream_dera.service.kafka.topics import input_topics, prepare_topics
 from stream_dera.service.settings import Connection
-from stream_dera.service.topics import input_topics, prepare_topics
 
 READ_AHEAD = 5000
 TIME_FIELDS = ("time", "earliest_departure", "earliest_pickup", "latest_pickup", "latest_arrival")

@@ -14,16 +14,16 @@ from aiokafka.errors import KafkaError
 
 from stream_dera.metrics.recorder import Metrics
 from stream_dera.model.settings import Settings
-from stream_dera.service.clients import Clients
-from stream_dera.service.context import Context
 from stream_dera.service.errors import BrokerError, first_cause
-from stream_dera.service.homes import Homes
 from stream_dera.service.http import Address, serving
-from stream_dera.service.membership import Membership
-from stream_dera.service.partition import Partition
+from stream_dera.service.kafka.clients import Clients
+from stream_dera.service.kafka.membership import Membership
+from stream_dera.service.kafka.topics import prepare_topics, service_topics
+from stream_dera.service.partition.lifecycle import Partition
+from stream_dera.service.partition.worker_context import Context
 from stream_dera.service.settings import Service
-from stream_dera.service.topics import prepare_topics, service_topics
-from stream_dera.solver.warmup import compile_kernels, is_compiled
+from stream_dera.service.stored.region_claims import Homes
+from stream_dera.solver.precompile import compile_kernels, is_compiled
 
 log = structlog.get_logger()
 

@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from stream_dera.solver import budget, dera, published
-from stream_dera.solver.candidates import list_options, with_options
-from stream_dera.solver.clock import Clock
-from stream_dera.solver.construction import initialise_greedily, insert_in_turn
-from stream_dera.solver.evaluation import EvaluationCache
-from stream_dera.solver.individual import empty_population, member_of, ranking
+from stream_dera.solver.dera import budget, evolution, published
+from stream_dera.solver.dera.warm_start import carried_choices, changed_riders, restore_matches, to_carry
 from stream_dera.solver.instance import Individual, Instance, Row, qos_and_cost, workspace
-from stream_dera.solver.prepare import blank_routes, build_instance, routes_of, settle_drivers, waiting_riders
 from stream_dera.solver.problem import NOBODY, Population, Problem, SearchReport, Solution
-from stream_dera.solver.roads import LEADS_PER_RIDER, move_to_roads
-from stream_dera.solver.threads import usable_cores
-from stream_dera.solver.warm import carried_choices, changed_riders, restore_matches, to_carry
-from stream_dera.travel.base import Travel
+from stream_dera.solver.routes.candidates import list_options, with_options
+from stream_dera.solver.routes.conversion import blank_routes, build_instance, routes_of, settle_drivers, waiting_riders
+from stream_dera.solver.routes.evaluation import EvaluationCache
+from stream_dera.solver.routes.individual import empty_population, member_of, ranking
+from stream_dera.solver.routes.insertion import initialise_greedily, insert_in_turn
+from stream_dera.solver.routes.road_candidates import LEADS_PER_RIDER, move_to_roads
+from stream_dera.solver.runtime.threads import usable_cores
+from stream_dera.solver.runtime.time_limit import Clock
+from stream_dera.travel.interface import Travel
 
 POPULATION_SIZES = {
-    "dera": dera.POPULATION_SIZE,
+    "dera": evolution.POPULATION_SIZE,
     "dera-g": published.POPULATION_SIZE,
     "dera-r": published.POPULATION_SIZE,
     "greedy": 1,
@@ -69,14 +69,14 @@ class Search:
             self._initialise(instance, space, individuals)
             start_qos, _ = _best_gain(instance, individuals)
             matches = int(np.count_nonzero(individuals.driver_of != NOBODY))
-            evolution: Iterable[None] = ()
+            progress: Iterable[None] = ()
             if self._solver == "dera" and len(focus):
                 stretches = self._budget(len(focus), report.qos_bound - start_qos, clock, one_shot)
-                phases = dera.ONE_SHOT if one_shot else dera.WINDOW
-                evolution = dera.evolve(instance, space, individuals, focus, stretches, phases, self._parallel)
+                phases = evolution.ONE_SHOT if one_shot else evolution.WINDOW
+                progress = evolution.evolve(instance, space, individuals, focus, stretches, phases, self._parallel)
             elif self._solver in ("dera-g", "dera-r"):
-                evolution = published.evolve(instance, space, individuals, round(published.GENERATIONS * self._effort))
-            generations = sum(1 for _ in evolution)
+                progress = published.evolve(instance, space, individuals, round(published.GENERATIONS * self._effort))
+            generations = sum(1 for _ in progress)
 
         qos, cost_km = _best_gain(instance, individuals)
         report = replace(report, qos=qos, cost_km=cost_km, start_qos=start_qos, generations=generations)
@@ -94,7 +94,7 @@ class Search:
         self._cache.reserve(waiting * min(len(problem.drivers), 64) * (256 if one_shot else 16), clock.limit)
         instance = build_instance(problem, travel, self._cache, shortest_route=self._solver in FROM_THE_PAPER)
         favourite = carried_choices(instance, waiting, carried)[0] if carried else np.full(waiting, NOBODY, np.int32)
-        per_rider = dera.OPTIONS_PER_RIDER if self._solver == "dera" else BASELINE_OPTIONS_PER_RIDER
+        per_rider = evolution.OPTIONS_PER_RIDER if self._solver == "dera" else BASELINE_OPTIONS_PER_RIDER
         with clock.halting(instance.rules, clock.limit * LISTING_ENDS):
             settle_drivers(instance, space)
             options = list_options(
@@ -112,7 +112,7 @@ class Search:
     def _initialise(self, instance: Instance, space: Row, individuals: Individual) -> None:
         first = member_of(individuals, 0)
         if self._solver == "dera":
-            dera.initialise(instance, space, individuals)
+            evolution.initialise(instance, space, individuals)
         elif self._solver == "greedy":
             initialise_greedily(instance, space, first)
         elif self._solver != "first-come":

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from stream_dera.model.settings import Settings
-from stream_dera.travel.base import Travel
+from stream_dera.travel.interface import Travel
 from stream_dera.travel.straight import StraightLine
 
 
@@ -17,8 +17,8 @@ def travel_for(settings: Settings, *, fall_back: bool, on_error: Callable[[], No
         return straight
 
     # Straight lines should not pay for importing an HTTP client.
-    from stream_dera.travel.osrm import Osrm
-    from stream_dera.travel.roads import Roads
+    from stream_dera.travel.osrm.client import Osrm
+    from stream_dera.travel.osrm.roads import Roads
 
     router = Osrm(settings.osrm, settings.osrm_snap_km)
     return Roads(router, timeout=settings.osrm_timeout, stand_in=straight if fall_back else None, on_error=on_error)

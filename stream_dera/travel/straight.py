@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_dera.travel.base import Floats, Legs
+from stream_dera.travel.interface import Floats, Legs
 
 EARTH_KM = 6371.0088
 

@@ -4,8 +4,8 @@ import pytest
 from click.testing import CliRunner
 
 from stream_dera.cli import main
-from stream_dera.replay.generate import Traffic, write_log
-from stream_dera.solver.warmup import compile_kernels
+from stream_dera.generator.events import Traffic, write_log
+from stream_dera.solver.precompile import compile_kernels
 
 
 @pytest.fixture(autouse=True)

@@ -10,8 +10,8 @@ from urllib.request import urlopen
 import pytest
 
 from stream_dera.cli import demo
-from stream_dera.replay.generate import Traffic
-from stream_dera.solver import warmup
+from stream_dera.generator.events import Traffic
+from stream_dera.solver import precompile
 from tools.audit import Rules, audit_files, load
 
 RULES = Rules(speed_kmh=30, circuity=1.3)
@@ -130,7 +130,7 @@ def test_demo_shows_both_solvers_and_says_where_its_report_is(cli, log, monkeypa
 
 def test_only_a_first_compilation_is_announced(cli, log, monkeypatch):
     assert "Compiling" not in cli("compile").stderr
-    monkeypatch.setattr(warmup, "is_compiled", lambda: False)
+    monkeypatch.setattr(precompile, "is_compiled", lambda: False)
     assert "Compiling" in cli("replay city.jsonl").stderr
 
 

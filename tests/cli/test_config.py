@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 from pydantic import BaseModel, SecretStr
 
-from stream_dera.cli.config import make_configurable
-from stream_dera.cli.options import settings_options
+from stream_dera.cli.common.config import make_configurable
+from stream_dera.cli.common.settings_flags import settings_options
 
 
 @pytest.fixture

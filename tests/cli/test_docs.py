@@ -3,7 +3,7 @@ from dataclasses import fields
 from pathlib import Path
 
 import stream_dera
-from stream_dera.replay.figures import Summary
+from stream_dera.summary.figures import Summary
 from tools import settings_page
 
 DOCS = settings_page.PAGE.parent

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from stream_dera.cli.frame import COMMANDS
+from stream_dera.cli.common.group import COMMANDS
 
 PROGRAM = [sys.executable, "-m", "stream_dera"]
 

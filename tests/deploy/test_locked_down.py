@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from stream_dera.replay.generate import Traffic, generate
-from stream_dera.solver.kernel import cache_folder
-from stream_dera.solver.warmup import compile_kernels
+from stream_dera.generator.events import Traffic, generate
+from stream_dera.solver.precompile import compile_kernels
+from stream_dera.solver.runtime.compiling import cache_folder
 from tests.support.parts import missing
 from tests.support.prometheus import ROOT
 from tools.cluster import STREAM_DERA, Process

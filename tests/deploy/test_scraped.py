@@ -11,7 +11,7 @@ from collections import Counter
 import pytest
 from aiokafka import AIOKafkaProducer
 
-from stream_dera.replay.generate import Traffic, generate, write_log
+from stream_dera.generator.events import Traffic, generate, write_log
 from tests.support.prometheus import Prometheus, panels_of, program, read_dashboard, rules_of
 from tools.cluster import STREAM_DERA, Deployment, Process, Worker, free_port
 

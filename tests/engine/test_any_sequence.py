@@ -6,7 +6,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 
 from stream_dera.engine.results import Step
 from stream_dera.model.records import dump_record
-from tests.engine.ledger import Ledger
+from tests.engine.record_rules import Ledger
 from tests.engine.running import Run
 from tests.support import events
 

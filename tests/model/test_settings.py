@@ -1,8 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from stream_dera.model.explain import explain
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
+from stream_dera.model.validation_errors import explain
 
 
 def test_a_region_inherits_what_it_does_not_set():

@@ -1,4 +1,4 @@
-from stream_dera.replay.log import Entry
+from stream_dera.files.event_log import Entry
 from stream_dera.replay.pace import paced
 from tests.support.events import event
 

@@ -6,9 +6,9 @@ import pytest
 
 import stream_dera
 from stream_dera import Settings, StreamDeraError, replay_log, solve_log
+from stream_dera.files.event_log import parse_entry
+from stream_dera.generator.events import Traffic, generate, generate_lines, write_log
 from stream_dera.replay import run
-from stream_dera.replay.generate import Traffic, generate, generate_lines, write_log
-from stream_dera.replay.log import parse_entry
 from tools.audit import Rules, audit, load
 
 FLEET = Traffic(fleet=8, rate=10, duration=600, radius_km=4, slack=600)

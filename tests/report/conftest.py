@@ -3,7 +3,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from stream_dera.replay.report.page import render
+from stream_dera.report.page import render
 from tests.support.parts import missing
 
 

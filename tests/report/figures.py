@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from stream_dera.replay.figures import MapRider, MapRoute, MapStop, Period, Run, Summary
+from stream_dera.summary.figures import MapRider, MapRoute, MapStop, Period, Run, Summary
 
 NOON = 1_767_614_400.0
 PERIOD = Period(NOON, 3, 2, 2, 3, 20.0, 60.0, 30.0, 15.0, 1.2, 9.0, -1.5, 1.0, 0.5, 0.01, 0.02)

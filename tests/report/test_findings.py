@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from stream_dera.replay.figures import Report
-from stream_dera.replay.report import wording
-from stream_dera.replay.report.findings import findings, next_command
+from stream_dera.report import wording
+from stream_dera.report.findings import findings, next_command
+from stream_dera.summary.figures import Report
 from tests.report.figures import run_serving
 
 

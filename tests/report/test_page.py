@@ -2,8 +2,8 @@ from dataclasses import replace
 
 from playwright.sync_api import expect
 
-from stream_dera.replay.figures import Report, Run, Summary
-from stream_dera.replay.report.page import render
+from stream_dera.report.page import render
+from stream_dera.summary.figures import Report, Run, Summary
 from tests.report.figures import drawn, neighbourhood, run_serving
 
 

@@ -6,8 +6,8 @@ import pytest
 from aiokafka import AIOKafkaProducer
 
 from stream_dera import Settings
+from stream_dera.generator.events import Traffic, write_log
 from stream_dera.model.times import parse_time
-from stream_dera.replay.generate import Traffic, write_log
 from tests.service.support import (
     EVENT_CLOCK,
     ONE_PARTITION,

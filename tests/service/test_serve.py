@@ -7,8 +7,8 @@ import time
 from collections import Counter
 
 from stream_dera import Settings
+from stream_dera.generator.events import Traffic, generate
 from stream_dera.model.times import parse_time
-from stream_dera.replay.generate import Traffic, generate
 from tests.service.support import (
     EVENT_CLOCK,
     MINUTE_A_KM,

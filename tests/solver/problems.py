@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_dera.solver.clock import Clock
 from stream_dera.solver.instance import workspace
 from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, Problem
+from stream_dera.solver.runtime.time_limit import Clock
 from stream_dera.solver.search import Search
-from stream_dera.travel.base import Legs
+from stream_dera.travel.interface import Legs
 from stream_dera.travel.straight import EARTH_KM, StraightLine
 
 INF = math.inf

@@ -5,8 +5,8 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from stream_dera.replay.generate import write_log
-from stream_dera.replay.traffic import Traffic
+from stream_dera.generator.events import write_log
+from stream_dera.generator.traffic import Traffic
 from tools import benchmark_peers, benchmark_search
 from tools.paper import __main__ as paper
 from tools.runs import cases

@@ -13,14 +13,14 @@ import click
 import numpy as np
 from matplotlib.figure import Figure
 
-from stream_dera.replay.generate import generate
-from stream_dera.replay.traffic import MODELS, Traffic
-from stream_dera.solver import published
-from stream_dera.solver.clock import Clock
-from stream_dera.solver.construction import initialise_greedily
-from stream_dera.solver.individual import empty_population, member_of
+from stream_dera.generator.events import generate
+from stream_dera.generator.traffic import MODELS, Traffic
+from stream_dera.solver.dera import published
 from stream_dera.solver.instance import Individual, Instance, Row, qos_and_cost, workspace
 from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, Problem
+from stream_dera.solver.routes.individual import empty_population, member_of
+from stream_dera.solver.routes.insertion import initialise_greedily
+from stream_dera.solver.runtime.time_limit import Clock
 from stream_dera.solver.search import Search
 from stream_dera.travel.straight import StraightLine, great_circle_km
 from tools.paper import rivals

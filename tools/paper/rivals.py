@@ -8,7 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 from numba import njit
 
-from stream_dera.solver.individual import (
+from stream_dera.solver.dera.operators import repair
+from stream_dera.solver.instance import INFEASIBLE, Individual, Instance, Row
+from stream_dera.solver.problem import NOBODY, Table
+from stream_dera.solver.routes.individual import (
     assign,
     empty_population,
     holds,
@@ -19,10 +22,7 @@ from stream_dera.solver.individual import (
     take_out,
     trim_until_feasible,
 )
-from stream_dera.solver.instance import INFEASIBLE, Individual, Instance, Row
-from stream_dera.solver.operators import repair
-from stream_dera.solver.problem import NOBODY, Table
-from stream_dera.solver.randomness import below, uniform
+from stream_dera.solver.runtime.randomness import below, uniform
 
 INERTIA, ACCELERATION, LOCAL_CANDIDATES = 0.9, 2.0, 5
 VELOCITY_SLOTS = 8

@@ -1,0 +1,100 @@
+"""What `replay` and `solve` do, for Python programs. Events and records are dictionaries in their JSON form."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from stream_dera.engine.results import Step
+from stream_dera.files.event_log import Entries, log_entries, parse_entry
+from stream_dera.model.errors import InputError
+from stream_dera.model.records import DeadLetter, dump_record
+from stream_dera.model.settings import Settings
+from stream_dera.replay.outputs import Paths, open_files
+from stream_dera.replay.run import replay, solve
+from stream_dera.summary.figures import Run, Summary
+from stream_dera.trips import is_table
+
+FileName = str | os.PathLike[str]
+Log = FileName | Iterable[Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: Summary
+    records: list[dict[str, Any]] = field(repr=False)
+    """In the order in which they were decided. Empty if they went to a file."""
+    dead_letters: list[dict[str, Any]] = field(repr=False)
+
+
+def replay_log(log: Log, settings: Settings | None = None, *, output: FileName | None = None) -> Result:
+    """Run a log through the matcher, window by window.
+
+    `log` is a file's name or the events themselves. With `output`, the records go to that file and are not kept in
+    memory. An event that cannot be used becomes a dead letter; anything else that goes wrong is a `StreamDeraError`.
+    """
+    return _result_of(replay, log, settings, output)
+
+
+def solve_log(
+    log: Log, settings: Settings | None = None, *, output: FileName | None = None, time_limit: float | None = None
+) -> Result:
+    """Match a whole log as one batch, for `time_limit` seconds if given. Otherwise like `replay_log`."""
+    if time_limit is not None and not 0 < time_limit < float("inf"):
+        raise InputError(f"time_limit: should be a positive number of seconds, got {time_limit}")
+    return _result_of(partial(solve, time_limit=time_limit), log, settings, output)
+
+
+class _Collector:
+    def __init__(self, *, keep_records: bool) -> None:
+        self._keep_records = keep_records
+        self.records: list[dict[str, Any]] = []
+        self.dead_letters: list[dict[str, Any]] = []
+
+    def on_step(self, region: str, step: Step) -> None:
+        if self._keep_records:
+            self.records += [orjson.loads(dump_record(record)) for record in step.records]
+
+    def on_dead_letter(self, letter: DeadLetter) -> None:
+        self.dead_letters.append(orjson.loads(dump_record(letter)))
+
+
+def _result_of(drive: Callable[..., Run], log: Log, settings: Settings | None, output: FileName | None) -> Result:
+    collector = _Collector(keep_records=output is None)
+    inputs = [Path(log)] if isinstance(log, str | os.PathLike) else []
+    with open_files(Paths(None if output is None else Path(output)), inputs) as files:
+        run = drive(_entries(log), settings or Settings(), files, collector)
+    return Result(run.summary, collector.records, collector.dead_letters)
+
+
+def _entries(log: Log) -> Entries:
+    if not isinstance(log, str | os.PathLike):
+        return _parsed(log)
+    if is_table(Path(log)):
+        raise InputError(f"{log} is a trip table: `stream-dera import` turns it into an event log")
+    return log_entries(Path(log))
+
+
+def _parsed(events: Iterable[Mapping[str, Any]]) -> Entries:
+    """By way of JSON, so that they are judged exactly as the lines of a log are."""
+    for number, event in enumerate(events, 1):
+        place = f"event {number}"
+        try:
+            raw = orjson.dumps(event, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
+        except TypeError as error:
+            yield DeadLetter(ascii(event).encode(), place, f"message: not JSON ({error})")
+        else:
+            yield parse_entry(raw, place)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, datetime):  # a subclass, such as a data frame's timestamp
+        return value.isoformat()
+    raise TypeError

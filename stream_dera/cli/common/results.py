@@ -1,0 +1,103 @@
+"""The output flags of the offline commands, and the tables that they print."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import click
+
+from stream_dera.cli.common.console import console, say
+from stream_dera.cli.common.group import printable
+from stream_dera.cli.common.settings_flags import FILE
+from stream_dera.summary.figures import Run, Summary
+
+if TYPE_CHECKING:
+    from stream_dera.replay.outputs import Files, Paths
+
+output_option = click.option(
+    "--output", "-o", type=FILE, metavar="OUT.jsonl", help="Write the records here; .gz packs them, - prints them."
+)
+summary_option = click.option("--summary", type=FILE, metavar="FILE.json", help="Write the figures here.")
+report_option = click.option("--report", type=FILE, metavar="FILE.html", help="Write a page with charts and a map.")
+dead_letters_option = click.option(
+    "--dead-letters", type=FILE, metavar="FILE", help="Write the lines that cannot be used here, with their causes."
+)
+
+NOTHING = "-"
+MOST_COLUMNS = 3
+"""More runs than this are printed one a row."""
+
+
+def _number(value: float | None, unit: str = "", digits: int = 0) -> str:
+    return NOTHING if value is None else f"{value:,.{digits}f}{unit}"
+
+
+def _served(summary: Summary) -> str:
+    return NOTHING if summary.served_share is None else f"{summary.served:,} ({summary.served_share:.1%})"
+
+
+ROWS: dict[str, Callable[[Summary], str]] = {
+    "Drivers": lambda summary: _number(summary.drivers),
+    "Riders": lambda summary: _number(summary.riders),
+    "Served": _served,
+    "QoS of its bound": lambda summary: f"{summary.qos:,} of {summary.qos_bound:,}",
+    "Cost": lambda summary: _number(summary.cost_km, " km", 1),
+    "Mean wait": lambda summary: _number(summary.mean_wait_s, " s"),
+    "Mean detour": lambda summary: _number(summary.mean_detour_s, " s"),
+    "Mean answer": lambda summary: _number(summary.mean_answer_s, " s"),
+    "Occupancy": lambda summary: _number(summary.occupancy, digits=2),
+    "Vehicle-km": lambda summary: _number(summary.vehicle_km),
+    "Km saved": lambda summary: _number(summary.saved_km),
+    "Windows": lambda summary: _number(summary.windows),
+    "Solve time": lambda summary: _number(summary.solve_seconds, " s", 2),
+    "Solve p99": lambda summary: _number(summary.solve_p99_seconds, " s", 3),
+    "Dead letters": lambda summary: _number(summary.dead_letters),
+}
+BRIEF = {"Served": "Served", "Wait": "Mean wait", "Answer": "Mean answer", "Km": "Vehicle-km", "Solve": "Solve time"}
+
+
+def show(runs: list[Run], paths: "Paths", files: "Files") -> None:
+    """The figures, then what a user might otherwise miss."""
+    _print_table(runs, stderr=paths.use_stdout)
+    summary = runs[0].summary
+    for letter in files.first_dead_letters:
+        say(f"Dead letter at {letter.place}: {letter.cause}")
+    if summary.dead_letters and not paths.dead_letters:
+        say(f"{summary.dead_letters:,} of the input's lines could not be used; --dead-letters FILE keeps them.")
+    if summary.dead_letters and not summary.events:
+        say("No line held an event. A log has one JSON object on each line, with no array around them.")
+    if summary.riders and not summary.drivers:
+        say("The input has no drivers; --fleet N adds vehicles.")
+    if summary.late_events > summary.events / 10:
+        say(f"{summary.late_events:,} events came after their window had closed. Is the log in time order?")
+    if paths.report and not paths.use_stdout:
+        say(f"Report: {paths.report.absolute()}")
+
+
+def _print_table(runs: list[Run], *, stderr: bool) -> None:
+    from rich.box import SIMPLE_HEAD
+    from rich.table import Column, Table
+
+    heads, *rows = _run_a_row(runs) if len(runs) > MOST_COLUMNS else _run_a_column(runs)
+    columns = [Column(printable(head), justify="right", overflow="fold") for head in heads]
+    columns[0].justify = "left"
+    table = Table(*columns, box=SIMPLE_HEAD, show_header=len(runs) > 1, show_edge=False, pad_edge=False)
+    table.collapse_padding = True
+    for row in rows:
+        table.add_row(*map(printable, row))
+    console(stderr=stderr).print(table)
+
+
+def _run_a_column(runs: list[Run]) -> Iterator[list[str]]:
+    yield ["", *(run.label for run in runs)]
+    reasons = sorted({reason for run in runs for reason in run.summary.unassigned})
+    for name, cell in ROWS.items():
+        yield [name, *(cell(run.summary) for run in runs)]
+        for reason in reasons if name == "Served" else ():
+            yield [f"Not served: {reason}", *(_number(run.summary.unassigned.get(reason, 0)) for run in runs)]
+
+
+def _run_a_row(runs: list[Run]) -> Iterator[list[str]]:
+    yield [*(pair.partition("=")[0] for pair in runs[0].label.split()), *BRIEF]
+    for run in runs:
+        values = [pair.partition("=")[2] for pair in run.label.split()]
+        yield [*values, *(ROWS[name](run.summary) for name in BRIEF.values())]

@@ -1,0 +1,1 @@
+"""The steps of a close, a file each. `closing.py` runs them in order."""

@@ -1,0 +1,1 @@
+"""Made-up event logs, from the paper's traffic models."""

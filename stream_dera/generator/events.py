@@ -1,0 +1,179 @@
+"""Seeded event logs of any length, made in time order and in bounded memory."""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from itertools import count
+from operator import itemgetter
+from pathlib import Path
+from random import Random
+from typing import Any
+
+import orjson
+
+from stream_dera.files.output import atomic_output
+from stream_dera.generator.traffic import DAY_S, MODELS, Group, Traffic
+
+__all__ = ["MODELS", "Traffic", "generate", "generate_lines", "write_log"]
+
+Fields = dict[str, Any]
+Timed = tuple[float, Fields]
+Spot = complex
+"""Kilometres east and north of the first district's centre."""
+
+TAIPEI = (25.04, 121.55)
+KM_PER_DEGREE = 111.195
+FLEET_SEATS = 4
+SECOND_THOUGHTS_S = 180
+"""A cancellation or a decline comes within this time of its request."""
+RECENT_DRIVERS = 200
+
+
+def generate(traffic: Traffic) -> Iterator[Fields]:
+    """Events as they stand in a log, before they are written as JSON."""
+    names = ["city"] if traffic.cities == 1 else [f"city-{number + 1}" for number in range(traffic.cities)]
+    for _, event in heapq.merge(*(_City(name, traffic).events() for name in names), key=itemgetter(0)):
+        yield event
+
+
+def generate_lines(traffic: Traffic) -> Iterator[bytes]:
+    """One JSON object for each event, without a line end."""
+    return map(orjson.dumps, generate(traffic))
+
+
+def write_log(traffic: Traffic, path: Path) -> int:
+    """Returns the number of events."""
+    events = 0
+    with atomic_output(path) as file:
+        for line in generate_lines(traffic):
+            file.write(line + b"\n")
+            events += 1
+    return events
+
+
+def _point(spot: Spot) -> dict[str, float]:
+    lat = TAIPEI[0] + spot.imag / KM_PER_DEGREE
+    lon = TAIPEI[1] + spot.real / (KM_PER_DEGREE * math.cos(math.radians(lat)))
+    return {"lat": round(lat, 6), "lon": round(lon, 6)}
+
+
+class _City:
+    """Times are seconds from the start. Each kind of event has its own random numbers, so that adding a fleet or
+    cancellations leaves the riders' trips as they were."""
+
+    def __init__(self, name: str, traffic: Traffic) -> None:
+        self.name, self.traffic, self.model = name, traffic, MODELS[traffic.model]
+        self.start = traffic.start.timestamp()
+        # A square of this side has the area of one district, so the density is the same at every scale.
+        side, columns = traffic.radius_km * math.sqrt(math.pi), math.isqrt(traffic.scale - 1) + 1
+        self.centres = [side * complex(*divmod(district, columns)) for district in range(traffic.scale)]
+        random = self._random("fleet")
+        self.vehicles = {f"v{number + 1}": self._trip(random)[0] for number in range(traffic.fleet * traffic.scale)}
+        self.recent_drivers = deque(self.vehicles.items(), RECENT_DRIVERS)
+
+    def events(self) -> Iterator[Timed]:
+        return heapq.merge(self._fleet(), self._commuters(), self._riders(), self._locations(), key=itemgetter(0))
+
+    def _fleet(self) -> Iterator[Timed]:
+        off_duty = self._stamp(self.traffic.seconds + self.traffic.notice + DAY_S)
+        for name, spot in self.vehicles.items():
+            offer = {"driver_id": name, "origin": _point(spot), "seats": FLEET_SEATS, "latest_arrival": off_duty}
+            yield self._event("driver_offer", name, 0, offer)
+
+    def _commuters(self) -> Iterator[Timed]:
+        random = self._random("commuters")
+        for number, time in enumerate(self._arrivals(self.traffic.commuters, random), 1):
+            name = f"d{number}"
+            origin, journey = self._journey(time, self.model.drivers, random, "earliest_departure")
+            self.recent_drivers.append((name, origin))
+            yield self._event("driver_offer", name, time, {"driver_id": name, **journey})
+
+    def _riders(self) -> Iterator[Timed]:
+        random, second_thoughts = self._random("riders"), self._random("second thoughts")
+        later: list[tuple[float, int, Fields]] = []
+        order = count()
+        for number, time in enumerate(self._arrivals(self.traffic.requests, random), 1):
+            while later and later[0][0] <= time:
+                yield heapq.heappop(later)[::2]
+            name = f"r{number}"
+            origin, journey = self._journey(time, self.model.riders, random, "earliest_pickup")
+            yield self._event("ride_request", name, time, {"rider_id": name, **journey})
+            for due, event in self._second_thoughts(name, origin, time, second_thoughts):
+                heapq.heappush(later, (due, next(order), event))
+        for due, _, event in sorted(later):
+            yield due, event
+
+    def _second_thoughts(self, rider: str, origin: Spot, time: float, random: Random) -> Iterator[Timed]:
+        if random.random() < self.traffic.cancel_share:
+            due = time + random.random() * SECOND_THOUGHTS_S
+            yield self._event("ride_cancel", f"{rider}-cancel", due, {"rider_id": rider})
+        if random.random() < self.traffic.decline_share and self.recent_drivers:
+            driver, _ = min(self.recent_drivers, key=lambda entry: abs(entry[1] - origin))
+            due = time + random.random() * SECOND_THOUGHTS_S
+            yield self._event("decline", f"{rider}-decline", due, {"driver_id": driver, "rider_id": rider})
+
+    def _locations(self) -> Iterator[Timed]:
+        every, random, spots = self.traffic.location_every, self._random("locations"), dict(self.vehicles)
+        if every is None:
+            return
+        step_km = self.traffic.speed_kmh / self.traffic.circuity * every / 3600
+        for report in count():
+            for turn, (name, spot) in enumerate(spots.items(), 1):
+                time = (report + turn / len(spots)) * every
+                if time > self.traffic.seconds:
+                    return
+                moved = spot + step_km * random.random() * _direction(random)
+                if abs(moved - self.vehicles[name]) < self.traffic.radius_km / 3:
+                    spots[name] = moved
+                fields = {"driver_id": name, "location": _point(spots[name])}
+                yield self._event("driver_location", f"{name}-at-{report + 1}", time, fields)
+
+    def _arrivals(self, people: int, random: Random) -> Iterator[float]:
+        """A Poisson stream of an exact size: each time is the first of those that are still to come."""
+        time = 0.0
+        for left in range(people * self.traffic.scale, 0, -1):
+            time += (self.traffic.seconds - time) * (1 - random.random() ** (1 / left))
+            yield time
+
+    def _journey(self, time: float, group: Group, random: Random, ready_key: str) -> tuple[Spot, Fields]:
+        traffic = self.traffic
+        origin, destination = self._trip(random)
+        seats = max(1, round(random.gauss(group.mean_seats, group.seats_deviation)))
+        fields: Fields = {"origin": _point(origin), "destination": _point(destination), "seats": seats}
+        ready, km = time + random.random() * traffic.notice, abs(destination - origin) * traffic.circuity
+        if traffic.notice:
+            fields[ready_key] = self._stamp(ready)
+        if traffic.fleet and group is self.model.riders:
+            fields["latest_pickup"] = self._stamp(ready + traffic.slack / 2)
+        else:
+            fields["tolerance_km"] = round(1.5 * km + 7, 3)
+        # The paper's batches have no deadlines: a day is as good as none.
+        allowed = km / traffic.speed_kmh * 3600 + traffic.slack if traffic.seconds or traffic.fleet else DAY_S
+        fields["latest_arrival"] = self._stamp(ready + allowed)
+        return origin, fields
+
+    def _trip(self, random: Random) -> tuple[Spot, Spot]:
+        centre = self.centres[int(random.random() * len(self.centres))]
+        leaves, reaches = divmod(random.choices(range(9), self.model.transitions)[0], 3)
+        return centre + self._in_ring(leaves, random), centre + self._in_ring(reaches, random)
+
+    def _in_ring(self, ring: int, random: Random) -> Spot:
+        """Evenly over the ring's area."""
+        return self.traffic.radius_km / 3 * math.sqrt(random.uniform(ring**2, (ring + 1) ** 2)) * _direction(random)
+
+    def _event(self, kind: str, name: str, time: float, fields: Fields) -> Timed:
+        stamp = self._stamp(time)
+        return time, {"type": kind, "id": f"{self.name}-{name}", "time": stamp, "region": self.name, **fields}
+
+    def _stamp(self, time: float) -> str:
+        return datetime.fromtimestamp(self.start + time, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+
+    def _random(self, purpose: str) -> Random:
+        return Random(f"{self.traffic.seed} {self.traffic.model} {self.name} {purpose}")
+
+
+def _direction(random: Random) -> complex:
+    angle = random.random() * math.tau
+    return complex(math.cos(angle), math.sin(angle))

@@ -1,0 +1,73 @@
+"""The files that a run writes."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+from stream_dera.engine.results import Step
+from stream_dera.files.output import atomic_output, check_outputs, is_stdout
+from stream_dera.model.records import DeadLetter, dump_record
+from stream_dera.summary.figures import SUMMARY_VERSION, Report, Run
+
+DEAD_LETTERS_SHOWN = 3
+
+
+class Paths(NamedTuple):
+    records: Path | None = None
+    dead_letters: Path | None = None
+    summary: Path | None = None
+    report: Path | None = None
+
+    @property
+    def use_stdout(self) -> bool:
+        return any(map(is_stdout, self))
+
+
+class Files:
+    """Listens to a run. What has no file is not written."""
+
+    def __init__(self, *files: BinaryIO | None) -> None:
+        self._records, self._dead_letters, self._summary, self._report = files
+        self.first_dead_letters: list[DeadLetter] = []
+
+    def on_step(self, region: str, step: Step) -> None:
+        if self._records and step.records:
+            self._records.writelines(dump_record(record) + b"\n" for record in step.records)
+
+    def on_dead_letter(self, letter: DeadLetter) -> None:
+        if len(self.first_dead_letters) < DEAD_LETTERS_SHOWN:
+            self.first_dead_letters.append(letter)
+        if self._dead_letters:
+            self._dead_letters.write(dump_record(letter) + b"\n")
+
+    def write_run(self, source: str, run: Run) -> None:
+        self._write(_summary_of(run), Report(source, [run]))
+
+    def write_comparison(self, source: str, runs: list[Run]) -> None:
+        self._write({"runs": [{"label": run.label, **_summary_of(run)} for run in runs]}, Report(source, runs))
+
+    def _write(self, summary: dict[str, Any], report: Report) -> None:
+        if self._summary:
+            self._summary.write(json.dumps({"version": SUMMARY_VERSION, **summary}, indent=2).encode() + b"\n")
+        if self._report:
+            from stream_dera.report.page import render
+
+            self._report.write(render(report))
+
+
+@contextmanager
+def open_files(paths: Paths, inputs: Iterable[Path | None] = ()) -> Iterator[Files]:
+    """All are opened before the work starts, and none takes its name before all are written."""
+    check_outputs(inputs, paths)
+    with ExitStack() as stack:
+        files = [stack.enter_context(atomic_output(path)) if path else None for path in paths]
+        yield Files(*files)
+        for file in filter(None, files):
+            file.flush()
+
+
+def _summary_of(run: Run) -> dict[str, Any]:
+    return {**asdict(run.summary), "dead_letter_causes": run.dead_letter_causes, "settings": run.settings}

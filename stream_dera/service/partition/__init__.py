@@ -1,0 +1,1 @@
+"""One partition on a worker: restore, intake, its regions and their commits."""

@@ -1,0 +1,134 @@
+"""The life of one partition on a worker: fence, restore, match; and after any failure, the same again."""
+
+import asyncio
+import time
+from contextlib import AsyncExitStack
+from functools import partial
+from typing import Literal
+
+import structlog
+from aiokafka import TopicPartition
+from aiokafka.errors import IllegalOperation, KafkaError
+
+from stream_dera.model.errors import StateError
+from stream_dera.service.errors import BrokerError, PoisonError, describe, first_cause
+from stream_dera.service.partition.committer import Committer
+from stream_dera.service.partition.intake import Intake
+from stream_dera.service.partition.region_runner import Matcher
+from stream_dera.service.partition.region_tasks import Lanes, open_matcher
+from stream_dera.service.partition.restore import find_ledgers, read_latest
+from stream_dera.service.partition.worker_context import Context
+from stream_dera.service.stored.state import State, load_state
+
+log = structlog.get_logger()
+
+CLOSE_SECONDS = 10.0
+"""For a region to end its search and commit. If it takes longer, the next owner does that work again."""
+LONGEST_PAUSE_SECONDS = 10.0
+
+
+class Partition:
+    def __init__(self, context: Context, number: int, group_settled: asyncio.Event) -> None:
+        self._context, self.number, self._group_settled = context, number, group_settled
+        self.status: Literal["restoring", "active", "stopped"] = "restoring"
+        self.trouble: str | None = None
+        self._intake: Intake | None = None
+        self._lanes: Lanes | None = None
+        self._closing = asyncio.Event()
+        self._log = log.bind(partition=number)
+        self._task = asyncio.create_task(self._run())
+
+    def report(self) -> int:
+        """Set the gauges of its regions, and return its consumer lag."""
+        if self._lanes and self._context.service.clock == "wall":
+            for region, matcher in self._lanes.matchers.items():
+                self._context.metrics.set_clock_lag(region, matcher.clock_lag())
+        return self._intake.lag if self._intake else 0
+
+    async def close(self) -> None:
+        self._closing.set()
+        if self.status == "active":
+            await asyncio.wait([self._task], timeout=CLOSE_SECONDS)
+        self._task.cancel()
+        await asyncio.wait([self._task])
+        self._log.info("partition_released")
+
+    async def _run(self) -> None:
+        pause = least_pause = 2 * self._context.service.heartbeat_seconds
+        while not self._closing.is_set():
+            started = time.monotonic()
+            try:
+                await self._own()
+            except Exception as failure:
+                error = first_cause(failure)
+                if isinstance(error, StateError):
+                    self._stop(error)
+                    return
+                if self._closing.is_set():
+                    return  # its next owner has fenced it
+                if isinstance(error, PoisonError):
+                    self._context.poison[self.number].add(error.message)
+                self.status, self.trouble = "restoring", describe(error)
+                # A producer that is fenced between two sends refuses the second as outside a transaction.
+                expected = isinstance(error, BrokerError | KafkaError | IllegalOperation | OSError)
+                self._log.warning("partition_failed", cause=self.trouble, exc_info=None if expected else error)
+                if time.monotonic() - started > LONGEST_PAUSE_SECONDS:
+                    pause = least_pause
+                # Heartbeats tell a worker that was fenced whether the partition is still its own to take back.
+                await asyncio.sleep(pause)
+                await self._group_settled.wait()
+                pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
+
+    def _stop(self, error: StateError) -> None:
+        self.status = "stopped"
+        self.trouble = f"its state in {self._context.service.state_topic} is left as it is, because {error}"
+        self._log.error("partition_stopped", cause=self.trouble)
+
+    async def _own(self) -> None:
+        context, number, service = self._context, self.number, self._context.service
+        inputs = [TopicPartition(topic, number) for topic in service.events_topic]
+        started = time.monotonic()
+        async with AsyncExitStack() as stack:
+            stack.callback(self._let_go)
+            try:
+                if number >= context.partition_count:
+                    raise StateError("the input has gained partitions; move to new topics and a new --group")
+                # Fence first: until then the last owner could still add to the state.
+                producer = await stack.enter_async_context(context.clients.producer(f"{service.group}-{number}"))
+                latest = await read_latest(context.clients, TopicPartition(service.state_topic, number))
+                state, matchers = await context.off_loop(partial(self._restore, latest))
+                del latest
+                # One fetch covers all the topics, so a long wait on a quiet one would delay a busy one.
+                wait_ms = 500 if len(inputs) == 1 else 50
+                opening = context.clients.consumer(auto_offset_reset="none", fetch_max_wait_ms=wait_ms)
+                consumer = await stack.enter_async_context(opening)
+                ledgers = await find_ledgers(context, consumer, inputs, state)
+                committer = Committer(context, number, producer, state, ledgers)
+                tasks = await stack.enter_async_context(asyncio.TaskGroup())
+                self._lanes = lanes = Lanes(context, number, committer, tasks)
+                intake = Intake(context, consumer, inputs, ledgers, lanes, committer)
+                await intake.seek()
+            except Exception:
+                context.metrics.observe_restore("failed", time.monotonic() - started)
+                raise
+            seconds = time.monotonic() - started
+            context.metrics.observe_restore("restored", seconds)
+            self._log.info("partition_restored", regions=len(matchers), seconds=round(seconds, 3))
+            self.status, self.trouble, self._intake = "active", None, intake
+
+            for matcher in matchers:
+                lanes.add(matcher)
+            reading, committing = tasks.create_task(intake.run()), tasks.create_task(committer.run())
+            await self._closing.wait()
+            reading.cancel()
+            await lanes.finish()
+            committing.cancel()
+
+    def _restore(self, latest: dict[bytes, bytes]) -> tuple[State, list[Matcher]]:
+        state = load_state(latest)
+        return state, [open_matcher(self._context, self.number, *region) for region in state.regions.items()]
+
+    def _let_go(self) -> None:
+        if self._lanes:
+            self._lanes.forget()
+        self._lanes = self._intake = None

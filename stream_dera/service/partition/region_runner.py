@@ -1,0 +1,181 @@
+"""Drives one region's engine: gives it events and the time, and packs what it decides with its state.
+
+Synchronous, and told the time. Searches can be cut short and routers can answer differently, so nothing that is
+published is ever worked out a second time: it leaves only together with a snapshot taken after it.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Literal
+
+from stream_dera.engine.region import Region
+from stream_dera.engine.results import Step
+from stream_dera.model.errors import EventError
+from stream_dera.model.events import Event, parse_event
+from stream_dera.model.records import DeadLetter, dump_record
+from stream_dera.model.settings import Settings
+from stream_dera.service.errors import PoisonError
+from stream_dera.service.partition.committer import Delivery
+from stream_dera.service.partition.topic_merge import Arrival
+from stream_dera.service.settings import Service
+from stream_dera.service.stored.state import Shelf
+from stream_dera.service.stored.trace import Reading, Run
+from stream_dera.travel.interface import Travel
+
+TURN_SECONDS = 0.1
+"""After so long a region gives its thread to the others."""
+SAVE_SECONDS = 1.0
+"""Events that publish nothing are saved so often. A new owner reads the rest again."""
+QUIET_SECONDS = 1.0
+OVERDUE_SECONDS = 0.5
+"""How long a window waits for events that have been read but not applied."""
+SEARCH_SHARE = 1 / 3
+
+
+@dataclass
+class Outcome:
+    delivery: Delivery
+    step: Step = field(default_factory=Step)
+    closed_at: list[float] = field(default_factory=list)
+    """For each window, the real time at which it could have closed."""
+
+
+def place_of(service: Service, partition: int, topic: int, offset: object) -> str:
+    return f"{service.events_topic[topic]} partition {partition} offset {offset}"
+
+
+class Matcher:
+    def __init__(
+        self,
+        name: str,
+        partition: int,
+        shelf: Shelf,
+        service: Service,
+        settings: Settings,
+        travel: Travel,
+        now: Callable[[], float] = time.time,
+    ) -> None:
+        """Goes on from the shelf's parts, if it has any. Raises StateError."""
+        self.name, self.shelf = name, shelf
+        self.queue: deque[Arrival] = deque()
+        self.bytes_taken = 0
+        self.poison: Collection[tuple[int, int]] = ()
+        """The topic and offset of events on which the engine has failed."""
+        self._partition, self._service, self._now = partition, service, now
+        self._wall = service.clock == "wall"
+        limit = service.time_limit or (settings.for_region(name).window * SEARCH_SHARE if self._wall else None)
+        if parts := shelf.parts:
+            self._region = Region.restore(name, settings, travel, parts, time_limit=limit, wall_clock=self._wall)
+        else:
+            self._region = Region(name, settings, travel, time_limit=limit, wall_clock=self._wall)
+        self._unsaved = Outcome(Delivery(name))
+        self._save_at = math.inf
+        self._quiet_at = math.inf if self._wall else now() + QUIET_SECONDS
+        self._snapshot_seconds = 0.0
+
+    def next_turn(self, *, clock_held: bool) -> float:
+        """The real time at which there is something to do, unless an event comes first."""
+        if self.queue:
+            return -math.inf
+        return self._save_at if clock_held else min(self._save_at, self._quiet_at, self._window_due())
+
+    def clock_lag(self) -> float:
+        """How long the real clock has been asking for a window to close."""
+        return max(0.0, self._now() - self._window_due())
+
+    def take_turn(self, *, clock_held: bool) -> Outcome | None:
+        """Work for a short while. Returns what must be committed before the next turn, if anything.
+
+        The clock is held while a backlog is being read, since it may cancel the rides that a window would match.
+        """
+        if self._wall and self._region.clock is None:
+            self._set_clock()
+        # A large region takes longer turns, so that snapshots stay a small share of its time.
+        until = min(self._now() + max(TURN_SECONDS, 4 * self._snapshot_seconds), self._overdue(clock_held))
+        waiting = len(self.queue)
+        while waiting:
+            self._take(self.queue.popleft())
+            waiting -= 1
+            if self._now() >= until:
+                break
+        if not clock_held:
+            self._keep_time(drained=not waiting)
+        unsaved = self._unsaved
+        urgent = unsaved.step.records or unsaved.step.windows or unsaved.delivery.dead_letters
+        return self.save() if urgent or self._now() >= self._save_at else None
+
+    def save(self) -> Outcome:
+        started, outcome = time.thread_time(), self._unsaved
+        outcome.delivery.state = self.shelf.replace(self._region.snapshot())
+        self._snapshot_seconds = time.thread_time() - started
+        outcome.delivery.records = [dump_record(record) for record in outcome.step.records]
+        self._unsaved, self._save_at = Outcome(Delivery(self.name)), math.inf
+        return outcome
+
+    def _window_due(self) -> float:
+        next_close = self._region.next_close
+        return next_close + self._service.grace if self._wall and next_close is not None else math.inf
+
+    def _overdue(self, clock_held: bool) -> float:
+        return math.inf if clock_held else self._window_due() + OVERDUE_SECONDS
+
+    def _keep_time(self, *, drained: bool) -> None:
+        now = self._now()
+        if now >= self._window_due() + (0 if drained else OVERDUE_SECONDS):
+            self._set_clock()
+        elif now >= self._quiet_at and not self.queue:
+            self._quiet_at = math.inf
+            self._keep(self._region.quiet(), now)
+
+    def _set_clock(self) -> None:
+        due = self._region.next_close
+        # Rounded up to what a log can hold, so that a replay is told the very same time.
+        reading = math.ceil((self._now() - self._service.grace) * 1000) / 1000
+        self._keep(self._region.advance(reading), due or reading)
+        self._unsaved.delivery.trace.append(Reading("clock", self.name, reading))
+
+    def _take(self, arrival: Arrival) -> None:
+        delivery, topic, offset = self._unsaved.delivery, arrival.topic, arrival.offset
+        kind: Literal["taken", "refused"] = "refused"
+        try:
+            event = parse_event(arrival.raw)
+            if self.poison or event.time > arrival.received:
+                self._screen(event, arrival)
+            kind = "taken"
+            self._apply(event, arrival)
+        except EventError as error:
+            place = place_of(self._service, self._partition, topic, offset)
+            delivery.dead_letters.append(DeadLetter(arrival.raw, place, str(error)))
+        last = delivery.trace[-1] if delivery.trace else None
+        if isinstance(last, Run) and last.end == offset and last.topic == topic and last.kind == kind:
+            last.end += 1
+        else:
+            delivery.trace.append(Run(kind, topic, offset, offset + 1))
+        self.bytes_taken += len(arrival.raw)
+        if not self._wall:
+            self._quiet_at = arrival.received + QUIET_SECONDS
+
+    def _screen(self, event: Event, arrival: Arrival) -> None:
+        """Refuse what only the service knows to be wrong."""
+        if self._wall and (ahead := event.time - arrival.received) > (limit := self._region.settings.max_jump):
+            raise EventError(f"time: {ahead:,.0f} s ahead of the real clock, over --max-jump {limit:g}")
+        if self.poison and (arrival.topic, arrival.offset) in self.poison:
+            raise EventError("message: the matcher failed on it, which is a bug; the worker's log has more")
+
+    def _apply(self, event: Event, arrival: Arrival) -> None:
+        try:
+            self._keep(self._region.apply(event), arrival.received)
+        except Exception as error:
+            if isinstance(error, EventError | MemoryError) or self._region.will_solve(event):
+                raise
+            raise PoisonError(arrival.topic, arrival.offset) from error
+
+    def _keep(self, step: Step, due: float) -> None:
+        self._unsaved.step.extend(step)
+        if step.windows:
+            self._unsaved.closed_at += [due] * len(step.windows)
+        if self._save_at == math.inf:
+            self._save_at = self._now() + max(SAVE_SECONDS, 15 * self._snapshot_seconds)

@@ -1,0 +1,189 @@
+"""Turns the input topics back into a log, in the order and with the clock readings that the service had."""
+
+import math
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from itertools import takewhile
+
+import orjson
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from stream_dera.model.errors import EventError, InputError, StateError
+from stream_dera.model.events import RECORDING_VERSION, Tick, dump_event, parse_event
+from stream_dera.service.errors import BrokerError, explained
+from stream_dera.service.kafka.clients import Clients
+from stream_dera.service.kafka.topics import common_count, partition_counts
+from stream_dera.service.partition.topic_merge import Arrival, Merge
+from stream_dera.service.settings import Group
+from stream_dera.service.stored.trace import Reading, Run, Trace, load_trace
+
+Write = Callable[[bytes], object]
+
+
+@dataclass
+class Recorded:
+    events: int = 0
+    readings: int = 0
+    unreadable: int = 0
+    refused: int = 0
+    """Valid events that are left out, because the service turned them away before their region saw them."""
+
+
+async def record(group: Group, write: Write, regions: Sequence[str] = ()) -> Recorded:
+    """Write the lines of all that the topics hold now; of all regions, unless some are named."""
+    clients, recorded = Clients(group), Recorded()
+
+    def keep_unreadable(raw: bytes) -> None:
+        if not regions:
+            recorded.unreadable += 1
+            write(_harmless(raw))
+
+    await clients.check()
+    with explained(f"read {','.join(group.events_topic)}"):
+        async with AsyncExitStack() as stack:
+            weaves = await _open(stack, clients, group, keep_unreadable)
+            async for arrival in _in_time_order([weave.arrivals(recorded) for weave in weaves]):
+                if not regions or arrival.region in regions:
+                    recorded.readings += arrival.offset < 0
+                    recorded.events += arrival.offset >= 0
+                    # In valid JSON a line end can only be white space.
+                    write(arrival.raw.removeprefix(b"\xef\xbb\xbf").replace(b"\n", b" ").replace(b"\r", b" "))
+    return recorded
+
+
+async def _open(stack: AsyncExitStack, clients: Clients, group: Group, on_unreadable: Write) -> list["_Weave"]:
+    async with clients.admin() as admin, clients.deadline():
+        counts = await partition_counts(admin)
+    if absent := [topic for topic in group.events_topic if topic not in counts]:
+        raise BrokerError(f"there is no topic {absent[0]}; name the right one with --events-topic")
+    count = common_count(list(group.events_topic), counts) or 0
+    traced = counts.get(group.trace_topic) == count
+
+    async def open_source(topic: str, number: int) -> _Source:
+        partition = TopicPartition(topic, number)
+        consumer = await stack.enter_async_context(clients.consumer([partition], fetch_max_wait_ms=100))
+        async with clients.deadline():
+            return _Source(clients, consumer, partition, (await consumer.end_offsets([partition]))[partition])
+
+    weaves = []
+    for number in range(count):
+        # The trace's end is taken first, so that all it speaks of lies before the inputs' ends.
+        trace = await open_source(group.trace_topic, number) if traced else None
+        inputs = {topic: await open_source(topic, number) for topic in group.events_topic}
+        weaves.append(_Weave(trace, inputs, on_unreadable))
+    return weaves
+
+
+class _Source:
+    """One partition up to a fixed end. Messages can be taken out of order."""
+
+    def __init__(self, clients: Clients, consumer: AIOKafkaConsumer, partition: TopicPartition, end: int) -> None:
+        self._clients, self._consumer, self.partition, self._end = clients, consumer, partition, end
+        self._held: dict[int, bytes] = {}
+        self._read_to: float = 0
+
+    async def take(self, first: int, end: int) -> list[tuple[int, bytes]]:
+        while self._read_to < end:
+            await self._read()
+        return [(offset, self._held.pop(offset)) for offset in range(first, end) if offset in self._held]
+
+    async def sweep(self, end: float = math.inf) -> AsyncIterator[tuple[int, bytes]]:
+        """All before `end` that has not been taken."""
+        while True:
+            for offset in list(takewhile(lambda held: held < end, self._held)):
+                yield offset, self._held.pop(offset)
+            if self._read_to >= end:
+                return
+            await self._read()
+
+    async def _read(self) -> None:
+        messages = await self._clients.read(self._consumer, self.partition, self._end)
+        self._held |= {message.offset: message.value or b"" for message in messages}
+        self._read_to = messages[-1].offset + 1 if messages else math.inf
+
+
+class _Weave:
+    """One partition number: its inputs, ordered by its trace where that has anything to say."""
+
+    def __init__(self, trace: _Source | None, inputs: dict[str, _Source], on_unreadable: Write) -> None:
+        self._trace, self._inputs, self._on_unreadable = trace, inputs, on_unreadable
+        self._on_wall_clock: set[str] = set()
+
+    async def arrivals(self, recorded: Recorded) -> AsyncIterator[Arrival]:
+        async for trace in self._traces():
+            async for arrival in self._untraced(dict(zip(trace.topics, trace.settled, strict=True))):
+                yield arrival
+            for entry in trace.entries:
+                if isinstance(entry, Reading):
+                    yield self._tick(entry)
+                elif entry.kind == "refused":
+                    recorded.refused += len(await self._events(trace, entry))
+                else:
+                    for arrival in await self._events(trace, entry):
+                        yield arrival
+        async for arrival in self._untraced(dict.fromkeys(self._inputs, math.inf)):
+            yield arrival
+
+    async def _traces(self) -> AsyncIterator[Trace]:
+        if self._trace is None:
+            return
+        topic, number = self._trace.partition
+        async for offset, message in self._trace.sweep():
+            try:
+                trace = load_trace(message)
+            except StateError as error:
+                raise StateError(f"cannot use {topic} partition {number} offset {offset}: {error}") from None
+            if set(trace.topics) <= self._inputs.keys():
+                yield trace
+            elif set(trace.topics) & self._inputs.keys():
+                raise InputError(f"the group reads {','.join(trace.topics)}; name them all with --events-topic")
+
+    async def _events(self, trace: Trace, run: Run) -> list[Arrival]:
+        messages = await self._inputs[trace.topics[run.topic]].take(run.first, run.end)
+        return [arrival for offset, raw in messages if (arrival := self._parse(offset, raw))]
+
+    def _untraced(self, ends: Mapping[str, float]) -> AsyncIterator[Arrival]:
+        async def parsed(topic: str) -> AsyncIterator[Arrival]:
+            async for offset, raw in self._inputs[topic].sweep(ends[topic]):
+                if arrival := self._parse(offset, raw):
+                    yield arrival
+
+        return _in_time_order([parsed(topic) for topic in ends])
+
+    def _parse(self, offset: int, raw: bytes) -> Arrival | None:
+        try:
+            event = parse_event(raw)
+        except EventError:
+            self._on_unreadable(raw)
+            return None
+        # The service ignored readings that were fed to it, but a replay could not tell them from its own.
+        if isinstance(event, Tick) and event.wall and event.region in self._on_wall_clock:
+            return None
+        return Arrival(event.region, event.time, raw, 0, offset, 0.0)
+
+    def _tick(self, reading: Reading) -> Arrival:
+        self._on_wall_clock.add(reading.region)
+        name = f"clock-{reading.time:.3f}"
+        tick = Tick(id=name, time=reading.time, region=reading.region, wall=True, recording=RECORDING_VERSION)
+        return Arrival(tick.region, tick.time, dump_event(tick), 0, -1, 0.0)
+
+
+async def _in_time_order(streams: list[AsyncIterator[Arrival]]) -> AsyncIterator[Arrival]:
+    merge, unread = Merge(len(streams), 0, 0), [True] * len(streams)
+    while any(unread):
+        for number, stream in enumerate(streams):
+            while unread[number] and len(merge.queues[number]) < 200:
+                if arrival := await anext(stream, None):
+                    arrival.topic = number
+                    merge.add(arrival)
+                else:
+                    unread[number] = False
+        for arrival in merge.ready(unread, 0):
+            yield arrival
+
+
+def _harmless(raw: bytes) -> bytes:
+    """A message that is no event, as one line that is no event either, and that cannot upset a file's reader."""
+    text = raw.decode(errors="backslashreplace")
+    return raw if text and text.isprintable() and text.strip().encode() == raw else orjson.dumps(text)

@@ -1,0 +1,1 @@
+"""The formats that the service keeps in topics."""

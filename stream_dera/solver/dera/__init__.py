@@ -1,0 +1,1 @@
+"""The evolution: DERA's operators, the local search, the warm start and the published variants."""

@@ -1,0 +1,56 @@
+"""How much a search may do, generation by generation. Work is counted in route evaluations, cached or not."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stream_dera.solver.runtime.time_limit import Clock
+
+WORK_PER_CHANGE = 3000
+MOST_WINDOW_WORK = 750_000
+AT_BOUND_SHARE = 0.2
+ONE_SHOT_WORK_PER_RIDER = 50_000
+MOST_ONE_SHOT_WORK = 40_000_000
+TIMED_WORK_PER_RIDER = 1_000_000
+"""A small problem does not wait for the end of a long time limit."""
+
+GENERATIONS = 40
+LEAST_GENERATION_WORK_PER_RIDER = 1500
+MOST_GENERATION_WORK = 4_000_000
+"""Keeps a long search answering to Ctrl-C."""
+
+
+class Stretch(NamedTuple):
+    """One generation: the shares of the search done before and after it, and its work."""
+
+    start: float
+    end: float
+    work: int
+
+
+def need(shortfall: int, changed: int) -> float:
+    """The share of a window's budget to use. With QoS at its bound only cost is left, which takes less."""
+    return min(1.0, AT_BOUND_SHARE + 2 * max(shortfall, 0) / changed)
+
+
+def by_work(changed: int, effort: float, one_shot: bool) -> Iterator[Stretch]:
+    """In proportion to what changed, so it repeats exactly."""
+    each, most = (ONE_SHOT_WORK_PER_RIDER, MOST_ONE_SHOT_WORK) if one_shot else (WORK_PER_CHANGE, MOST_WINDOW_WORK)
+    work = int(effort * min(each * changed, most))
+    if work:
+        count = min(work // (LEAST_GENERATION_WORK_PER_RIDER * changed), GENERATIONS)
+        count = max(count, work // MOST_GENERATION_WORK, 1)
+        for generation in range(count):
+            yield Stretch(generation / count, (generation + 1) / count, work // count)
+
+
+def by_time(riders: int, effort: float, clock: Clock, end_seconds: float) -> Iterator[Stretch]:
+    """Spreads the search over the time that is left, going by the pace of the last generation."""
+    began, most = clock.elapsed(), effort * TIMED_WORK_PER_RIDER * riders
+    span, done, work = end_seconds - began, 0, 10_000
+    while done < most and (before := clock.elapsed()) < end_seconds:
+        start = max((before - began) / span, done / most)
+        yield Stretch(start, min(start + 1 / GENERATIONS, 1.0), work)
+        done += work
+        now = clock.elapsed()
+        seconds = min(span / GENERATIONS, end_seconds - now)
+        work = int(max(min(work * seconds / (now - before), most / GENERATIONS, MOST_GENERATION_WORK), 1000))

@@ -1,0 +1,130 @@
+"""The default solver: DERA with a small population, selection by groups, and annealing in place of refactoring."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_dera.solver.dera.budget import Stretch
+from stream_dera.solver.dera.group_selection import adopt_better_groups
+from stream_dera.solver.dera.local_search import Heat, Walk, anneal, new_walk
+from stream_dera.solver.dera.operators import breed
+from stream_dera.solver.dera.similarity import Tally, blank_tally, count_riders
+from stream_dera.solver.instance import QOS_UNIT, Individual, Instance, Row, workspace
+from stream_dera.solver.problem import Ints, Table
+from stream_dera.solver.routes.individual import empty_population, member_of, overwrite, ranking
+from stream_dera.solver.routes.insertion import insert_in_turn
+from stream_dera.solver.runtime.threads import run_all
+
+POPULATION_SIZE = 6
+OPTIONS_PER_RIDER = 40
+WALKS = 2
+"""Fixed, so that results do not depend on the number of threads."""
+LEAST_PARALLEL_WORK = 4000
+MOST_POPULATION_WORK = 60_000
+"""After this much building or breeding, the remaining individuals are left out: a flood must not cost time."""
+
+
+class Phase(NamedTuple):
+    """A part of the search. Its walks begin at the best individual.
+
+    `start` and `end` are shares of the search. The rest is in units of what serving a typical rider costs.
+    """
+
+    start: float
+    end: float
+    hot: float
+    cold: float
+    qos_worth: float
+    price_step: float = 0.0
+
+
+ONE_SHOT = (
+    Phase(0.0, 0.8, hot=3.0, cold=0.4, qos_worth=12, price_step=0.9),
+    Phase(0.8, 1.0, hot=0.6, cold=0.05, qos_worth=12),
+)
+"""A hot walk with prices finds the last points of QoS; a cool one then cuts the cost."""
+WINDOW = (Phase(0.0, 1.0, hot=0.2, cold=0.01, qos_worth=30),)
+"""In a stream, cheap routes leave room for later riders, which serves more than squeezing one window does."""
+
+
+def initialise(instance: Instance, space: Row, population: Individual) -> None:
+    """Insert the riders that each individual leaves waiting, each beginning with another rider."""
+    size, waiting = population.driver_of.shape
+    ring = np.tile(np.arange(waiting, dtype=np.int32), 2)
+    enough = space["work"] + MOST_POPULATION_WORK
+    for index in range(size):
+        individual, first = member_of(population, index), index * waiting // size
+        if space["work"] < enough:
+            insert_in_turn(instance, space, individual, ring[first : first + waiting])
+        else:
+            overwrite(individual, member_of(population, 0))
+
+
+def _typical_cost(instance: Instance, riders: Ints) -> float:
+    gains = instance.rider_options["gain"][instance.riders["first_option"][riders]]
+    return max(float(np.abs((gains + QOS_UNIT // 2) % QOS_UNIT - QOS_UNIT // 2).mean()), 1.0)
+
+
+def _heat(stretch: Stretch, phase: Phase, unit: float) -> Heat:
+    shares = (max(at - phase.start, 0) / (phase.end - phase.start) for at in (stretch.start, stretch.end))
+    first, last = (phase.hot * (phase.cold / phase.hot) ** share for share in shares)
+    return Heat(first * unit, last * unit, phase.qos_worth * unit, phase.price_step * unit, stretch.work // WALKS)
+
+
+def refactor(
+    instance: Instance, population: Individual, walks: list[Walk], focus: Ints, heat: Heat, parallel: bool
+) -> None:
+    """The worst individuals make way for what the walks find."""
+    worst = [member_of(population, index) for index in ranking(population)[-len(walks) :]]
+    for walk, individual in zip(walks, worst, strict=True):
+        overwrite(individual, walk.at)
+    tasks = [partial(anneal, instance, walk, focus, heat, found) for walk, found in zip(walks, worst, strict=True)]
+    run_all(tasks, parallel and heat.work >= LEAST_PARALLEL_WORK)
+
+
+def reproduce(
+    instance: Instance, space: Row, population: Individual, tally: Tally, child: Individual, groups: Table
+) -> None:
+    """The paper's generation. Repair also reinserts the riders it frees, and Eq. 14 is applied group by group."""
+    waiting = len(child.driver_of)
+    claims, riders = np.empty(waiting, np.int32), np.arange(waiting, dtype=np.int32)
+    count_riders(population, tally)
+    enough = space["work"] + MOST_POPULATION_WORK
+    for index in range(len(population.routes)):
+        if space["work"] < enough and not instance.rules["halt"]:
+            breed(instance, space, population, tally, index, child, claims)
+            insert_in_turn(instance, space, child, riders)
+            adopt_better_groups(member_of(population, index), child, groups)
+
+
+def evolve(
+    instance: Instance,
+    space: Row,
+    population: Individual,
+    focus: Ints,
+    budget: Iterable[Stretch],
+    phases: tuple[Phase, ...],
+    parallel: bool,
+) -> Iterator[None]:
+    """Search around the riders in focus. Yields after each generation."""
+    waiting, unit = population.driver_of.shape[1], _typical_cost(instance, focus)
+    walks = [new_walk(instance, workspace(int(space["random"]), index), waiting) for index in range(WALKS)]
+    child, groups = member_of(empty_population(instance, 1, waiting), 0), walks[0].groups
+    tally = blank_tally(population, instance.rules["max_riders"])
+    phase = None
+    for stretch in budget:
+        if instance.rules["halt"]:
+            return
+        best = member_of(population, ranking(population)[0])
+        if phase is None or stretch.end > phase.end:
+            phase = next(phase for phase in phases if stretch.end <= phase.end)
+            for walk in walks:
+                overwrite(walk.at, best)
+                walk.prices[:] = 0
+        refactor(instance, population, walks, focus, _heat(stretch, phase, unit), parallel)
+        reproduce(instance, space, population, tally, child, groups)
+        for index in range(len(population.routes)):
+            adopt_better_groups(best, member_of(population, index), groups)
+        yield

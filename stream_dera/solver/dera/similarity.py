@@ -1,0 +1,64 @@
+"""How alike two drivers are, by the riders that the population gives them (Eq. 11)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stream_dera.solver.instance import Individual
+from stream_dera.solver.problem import Ints
+from stream_dera.solver.runtime.compiling import inlined, kernel
+
+
+class Tally(NamedTuple):
+    """The vectors of Eq. 11 without their zeros: (drivers, individuals * RS), riders ascending."""
+
+    riders: Ints
+    counts: Ints
+    lengths: Ints
+
+
+def blank_tally(population: Individual, max_riders: int) -> Tally:
+    size, drivers = population.routes.shape
+    shape = drivers, size * max_riders
+    return Tally(np.empty(shape, np.int32), np.empty(shape, np.int32), np.zeros(drivers, np.int32))
+
+
+@kernel
+def count_riders(population: Individual, tally: Tally) -> None:
+    """Eq. 11."""
+    for driver in range(len(tally.lengths)):
+        riders, counts, length = tally.riders[driver], tally.counts[driver], 0
+        for index in range(len(population.routes)):
+            route = population.routes[index, driver]
+            for seat in range(route.count):
+                at = 0
+                while at < length and riders[at] < route.riders[seat]:
+                    at += 1
+                if at == length or riders[at] != route.riders[seat]:
+                    for later in range(length, at, -1):
+                        riders[later], counts[later] = riders[later - 1], counts[later - 1]
+                    riders[at], counts[at] = route.riders[seat], 0
+                    length += 1
+                counts[at] += 1
+        tally.lengths[driver] = length
+
+
+@inlined
+def similarity(tally: Tally, one: int, other: int, riders: int) -> float:
+    """The chance of a chi-square distance at least this large, with `riders - 1` degrees of freedom.
+
+    The Wilson-Hilferty approximation stands in for the paper's table.
+    """
+    distance, a, b = 0.0, 0, 0
+    while a < tally.lengths[one] or b < tally.lengths[other]:
+        rider_a = tally.riders[one, a] if a < tally.lengths[one] else riders
+        rider_b = tally.riders[other, b] if b < tally.lengths[other] else riders
+        count_a = tally.counts[one, a] if rider_a <= rider_b else 0
+        count_b = tally.counts[other, b] if rider_b <= rider_a else 0
+        distance += (count_a - count_b) ** 2 / (count_a + count_b)
+        a += rider_a <= rider_b
+        b += rider_b <= rider_a
+    freedom = max(riders - 1, 1)
+    variance = 2 / (9 * freedom)
+    return 0.5 * math.erfc((math.pow(distance / freedom, 1 / 3) - 1 + variance) / math.sqrt(2 * variance))

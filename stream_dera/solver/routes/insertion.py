@@ -1,0 +1,89 @@
+"""Ways to fill an individual with the riders that it leaves waiting."""
+
+import numpy as np
+
+from stream_dera.solver.instance import INFEASIBLE, Individual, Instance, Row
+from stream_dera.solver.problem import NOBODY, Ints, Table
+from stream_dera.solver.routes.individual import assign, offer
+from stream_dera.solver.runtime.compiling import inlined, kernel
+from stream_dera.solver.runtime.randomness import below, shuffle, uniform
+
+RANDOM_TRIES = 16
+
+
+@inlined
+def best_driver(instance: Instance, space: Row, individual: Individual, rider: int, blink: float) -> tuple[int, int]:
+    """The driver whose fitness the rider raises most, or NOBODY, and that driver's fitness with the rider.
+
+    Each driver is overlooked with probability `blink`. Once time is up, only drivers that need no evaluation count.
+    """
+    best, best_gain = NOBODY, 0
+    first = instance.riders[rider].first_option
+    for at in range(first, first + instance.riders[rider].options):
+        option = instance.rider_options[at]
+        if option.ceiling <= best_gain:
+            break
+        route = individual.routes[option.driver]
+        if not route.count:
+            gain = option.gain
+        elif instance.rules.halt:
+            continue
+        else:
+            gain = offer(instance, space, individual, option.driver, rider) - route.fitness
+        if gain > best_gain and uniform(space) >= blink:
+            best, best_gain = option.driver, gain
+    return best, individual.routes[best].fitness + best_gain
+
+
+@kernel
+def insert_in_turn(instance: Instance, space: Row, individual: Individual, riders: Ints) -> None:
+    """Give each of these riders that has no driver to its best one."""
+    for rider in riders:
+        if individual.driver_of[rider] == NOBODY:
+            driver, fitness = best_driver(instance, space, individual, rider, 0.0)
+            if driver != NOBODY:
+                assign(instance, individual, driver, rider, fitness)
+
+
+@kernel
+def initialise_randomly(instance: Instance, space: Row, individual: Individual, riders: Ints) -> None:
+    """The paper's random initialisation: riders in random order, each to a random driver that can take it."""
+    shuffle(space, riders, len(riders))
+    for rider in riders:
+        first, count = instance.riders[rider].first_option, instance.riders[rider].options
+        for _ in range(min(RANDOM_TRIES, 2 * count)):
+            if individual.driver_of[rider] != NOBODY or instance.rules.halt:
+                break
+            driver = instance.rider_options[first + below(space, count)].driver
+            fitness = offer(instance, space, individual, driver, rider)
+            if fitness != INFEASIBLE:
+                assign(instance, individual, driver, rider, fitness)
+
+
+@kernel
+def _rate_pairs(instance: Instance, space: Row, individual: Individual, gains: Table) -> None:
+    for at in range(len(gains)):
+        option = instance.rider_options[at]
+        if individual.driver_of[option.rider] == NOBODY and not instance.rules.halt:
+            fitness = offer(instance, space, individual, option.driver, option.rider)
+            gains[at] = fitness - individual.routes[option.driver].fitness
+
+
+@kernel
+def _match_pairs(instance: Instance, individual: Individual, ranking: Table, gains: Table, matched: Table) -> None:
+    for at in ranking:
+        option = instance.rider_options[at]
+        if individual.driver_of[option.rider] == NOBODY and not matched[option.driver]:
+            matched[option.driver] = True
+            fitness = individual.routes[option.driver].fitness + gains[at]
+            assign(instance, individual, option.driver, option.rider, fitness)
+
+
+def initialise_greedily(instance: Instance, space: Row, individual: Individual) -> None:
+    """The paper's greedy method: RS rounds, each giving a driver at most one more rider, best pairs first."""
+    for _ in range(instance.rules["max_riders"]):
+        gains = np.zeros(len(instance.rider_options), np.int64)
+        _rate_pairs(instance, space, individual, gains)
+        improving = np.flatnonzero(gains > 0)
+        ranking = improving[np.argsort(-gains[improving], kind="stable")]
+        _match_pairs(instance, individual, ranking, gains, np.zeros(len(instance.drivers), np.bool_))

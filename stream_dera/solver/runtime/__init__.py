@@ -1,0 +1,1 @@
+"""What every kernel stands on: compiling, threads, the time limit and random numbers."""

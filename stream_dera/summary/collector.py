@@ -1,0 +1,171 @@
+"""Works out a run's figures from the engine's steps."""
+
+from collections import Counter
+from typing import Any
+
+from stream_dera.engine.results import Miss, Step, Trip, WindowResult
+from stream_dera.model.events import DriverOffer, Event
+from stream_dera.model.records import DeadLetter, Plan, Released
+from stream_dera.model.settings import Settings
+from stream_dera.summary.figures import Period, Run, Summary
+from stream_dera.summary.map_sample import MapSample
+from stream_dera.summary.statistics import Spread, Timeline, Totals, ratio
+
+MOST_CAUSES = 50
+OTHER_CAUSES = "other causes"
+
+
+class Tally:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._timeline, self._map = Timeline(), MapSample(settings.seed)
+        self._waits, self._detours, self._answers, self._solves = Spread(), Spread(), Spread(), Spread()
+        self._regions: set[str] = set()
+        self._reasons: Counter[str] = Counter()
+        self._causes: Counter[str] = Counter()
+        self._events = self._drivers = self._released = 0
+        self._late = self._repeated = self._stray = self._ignored = 0
+
+    def add_event(self, event: Event, *, repeated: bool = False) -> None:
+        self._events += 1
+        self._drivers += type(event) is DriverOffer and not repeated
+        self._regions.add(event.region)
+
+    def add_dead_letter(self, letter: DeadLetter) -> None:
+        """Causes are counted without the values that they quote."""
+        cause = letter.cause.partition(", got ")[0].partition(" (")[0]
+        self._causes[cause if cause in self._causes or len(self._causes) < MOST_CAUSES else OTHER_CAUSES] += 1
+
+    def add_step(self, region: str, step: Step) -> None:
+        self._late += step.late
+        self._repeated += step.repeated
+        self._stray += step.stray
+        self._ignored += step.ignored
+        for record in step.records:
+            self._released += isinstance(record, Released)
+            if isinstance(record, Plan):
+                self._map.add_plan(record)
+        for window in step.windows:
+            self._add_window(window)
+        for trip in step.trips:
+            self._add_trip(trip)
+            self._map.add_rider(region, trip)
+        for miss in step.misses:
+            self._add_miss(miss)
+            self._map.add_rider(region, miss)
+
+    def run(self, label: str) -> Run:
+        periods = [_period(start, totals) for start, totals in self._timeline.periods()]
+        return Run(
+            label=label,
+            settings=_shown(self._settings),
+            summary=self._summary(),
+            period_seconds=self._timeline.period_seconds,
+            periods=periods,
+            riders=self._map.riders(),
+            routes=self._map.routes(),
+            dead_letter_causes=dict(self._causes.most_common()),
+        )
+
+    def _add_window(self, window: WindowResult) -> None:
+        totals = self._timeline.at(window.time)
+        totals.windows += 1
+        totals.waiting_riders += window.waiting_riders
+        totals.free_drivers += window.free_drivers
+        totals.solve_seconds += window.solve_seconds
+        totals.max_solve_seconds = max(totals.max_solve_seconds, window.solve_seconds)
+        totals.qos -= window.drivers_over_tolerance
+        totals.cost_km += window.km_driven
+        totals.vehicle_km += window.km_driven
+        totals.rider_km += window.rider_km
+        totals.alone_km += window.commuter_direct_km
+        if window.search:
+            totals.windows_cut_short += window.search.cut_short
+            self._solves.add(window.solve_seconds)
+
+    def _add_trip(self, trip: Trip) -> None:
+        totals = self._timeline.at(trip.requested)
+        totals.riders += 1
+        totals.served += 1
+        totals.qos += trip.seats - trip.over_tolerance
+        totals.qos_bound += trip.seats
+        totals.qos_upper += trip.seats
+        totals.cost_km += trip.cost_km
+        totals.wait_s += trip.wait_seconds
+        totals.detour_s += trip.detour_seconds
+        totals.answer_s += trip.answer_seconds
+        # Beside the kilometres that were driven instead, not in the period of the request.
+        self._timeline.at(trip.time).alone_km += trip.direct_km
+        self._waits.add(trip.wait_seconds)
+        self._detours.add(trip.detour_seconds)
+        self._answers.add(trip.answer_seconds)
+
+    def _add_miss(self, miss: Miss) -> None:
+        totals = self._timeline.at(miss.requested)
+        totals.riders += 1
+        totals.qos_upper += miss.seats
+        totals.qos_bound += miss.seats if miss.reason == "no_driver" else 0
+        self._reasons[miss.reason] += 1
+
+    def _summary(self) -> Summary:
+        whole = self._timeline.whole()
+        return Summary(
+            **_figures(whole),
+            events=self._events,
+            dead_letters=self._causes.total(),
+            late_events=self._late,
+            repeated_events=self._repeated,
+            stray_events=self._stray,
+            ignored_events=self._ignored,
+            regions=len(self._regions),
+            drivers=self._drivers,
+            served_share=ratio(whole.served, whole.riders, 4),
+            unassigned=dict(self._reasons.most_common()),
+            released=self._released,
+            qos_upper=whole.qos_upper,
+            p95_wait_s=self._waits.percentile(95, 1),
+            p95_detour_s=self._detours.percentile(95, 1),
+            p95_answer_s=self._answers.percentile(95, 1),
+            alone_km=round(whole.alone_km, 1),
+            windows=whole.windows,
+            windows_cut_short=whole.windows_cut_short,
+            solve_seconds=round(whole.solve_seconds, 4),
+            solve_p99_seconds=self._solves.percentile(99, 4) or 0.0,
+        )
+
+
+def _figures(totals: Totals) -> dict[str, Any]:
+    """Those that a period and a whole run both have."""
+    return {
+        "riders": totals.riders,
+        "served": totals.served,
+        "qos": totals.qos,
+        "qos_bound": totals.qos_bound,
+        "cost_km": round(totals.cost_km, 1),
+        "mean_wait_s": ratio(totals.wait_s, totals.served, 1),
+        "mean_detour_s": ratio(totals.detour_s, totals.served, 1),
+        "mean_answer_s": ratio(totals.answer_s, totals.served, 1),
+        "occupancy": ratio(totals.rider_km, totals.vehicle_km, 2),
+        "vehicle_km": round(totals.vehicle_km, 1),
+        "saved_km": round(totals.alone_km - totals.vehicle_km, 1) + 0.0,
+    }
+
+
+def _period(start: float, totals: Totals) -> Period:
+    return Period(
+        start=start,
+        **_figures(totals),
+        waiting_riders=ratio(totals.waiting_riders, totals.windows, 1),
+        free_drivers=ratio(totals.free_drivers, totals.windows, 1),
+        mean_solve_seconds=ratio(totals.solve_seconds, totals.windows, 4),
+        max_solve_seconds=round(totals.max_solve_seconds, 4) if totals.windows else None,
+    )
+
+
+def _shown(settings: Settings) -> dict[str, Any]:
+    """A router's URL can hold a password, so only the fact that there is one is kept."""
+    shown = settings.model_dump(mode="json")
+    for table in (shown, *shown["regions"].values()):
+        if "osrm" in table:
+            table["osrm"] = bool(table["osrm"])
+    return shown

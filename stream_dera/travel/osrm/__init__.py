@@ -1,0 +1,1 @@
+"""Road travel from an OSRM server. `roads.Roads` is the way in."""

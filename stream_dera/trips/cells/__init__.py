@@ -1,0 +1,1 @@
+"""What a cell can hold: numbers, points, dates and times."""

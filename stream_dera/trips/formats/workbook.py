@@ -1,0 +1,90 @@
+"""Excel workbooks, streamed a row at a time."""
+
+import warnings
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime, time
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+
+from stream_dera.model.errors import InputError
+from stream_dera.trips.formats.header import HEAD_ROWS, TIME_AND_COORDINATES, find_header, likeness
+from stream_dera.trips.options import TableOptions
+from stream_dera.trips.table import Row, Table, shown
+
+LAST_ROW = 1_048_576
+
+
+class Workbook(Table):
+    def __init__(self, path: Path, name: str, options: TableOptions) -> None:
+        self._path, self._name = path, name
+        with self._opened() as book:
+            sheets = _candidates(book.worksheets, name, options.sheet)
+            heads = {sheet.title: list(islice(self._rows_of(sheet), HEAD_ROWS)) for sheet in sheets}
+        fits = {title: max(likeness(row, options.columns) for row in rows) for title, rows in heads.items() if rows}
+        if not fits:
+            raise InputError(f"{name} is empty")
+        self._title = max(fits, key=fits.__getitem__)
+        rivals = [title for title, fit in fits.items() if fit and fit >= min(fits[self._title], TIME_AND_COORDINATES)]
+        if len(rivals) > 1:
+            raise InputError(f"{name}: the sheets {', '.join(map(shown, rivals))} all fit; choose one with --sheet")
+        self.header = find_header(heads[self._title], options.columns)
+        self.form = f"sheet {shown(self._title)}"
+
+    def rows(self) -> Generator[Row, None, None]:
+        above, width = self.header.row.number if self.header.row else 0, len(self.header.names)
+        with self._opened() as book:
+            for row in self._rows_of(book[self._title]):
+                if row.number > above:
+                    yield row._replace(cells=[*row.cells, *[""] * (width - len(row.cells))])
+
+    @contextmanager
+    def _opened(self) -> Iterator[openpyxl.Workbook]:
+        with self._path.open("rb") as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")
+            try:
+                with closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book:
+                    yield book
+            except InputError:
+                raise
+            except Exception as error:  # A damaged workbook fails in whichever way its XML leads to.
+                raise InputError(f"{self._name} is not a readable xlsx workbook: {error}") from None
+
+    def _rows_of(self, sheet: Any) -> Iterator[Row]:
+        stated_rows = sheet.max_row or LAST_ROW
+        # Many programs state the sheet's size wrongly, which would cut rows off.
+        sheet.reset_dimensions()
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            if number > LAST_ROW:
+                raise InputError(f"{self._name}: a sheet holds at most {LAST_ROW:,} rows")
+            self.progress = min(1.0, number / stated_rows)
+            cells = [_text(cell) for cell in row]
+            if "".join(cells).strip():
+                yield Row(number, cells)
+
+
+def _candidates(sheets: list[Any], name: str, wanted: str | None) -> list[Any]:
+    if wanted is None:
+        return [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    named = [sheet for sheet in sheets if sheet.title.strip().casefold() == wanted.strip().casefold()]
+    if not named:
+        titles = ", ".join(shown(sheet.title) for sheet in sheets)
+        raise InputError(f"--sheet: {name} has no sheet {shown(wanted)}, only {titles}")
+    return named
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime):
+        shows_only_the_day = value.time() == time() and "h" not in cell.number_format.lower()
+        return str(value.date() if shows_only_the_day else value)
+    if isinstance(value, int | float) and not isinstance(value, bool) and value % 1 == 0:
+        # The format 000 is how a sheet keeps the zeros of an id such as 007.
+        zeros = cell.number_format
+        return str(int(value)).zfill(0 if zeros.strip("0") else len(zeros))
+    return str(value)

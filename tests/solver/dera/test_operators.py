@@ -1,0 +1,125 @@
+import numba
+import numpy as np
+import pytest
+
+from stream_dera.solver.dera import published
+from stream_dera.solver.dera.group_selection import adopt_better_groups, group_scratch
+from stream_dera.solver.dera.operators import CP, F, breed, mutate, repair
+from stream_dera.solver.dera.similarity import blank_tally, count_riders, similarity
+from stream_dera.solver.dera.warm_start import restore_matches
+from stream_dera.solver.instance import workspace
+from stream_dera.solver.problem import NOBODY
+from stream_dera.solver.routes.individual import empty_population, member_of
+from tests.solver.problems import driver, instance_of, matches, problem, random_problem, rider, solve
+
+
+def population_of(instance, choices):
+    choices = np.array(choices, np.int32)
+    population = empty_population(instance, *choices.shape)
+    restore_matches(instance, workspace(0), population, choices)
+    return population
+
+
+def sets_of(individual):
+    return [set(route["riders"][: route["count"]].tolist()) for route in individual.routes]
+
+
+def tally_of(population):
+    tally = blank_tally(population, 4)
+    count_riders(population, tally)
+    return tally
+
+
+def assert_valid(individual):
+    served = sorted((who, car) for car, riders in enumerate(sets_of(individual)) for who in riders)
+    assert served == [(who, car) for who, car in enumerate(individual.driver_of.tolist()) if car != NOBODY]
+
+
+@pytest.fixture
+def roomy():
+    return instance_of(problem([driver(0, 9), driver((0, 3), (9, 3))], [rider(n, n + 1) for n in range(6)]))
+
+
+@pytest.fixture
+def random_population():
+    instance = instance_of(random_problem(8, 15, 50), "dera-r")
+    population = empty_population(instance, 10, 50)
+    published.initialise(instance, workspace(1), population, greedy=False)
+    return instance, population
+
+
+@numba.njit
+def call_mutate(instance, space, population, tally, mutant):
+    mutate(instance, space, population, tally, 0, mutant.routes[0])
+
+
+def test_mutation_follows_equation_10(roomy):
+    x = NOBODY
+    base, plus, minus = [0, x, x, x, x, x], [x, 0, 0, x, x, x], [x, x, 0, 0, x, x]
+    population = population_of(roomy, [base, plus, minus, [x, x, x, x, 1, 1], [x, x, x, x, x, 1]])
+    space, tally, mutant = workspace(1), tally_of(population), member_of(empty_population(roomy, 1, 6), 0)
+    space["donors"] = range(5)
+    seen = np.zeros(6)
+    for _ in range(4000):
+        call_mutate(roomy, space, population, tally, mutant)
+        seen[list(sets_of(mutant)[0])] += 1 / 4000
+    # The drivers share no rider: a chi-square distance of 8, which 5 degrees of freedom pass with chance 0.156.
+    other_driver_drawn, alike = 0.5, 0.156
+    assert seen.tolist() == pytest.approx([1, F, 0, 0, other_driver_drawn * alike, 0], abs=0.025)
+
+
+def test_similarity_is_the_tail_of_the_chi_square_distribution(roomy):
+    measure = numba.njit(lambda tally, riders: similarity(tally, 0, 1, riders))
+    same = tally_of(population_of(roomy, [[0, 0, 1, 1, 0, 1], [1, 1, 0, 0, 1, 0]]))
+    apart = tally_of(population_of(roomy, [[0, 0, 0, 1, 1, 1]] * 3))
+    assert measure(same, 6) > 0.999
+    assert measure(apart, 11) == pytest.approx(0.055, abs=0.002)  # from a table: 18 at 10 degrees of freedom
+
+
+def test_repair_mostly_leaves_a_rider_with_the_driver_nearest_by_equation_15(roomy):
+    space, nearest = workspace(2), 0
+    for _ in range(2000):
+        both = population_of(roomy, [[0] + [NOBODY] * 5, [1] + [NOBODY] * 5])
+        twice = member_of(both, 0)
+        twice.routes[1] = both.routes[1, 1]
+        repair(roomy, space, twice, np.empty(6, np.int32))
+        assert_valid(twice)
+        nearest += twice.driver_of[0] == 0
+    assert nearest / 2000 == pytest.approx(CP + (1 - CP) / 2, abs=0.015)
+
+
+def test_offspring_are_valid_and_carry_their_true_fitness(random_population):
+    instance, population = random_population
+    child, space = member_of(empty_population(instance, 1, 50), 0), workspace(3)
+    for parent in range(10):
+        breed(instance, space, population, tally_of(population), parent, child, np.empty(50, np.int32))
+        assert_valid(child)
+        assert sets_of(child) != sets_of(member_of(population, parent))
+        assert np.array_equal(population_of(instance, [child.driver_of]).routes["fitness"][0], child.routes["fitness"])
+
+
+def test_generations_keep_the_best_and_refactor_the_worst(random_population):
+    instance, population = random_population
+    totals = [
+        population.routes["fitness"].sum(axis=1) for _ in published.evolve(instance, workspace(4), population, 40)
+    ]
+    best = [total.max() for total in totals]
+    assert best == sorted(best)
+    assert best[-1] > best[0]
+    assert (np.diff(totals, axis=0) < 0).any(), "only refactoring can make an individual worse"
+
+
+def test_selection_by_groups_beats_both_parents():
+    cars = [driver(0), driver(3), driver(100), driver(103)]
+    instance = instance_of(problem(cars, [rider(0, 1, latest_pickup=600), rider(100, 101, latest_pickup=600)]))
+    population = population_of(instance, [[0, 3], [1, 2]])
+    keeper = member_of(population, 0)
+    adopt_better_groups(keeper, member_of(population, 1), group_scratch(instance))
+    assert_valid(keeper)
+    assert keeper.driver_of.tolist() == [0, 2]
+
+
+def test_greedy_gives_each_driver_one_rider_a_round_best_pairs_first():
+    given = problem([driver(0), driver(4)], [rider(0, 1), rider(0, 2)])
+    assert matches(solve(given, "greedy"), given) == {0: 0, 1: 1}
+    assert matches(solve(given, "first-come"), given) == {0: 0, 1: 0}

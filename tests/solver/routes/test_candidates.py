@@ -1,0 +1,42 @@
+import random
+
+import numpy as np
+
+from stream_dera.solver.dera.evolution import OPTIONS_PER_RIDER
+from stream_dera.solver.routes.candidates import MOST_SCANNED
+from stream_dera.travel.straight import great_circle_km
+from tests.solver.brute_force import Plain
+from tests.solver.problems import MINUTE_A_KM, driver, instance_of, matches, problem, random_problem, rider, solve
+
+
+def listed(instance):
+    options = instance.rider_options
+    rows = instance.drivers["row"][options["driver"]], instance.riders["row"][options["rider"]]
+    return set(zip(*(side.tolist() for side in rows), strict=True))
+
+
+def test_lists_hold_exactly_the_feasible_pairs():
+    given = random_problem(7, 15, 30, city_km=20)
+    plain = Plain(given, MINUTE_A_KM)
+    feasible = {(car, who) for car in range(15) for who in range(30) if plain.drives(car, [who])}
+    assert listed(instance_of(given)) == feasible
+    assert 50 < len(feasible) < 300
+
+
+def test_the_grid_finds_every_driver_in_reach():
+    dice = random.Random(0)
+    places = [(dice.uniform(0, 60), dice.uniform(0, 40)) for _ in range(3 * MOST_SCANNED + 200)]
+    strays = [(5000, 3000), (5001, 3000)]
+    cars = [driver(place) for place in [*places[200:], strays[0]]]
+    given = problem(cars, [rider(place, 0, latest_pickup=90) for place in [*places[:200], strays[1]]])
+    car, who = np.divmod(np.arange(len(cars) * 201), 201)
+    origins = [np.column_stack((table["lat"], table["lon"])) for table in (given.drivers[car], given.riders[who])]
+    near = great_circle_km(*origins) <= 1.5
+    assert listed(instance_of(given)) == set(zip(car[near].tolist(), who[near].tolist(), strict=True))
+
+
+def test_a_flood_at_one_spot_gets_bounded_lists_and_many_drivers():
+    cars = [driver((n % 50 / 10, n // 50 / 10)) for n in range(2000)]
+    given = problem(cars, [rider((2, 2), (n % 9, n % 7), latest_pickup=600) for n in range(3000)])
+    assert len(instance_of(given).rider_options) <= 3000 * OPTIONS_PER_RIDER
+    assert len(set(matches(solve(given, "dera"), given).values())) > 5 * OPTIONS_PER_RIDER

@@ -1,0 +1,51 @@
+from dataclasses import dataclass
+from pathlib import Path
+
+import orjson
+import pytest
+
+from stream_dera.model.events import parse_event
+from stream_dera.model.records import DeadLetter
+from stream_dera.trips.import_summary import account_of
+from stream_dera.trips.options import TableOptions
+from stream_dera.trips.reader import open_table
+
+
+@dataclass
+class Imported:
+    offers: list[dict]
+    requests: list[dict]
+    dead: list[DeadLetter]
+    rows: int
+    account: str
+
+    def each(self, field):
+        return [request[field] for request in self.requests]
+
+    @property
+    def dead_lines(self):
+        return {int(letter.place.rpartition(":")[2]): letter.cause.partition(":")[0] for letter in self.dead}
+
+
+@pytest.fixture(scope="session")
+def load(tmp_path_factory):
+    """Imports text, bytes or a file, and checks what must hold for every table."""
+
+    def load(content, *, fleet=0, seed=0, **options):
+        path = content
+        if not isinstance(content, Path):
+            path = tmp_path_factory.mktemp("table") / "trips.csv"
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        with open_table(path, TableOptions(**options)) as trips:
+            lines = [line for _, line in trips.events(fleet, seed)]
+            events = [orjson.loads(line) for line in lines]
+            dead = list(trips.dead_letters())
+            imported = Imported(events[:fleet], events[fleet:], dead, trips.rows, "\n".join(account_of(trips)))
+            assert (trips.requests, trips.causes.total()) == (len(imported.requests), len(dead))
+        parsed = [parse_event(line) for line in lines]
+        assert [event.time for event in parsed] == sorted(event.time for event in parsed)
+        assert len({event.id for event in parsed}) == len(parsed)
+        assert imported.rows == len(imported.requests) + len(dead)
+        return imported
+
+    return load
