@@ -15,7 +15,7 @@ from stream_dera.files.event_log import Entries, log_entries, parse_entry
 from stream_dera.model.errors import InputError
 from stream_dera.model.records import DeadLetter, dump_record
 from stream_dera.model.settings import Settings
-from stream_dera.replay.outputs import Paths, open_files
+from stream_dera.replay.outputs import OutputPaths, open_outputs
 from stream_dera.replay.run import replay, solve
 from stream_dera.summary.figures import Run, Summary
 from stream_dera.trips import is_table
@@ -67,7 +67,7 @@ class _Collector:
 def _result_of(drive: Callable[..., Run], log: Log, settings: Settings | None, output: FileName | None) -> Result:
     collector = _Collector(keep_records=output is None)
     inputs = [Path(log)] if isinstance(log, str | os.PathLike) else []
-    with open_files(Paths(None if output is None else Path(output)), inputs) as files:
+    with open_outputs(OutputPaths(None if output is None else Path(output)), inputs) as files:
         run = drive(_entries(log), settings or Settings(), files, collector)
     return Result(run.summary, collector.records, collector.dead_letters)
 

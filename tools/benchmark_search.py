@@ -50,11 +50,11 @@ def _with_phases(**changes: float) -> AbstractContextManager[Any]:
 
 
 def _breed_instead(instance: Any, population: Any, walks: Any, _focus: Any, heat: Any, _parallel: bool) -> None:
-    space, tally = walks[0].space, evolution.blank_tally(population, instance.rules["max_riders"])
+    space, rider_counts = walks[0].space, evolution.blank_counts(population, instance.rules["max_riders"])
     enough = space["work"] + heat.work * len(walks)
     while space["work"] < enough:
         space["work"] += population.routes.size  # a converged population asks for no evaluation
-        evolution.reproduce(instance, space, population, tally, walks[0].at, walks[0].groups)
+        evolution.reproduce(instance, space, population, rider_counts, walks[0].at, walks[0].groups)
 
 
 def _mean(runs: list[Summary], figure: str) -> float:

@@ -60,6 +60,6 @@ def command(
     chosen = variants(settings, fleet, vary)
 
     from stream_dera.cli.common.offline_runs import compare
-    from stream_dera.replay.outputs import Paths
+    from stream_dera.replay.outputs import OutputPaths
 
-    compare(log, table, chosen, Paths(None, dead_letters, summary, report))
+    compare(log, table, chosen, OutputPaths(None, dead_letters, summary, report))

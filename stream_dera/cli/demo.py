@@ -30,11 +30,11 @@ def command(report: Path, summary: Path | None) -> None:
     """Match an hour of a generated city's traffic, with DERA and then first come, first served."""
     from stream_dera.cli.common.offline_runs import compare
     from stream_dera.generator.events import write_log
-    from stream_dera.replay.outputs import Paths
+    from stream_dera.replay.outputs import OutputPaths
 
     say(f"A generated rush hour ({RUSH_HOUR.model}): {RUSH_HOUR.requests:,} requests for {RUSH_HOUR.fleet} vehicles.")
     with TemporaryDirectory(prefix="stream-dera-") as folder:
         log = Path(folder, "rush-hour.jsonl")
         write_log(RUSH_HOUR, log)
         chosen = variants(Settings(), 0, {"solver": ["dera", "first-come"]})
-        compare(log, TableOptions(), chosen, Paths(summary=summary, report=report))
+        compare(log, TableOptions(), chosen, OutputPaths(summary=summary, report=report))

@@ -105,13 +105,13 @@ def table_options(function: Command) -> Command:
 @contextmanager
 def read_table(path: Path, table: TableOptions) -> Iterator["Trips"]:
     """Read and sort a trip table under a progress bar, then say how it was read and what became of its rows."""
-    from stream_dera.trips.import_summary import account_of
+    from stream_dera.trips.import_summary import describe_import
     from stream_dera.trips.reader import open_table
 
     with ExitStack() as stack:
         with progress_bar(f"Reading {path.name}") as on_progress:
             trips = stack.enter_context(open_table(path, table, on_progress))
-        for line in account_of(trips):
+        for line in describe_import(trips):
             say(line)
         yield trips
 

@@ -16,7 +16,7 @@ from stream_dera.model.settings import Settings
 from stream_dera.trips.options import TableOptions
 
 if TYPE_CHECKING:
-    from stream_dera.replay.live_metrics import Watch
+    from stream_dera.replay.live_metrics import LiveMetrics
 
 
 @click.command("replay")
@@ -52,11 +52,11 @@ def command(
     The same input, flags and seed give the same records, byte for byte.
     """
     from stream_dera.cli.common.offline_runs import prepared
-    from stream_dera.replay.outputs import Paths
+    from stream_dera.replay.outputs import OutputPaths
     from stream_dera.replay.pace import paced
     from stream_dera.replay.run import replay
 
-    paths = Paths(output, dead_letters, summary, report)
+    paths = OutputPaths(output, dead_letters, summary, report)
     with _watched(http, linger) as watch:
         with prepared(log, table, paths) as (source, files), progress_bar(f"Replaying {log.name}") as on_progress:
             entries = source.entries(fleet, settings.seed, on_progress)
@@ -70,14 +70,14 @@ def command(
 
 
 @contextmanager
-def _watched(http: str | None, linger: float | None) -> Iterator["Watch | None"]:
+def _watched(http: str | None, linger: float | None) -> Iterator["LiveMetrics | None"]:
     if not http:
         yield None
         return
-    from stream_dera.replay.live_metrics import Watch
+    from stream_dera.replay.live_metrics import LiveMetrics
     from stream_dera.service.http import Address, serving_in_thread
 
-    watch = Watch()
+    watch = LiveMetrics()
     with serving_in_thread(Address.parse(http), watch.metrics, watch.why_not_ready) as address:
         say(f"Metrics: http://{address}/metrics")
         yield watch

@@ -44,10 +44,10 @@ def command(
     A driver has one plan, so it takes at most --max-riders riders in all.
     """
     from stream_dera.cli.common.offline_runs import prepared
-    from stream_dera.replay.outputs import Paths
+    from stream_dera.replay.outputs import OutputPaths
     from stream_dera.replay.run import solve
 
-    paths = Paths(output, dead_letters, summary, report)
+    paths = OutputPaths(output, dead_letters, summary, report)
     with prepared(log, table, paths) as (source, files), progress_bar(f"Solving {log.name}"):
         run = solve(source.entries(fleet, settings.seed), settings, files, time_limit=time_limit)
         files.write_run(click.format_filename(log.name), run.with_fleet(fleet))

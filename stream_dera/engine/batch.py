@@ -11,7 +11,7 @@ from stream_dera.engine.state.entities import Driver, Ride, new_driver, new_ride
 from stream_dera.engine.state.history import History
 from stream_dera.engine.state.market import Market, MarketState
 from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.window.closing import Matcher
+from stream_dera.engine.window.closing import WindowCloser
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Decline, DriverOffer, DriverOffline, Event, RideCancel, RideRequest
 from stream_dera.model.settings import Settings
@@ -54,9 +54,9 @@ def _solve_region(
     market.outbox.clock = now
     _Reader(market, on_refused).read(log)
     motion = Motion(market, travel)
-    matcher = Matcher(market, motion, travel)
+    closer = WindowCloser(market, motion, travel)
     left = None if limit is None else began + limit - time.perf_counter()
-    matcher.close(now, math.inf, left, one_shot=True)
+    closer.close(now, math.inf, left, one_shot=True)
     motion.play_out()
     step, driven = market.outbox.take(), market.outbox.totals
     window = step.windows[0]

@@ -19,7 +19,7 @@ from stream_dera.model.events import (
 )
 from stream_dera.model.settings import Settings
 
-MOST_SUSPECTS = 100
+MOST_FAR_FUTURE_EVENTS = 100
 """This many events in a row from one driver or rider are believed without another's."""
 MOST_DEFERRED = 1000
 ON_TIME_S = 1.0
@@ -28,11 +28,11 @@ OUTAGE_S = 60.0
 """A close that is this late shows that the matcher was away."""
 
 
-class TimelineState(Struct):
+class ClockState(Struct, rename={"follows_wall": "paced", "far_future_events": "suspects"}):
     clock: float | None = None
     next_close: float = -math.inf
-    paced: bool = False
-    suspects: list[bytes] = field(default_factory=list)
+    follows_wall: bool = False
+    far_future_events: list[bytes] = field(default_factory=list)
     deferred: list[bytes] = field(default_factory=list)
 
 
@@ -44,45 +44,47 @@ class Listener(Protocol):
     def resume(self, now: float) -> None: ...
 
 
-class Timeline:
-    def __init__(self, settings: Settings, listener: Listener, state: TimelineState, *, wall_clock: bool) -> None:
+class RegionClock:
+    def __init__(self, settings: Settings, listener: Listener, state: ClockState, *, wall_clock: bool) -> None:
         self.clock, self.next_close = state.clock, state.next_close
-        self.suspects = [parse_event(raw) for raw in state.suspects]
+        self.far_future_events = [parse_event(raw) for raw in state.far_future_events]
         """Events so far ahead that only the next one can tell a gap in the traffic from a wrong time."""
         self.deferred = [parse_event(raw) for raw in state.deferred]
         """Events that wait for the clock to reach them, in the order of their times."""
         self._listener, self._max_jump, self._window_ms = listener, settings.max_jump, round(settings.window * 1000)
-        self._wall_clock, self._paced = wall_clock, state.paced
+        self._wall_clock, self._follows_wall = wall_clock, state.follows_wall
         if self.clock is not None and self.next_close != self._boundary(self.next_close):
             self.next_close = self._after(self.clock)  # it was stored under another window length
 
-    def state(self) -> TimelineState:
-        held = [dump_event(event) for event in self.suspects], [dump_event(event) for event in self.deferred]
-        return TimelineState(self.clock, self.next_close, self._paced, *held)
+    def state(self) -> ClockState:
+        held = [dump_event(event) for event in self.far_future_events], [dump_event(event) for event in self.deferred]
+        return ClockState(self.clock, self.next_close, self._follows_wall, *held)
 
     def may_close(self, event: Event) -> bool:
         if self._wall_clock:
             return False
-        return event.time >= self.next_close and (not self._paced or (isinstance(event, Tick) and event.wall))
+        return event.time >= self.next_close and (not self._follows_wall or (isinstance(event, Tick) and event.wall))
 
     def take(self, event: Event) -> None:
-        if type(event) is Tick and (event.wall or self._wall_clock or self._paced):
+        if type(event) is Tick and (event.wall or self._wall_clock or self._follows_wall):
             if event.wall and not self._wall_clock:
-                self._paced = True
+                self._follows_wall = True
                 self._follow_wall(event.time)
-        elif event.time < self.next_close and not self.suspects:
+        elif event.time < self.next_close and not self.far_future_events:
             self._handle(event)
-        elif self.clock is not None and (self._wall_clock or self._paced):
+        elif self.clock is not None and (self._wall_clock or self._follows_wall):
             self._await_wall(event)
         elif self._wall_clock:
-            self.suspects.append(event)
+            self.far_future_events.append(event)
         elif event.time <= self.next_close + self._max_jump:
             self._settle(-math.inf)
             self._accept(event)
-        elif not self.suspects or (_party(event) == _party(self.suspects[0]) and len(self.suspects) < MOST_SUSPECTS):
-            self.suspects.append(event)
+        elif not self.far_future_events or (
+            _party(event) == _party(self.far_future_events[0]) and len(self.far_future_events) < MOST_FAR_FUTURE_EVENTS
+        ):
+            self.far_future_events.append(event)
         else:
-            believed = min(event.time, max(suspect.time for suspect in self.suspects))
+            believed = min(event.time, max(far_event.time for far_event in self.far_future_events))
             self._settle(self._after(believed) + self._max_jump, start=believed)
             self.take(event)
 
@@ -91,12 +93,16 @@ class Timeline:
         if self._wall_clock:
             self._follow_wall(now)
             return
-        while self.suspects and self.suspects[0].time < self._after(now):
-            self._accept(self.suspects.pop(0))
+        while self.far_future_events and self.far_future_events[0].time < self._after(now):
+            self._accept(self.far_future_events.pop(0))
         self._run_until(now)
 
     def quiet(self) -> None:
-        if self.suspects and not self._wall_clock and (self.clock is None or isinstance(self.suspects[-1], Tick)):
+        if (
+            self.far_future_events
+            and not self._wall_clock
+            and (self.clock is None or isinstance(self.far_future_events[-1], Tick))
+        ):
             self.believe_all()
 
     def believe_all(self) -> None:
@@ -115,16 +121,16 @@ class Timeline:
         self._run_until(self.next_due())
 
     def _settle(self, horizon: float, start: float | None = None) -> None:
-        """Believe the suspects up to `horizon`; the others are strays."""
-        suspects, self.suspects = self.suspects, []
-        believed = [suspect for suspect in suspects if suspect.time <= horizon]
+        """Believe the far-future events up to `horizon`; the others are strays."""
+        far_future_events, self.far_future_events = self.far_future_events, []
+        believed = [far_event for far_event in far_future_events if far_event.time <= horizon]
         if self.clock is None and start is not None:
-            self._run_until(min([start, *(suspect.time for suspect in believed)]))
-        for suspect in believed:
-            self._accept(suspect)
-        for suspect in suspects:
-            if suspect.time > horizon:
-                self._put_off(suspect)
+            self._run_until(min([start, *(far_event.time for far_event in believed)]))
+        for far_event in believed:
+            self._accept(far_event)
+        for far_event in far_future_events:
+            if far_event.time > horizon:
+                self._put_off(far_event)
 
     def _accept(self, event: Event) -> None:
         self._run_until(event.time)
@@ -187,7 +193,7 @@ class Timeline:
             while self.deferred and self.deferred[0].time < closes:
                 self._catch_up(self.deferred.pop(0))
             self._close(closes)
-            self.suspects += [event for event in self.deferred if not _is_trip(event)]
+            self.far_future_events += [event for event in self.deferred if not _is_trip(event)]
             self.deferred = [event for event in self.deferred if _is_trip(event)]
         self._settle(-math.inf)
 

@@ -1,4 +1,4 @@
-"""Carries out what the timeline decides: hands each event to its handler, and closes windows."""
+"""Carries out what the clock decides: hands each event to its handler, and closes windows."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from stream_dera.engine.handlers.riders import RiderEvents
 from stream_dera.engine.state.history import SeenIds
 from stream_dera.engine.state.market import Market
 from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.window.closing import Matcher
+from stream_dera.engine.window.closing import WindowCloser
 from stream_dera.model.events import DriverLocation, Event
 from stream_dera.travel.interface import Travel
 
@@ -17,7 +17,7 @@ from stream_dera.travel.interface import Travel
 class Dispatch:
     def __init__(self, market: Market, seen: SeenIds, travel: Travel, time_limit: float | None) -> None:
         self.motion = Motion(market, travel)
-        self.matcher = Matcher(market, self.motion, travel)
+        self.closer = WindowCloser(market, self.motion, travel)
         self._market, self._outbox, self._seen, self._time_limit = market, market.outbox, seen, time_limit
         self._window_ms = round(market.settings.window * 1000)
         riders, drivers = RiderEvents(market, self.motion), DriverEvents(market, self.motion)
@@ -44,10 +44,10 @@ class Dispatch:
             handler(event, time)
 
     def next_due(self) -> float:
-        return self.matcher.next_due()
+        return self.closer.next_due()
 
     def close(self, now: float, next_close: float) -> None:
-        self.matcher.close(now, next_close, self._time_limit)
+        self.closer.close(now, next_close, self._time_limit)
         self._seen.forget(now)
         self._market.history.forget(now)
 
@@ -57,5 +57,5 @@ class Dispatch:
     def resume(self, now: float) -> None:
         """Nobody was listening, so no driver was silent."""
         for driver in self._market.drivers.values():
-            driver.heard, driver.overdue_since = max(driver.heard, now), math.inf
-        self._market.touched.update(self._market.drivers)
+            driver.last_heard, driver.overdue_since = max(driver.last_heard, now), math.inf
+        self._market.changed_drivers.update(self._market.drivers)

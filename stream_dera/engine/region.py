@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Self
 
-from stream_dera.engine.clock import Timeline
+from stream_dera.engine.clock import RegionClock
 from stream_dera.engine.dispatch import Dispatch
 from stream_dera.engine.results import Step
 from stream_dera.engine.snapshot import CORE, Core, State, StoredPopulation, read_parts, write_parts
@@ -31,13 +31,13 @@ class Region:
     ) -> None:
         """`time_limit` caps each close, in real seconds. With `wall_clock`, only `advance` moves the clock."""
         self.name, self.settings = name, settings.for_region(name)
-        core, id_pages, past_hours = _state or State(Core(name), [], [])
+        core, id_pages, past_hours = _state or State(Core(region=name), id_pages=[], past_hours=[])
         self._market = Market(name, self.settings, History(core.newest_hours + past_hours), core.market)
         self._seen = SeenIds(self.settings.remember_ids, id_pages, core.newest_ids)
         self._dispatch = Dispatch(self._market, self._seen, travel, time_limit)
-        self._dispatch.matcher.population = core.population.load() if core.population else None
-        self._dispatch.matcher.provisional = core.provisional
-        self._timeline = Timeline(self.settings, self._dispatch, core.timeline, wall_clock=wall_clock)
+        self._dispatch.closer.population = core.population.load() if core.population else None
+        self._dispatch.closer.provisional = core.provisional
+        self._clock = RegionClock(self.settings, self._dispatch, core.clock, wall_clock=wall_clock)
         self._outbox = self._market.outbox
         self._written: dict[str, bytes] = {}
 
@@ -64,25 +64,25 @@ class Region:
     @property
     def clock(self) -> float | None:
         """None until a time has been believed."""
-        return self._timeline.clock
+        return self._clock.clock
 
     @property
     def next_close(self) -> float | None:
-        return None if self._timeline.clock is None else self._timeline.next_close
+        return None if self._clock.clock is None else self._clock.next_close
 
     @property
     def next_due(self) -> float:
         """The next close that could decide something; infinite if there is none."""
-        return self._timeline.next_due()
+        return self._clock.next_due()
 
     @property
     def is_empty(self) -> bool:
         """It has no driver, rider or held event, though it may still remember ids."""
-        return not (self._market.drivers or self._market.rides or self._timeline.suspects or self._timeline.deferred)
+        return not (self._market.drivers or self._market.rides or self._clock.far_future_events or self._clock.deferred)
 
     def will_solve(self, event: Event) -> bool:
         """If not, `apply` closes no window and does not ask the router."""
-        return self._timeline.may_close(event)
+        return self._clock.may_close(event)
 
     def apply(self, event: Event) -> Step:
         """Close the windows that are due before the event, then take it in. A refused event changes nothing."""
@@ -93,37 +93,37 @@ class Region:
                 return self._outbox.take()
             self._check_room(event)
         step.events = 1
-        self._timeline.take(event)
+        self._clock.take(event)
         return self._outbox.take()
 
     def advance(self, now: float) -> Step:
         """Close the windows that are due by this time, which is believed."""
-        self._timeline.advance(now)
+        self._clock.advance(now)
         return self._outbox.take()
 
     def quiet(self) -> Step:
         """No event is coming for now. A held tick is believed, and so is a region's first event."""
-        self._timeline.quiet()
+        self._clock.quiet()
         return self._outbox.take()
 
     def finish(self) -> Step:
         """The end of a log: run until every request is answered, then follow all plans out for the totals."""
-        market, timeline = self._market, self._timeline
-        timeline.believe_all()
-        while market.waiting or market.touched or timeline.deferred:
-            timeline.run_to_next_due()
-        if market.drivers and timeline.clock is not None:
+        market, clock = self._market, self._clock
+        clock.believe_all()
+        while market.waiting or market.changed_drivers or clock.deferred:
+            clock.run_to_next_due()
+        if market.drivers and clock.clock is not None:
             began = time.perf_counter()
             self._dispatch.motion.play_out()
-            self._dispatch.matcher.report(timeline.clock, None, began)
+            self._dispatch.closer.report(clock.clock, None, began)
         return self._outbox.take()
 
     def snapshot(self) -> dict[str, bytes]:
         """The whole state. Parts other than `core` never change; they only come and go."""
-        matcher, hours = self._dispatch.matcher, self._market.history.hours
-        population = StoredPopulation.of(matcher.population) if matcher.population else None
-        carried = population, matcher.provisional, self._seen.newest_page(), hours[:1]
-        core = Core(self.name, self._timeline.state(), self._market.state(), *carried)
+        closer, hours = self._dispatch.closer, self._market.history.hours
+        population = StoredPopulation.of(closer.population) if closer.population else None
+        carried = population, closer.provisional, self._seen.newest_page(), hours[:1]
+        core = Core(self.name, self._clock.state(), self._market.state(), *carried)
         parts = write_parts(State(core, self._seen.pages, hours[1:]), self._written)
         self._written = {name: raw for name, raw in parts.items() if name != CORE}
         return parts
@@ -140,11 +140,11 @@ class Region:
             refusal = "driver_id", settings.region_drivers, "drivers"
         else:
             return
-        if is_full and not self._timeline.may_close(event):
+        if is_full and not self._clock.may_close(event):
             field, limit, kind = refusal
             raise EventError(f"{field}: the region is at its limit of {limit:,} {kind} (--region-{kind})")
 
     def _held_needs(self) -> Iterator[str]:
-        for event in self._timeline.suspects + self._timeline.deferred:
+        for event in self._clock.far_future_events + self._clock.deferred:
             if isinstance(event, RideRequest):
                 yield from event.needs

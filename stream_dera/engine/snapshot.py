@@ -12,8 +12,8 @@ import msgspec
 import numpy as np
 from msgspec import Struct, field
 
-from stream_dera.engine.clock import TimelineState
-from stream_dera.engine.state.history import Hour, IdPage
+from stream_dera.engine.clock import ClockState
+from stream_dera.engine.state.history import HistoryHour, IdPage
 from stream_dera.engine.state.market import MarketState
 from stream_dera.model.errors import StateError
 from stream_dera.solver.problem import Population
@@ -43,14 +43,14 @@ class StoredPopulation(Struct):
         return Population(riders, drivers, choices)
 
 
-class Core(Struct):
+class Core(Struct, rename={"clock": "timeline"}):
     region: str
-    timeline: TimelineState = field(default_factory=TimelineState)
+    clock: ClockState = field(default_factory=ClockState)
     market: MarketState = field(default_factory=MarketState)
     population: StoredPopulation | None = None
     provisional: int = 0
     newest_ids: IdPage = field(default_factory=IdPage)
-    newest_hours: list[Hour] = field(default_factory=list)
+    newest_hours: list[HistoryHour] = field(default_factory=list)
     id_parts: list[str] = field(default_factory=list)
     hour_parts: list[str] = field(default_factory=list)
 
@@ -58,7 +58,7 @@ class Core(Struct):
 class State(NamedTuple):
     core: Core
     id_pages: list[IdPage]
-    past_hours: list[Hour]
+    past_hours: list[HistoryHour]
 
 
 def write_parts(state: State, written: Mapping[str, bytes]) -> dict[str, bytes]:
@@ -75,7 +75,7 @@ def read_parts(region: str, parts: Mapping[str, bytes]) -> State:
     if core.region != region:
         raise StateError(f"state of region {region!r}: it belongs to region {core.region!r}")
     pages = [_open(region, parts, name, IdPage) for name in core.id_parts]
-    return State(core, pages, [_open(region, parts, name, Hour) for name in core.hour_parts])
+    return State(core, pages, [_open(region, parts, name, HistoryHour) for name in core.hour_parts])
 
 
 def _seal(part: Struct) -> bytes:

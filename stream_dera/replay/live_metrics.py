@@ -5,7 +5,7 @@ from stream_dera.metrics.recorder import Metrics
 from stream_dera.model.records import DeadLetter
 
 
-class Watch:
+class LiveMetrics:
     def __init__(self) -> None:
         self.metrics = Metrics()
         self.ready = False

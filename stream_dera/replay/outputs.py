@@ -15,7 +15,7 @@ from stream_dera.summary.figures import SUMMARY_VERSION, Report, Run
 DEAD_LETTERS_SHOWN = 3
 
 
-class Paths(NamedTuple):
+class OutputPaths(NamedTuple):
     records: Path | None = None
     dead_letters: Path | None = None
     summary: Path | None = None
@@ -26,7 +26,7 @@ class Paths(NamedTuple):
         return any(map(is_stdout, self))
 
 
-class Files:
+class Outputs:
     """Listens to a run. What has no file is not written."""
 
     def __init__(self, *files: BinaryIO | None) -> None:
@@ -59,12 +59,12 @@ class Files:
 
 
 @contextmanager
-def open_files(paths: Paths, inputs: Iterable[Path | None] = ()) -> Iterator[Files]:
+def open_outputs(paths: OutputPaths, inputs: Iterable[Path | None] = ()) -> Iterator[Outputs]:
     """All are opened before the work starts, and none takes its name before all are written."""
     check_outputs(inputs, paths)
     with ExitStack() as stack:
         files = [stack.enter_context(atomic_output(path)) if path else None for path in paths]
-        yield Files(*files)
+        yield Outputs(*files)
         for file in filter(None, files):
             file.flush()
 

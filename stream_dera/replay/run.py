@@ -12,7 +12,7 @@ from stream_dera.model.events import Event
 from stream_dera.model.records import DeadLetter
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
 from stream_dera.solver.precompile import compile_kernels
-from stream_dera.summary.collector import Tally
+from stream_dera.summary.collector import SummaryCollector
 from stream_dera.summary.figures import Run
 from stream_dera.travel.choose import travel_for
 from stream_dera.travel.interface import Travel
@@ -29,8 +29,8 @@ class Listener(Protocol):
 def replay(entries: Entries, settings: Settings, *listeners: Listener, label: str = "") -> Run:
     """Each region keeps its own clock, and at the end runs on until every request is answered."""
     compile_kernels()
-    tally, regions = Tally(settings), _Regions(settings)
-    audience = _Audience(tally, listeners)
+    collector, regions = SummaryCollector(settings), _Regions(settings)
+    audience = _Audience(collector, listeners)
     for entry in entries:
         if isinstance(entry, DeadLetter):
             audience.on_dead_letter(entry)
@@ -40,18 +40,18 @@ def replay(entries: Entries, settings: Settings, *listeners: Listener, label: st
         except EventError as error:
             audience.on_dead_letter(entry.refused(error))
         else:
-            tally.add_event(entry.event, repeated=step.repeated > 0)
+            collector.add_event(entry.event, repeated=step.repeated > 0)
             audience.on_step(entry.event.region, step)
     for name, region in regions.by_name.items():
         audience.on_step(name, region.finish())
-    return tally.run(label)
+    return collector.run(label)
 
 
 def solve(entries: Entries, settings: Settings, *listeners: Listener, time_limit: float | None = None) -> Run:
     """The whole log as the paper's one-shot problem."""
     compile_kernels()
-    tally = Tally(settings)
-    audience = _Audience(tally, listeners)
+    collector = SummaryCollector(settings)
+    audience = _Audience(collector, listeners)
     taken: dict[int, Entry] = {}
     for entry in entries:
         if isinstance(entry, DeadLetter):
@@ -66,11 +66,11 @@ def solve(entries: Entries, settings: Settings, *listeners: Listener, time_limit
     batch = solve_batch(events, settings, _travel, time_limit=time_limit, on_refused=refuse)
     seen: set[tuple[str, str]] = set()
     for event, _, _ in taken.values():
-        tally.add_event(event, repeated=(event.region, event.id) in seen)
+        collector.add_event(event, repeated=(event.region, event.id) in seen)
         seen.add((event.region, event.id))
     for name, step in batch.steps.items():
         audience.on_step(name, step)
-    run = tally.run("")
+    run = collector.run("")
     used = {name: value for name, value in run.settings.items() if name not in WINDOW_FIELDS}
     return replace(run, settings=used, summary=replace(run.summary, solve_seconds=round(batch.solve_seconds, 4)))
 
@@ -96,15 +96,15 @@ class _Regions:
 
 
 class _Audience:
-    def __init__(self, tally: Tally, listeners: tuple[Listener, ...]) -> None:
-        self._tally, self._listeners = tally, listeners
+    def __init__(self, collector: SummaryCollector, listeners: tuple[Listener, ...]) -> None:
+        self._collector, self._listeners = collector, listeners
 
     def on_step(self, region: str, step: Step) -> None:
-        self._tally.add_step(region, step)
+        self._collector.add_step(region, step)
         for listener in self._listeners:
             listener.on_step(region, step)
 
     def on_dead_letter(self, letter: DeadLetter) -> None:
-        self._tally.add_dead_letter(letter)
+        self._collector.add_dead_letter(letter)
         for listener in self._listeners:
             listener.on_dead_letter(letter)

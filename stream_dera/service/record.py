@@ -14,7 +14,7 @@ from stream_dera.model.events import RECORDING_VERSION, Tick, dump_event, parse_
 from stream_dera.service.errors import BrokerError, explained
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.kafka.topics import common_count, partition_counts
-from stream_dera.service.partition.topic_merge import Arrival, Merge
+from stream_dera.service.partition.topic_merge import Arrival, TopicMerge
 from stream_dera.service.settings import Group
 from stream_dera.service.stored.trace import Reading, Run, Trace, load_trace
 
@@ -170,7 +170,7 @@ class _Weave:
 
 
 async def _in_time_order(streams: list[AsyncIterator[Arrival]]) -> AsyncIterator[Arrival]:
-    merge, unread = Merge(len(streams), 0, 0), [True] * len(streams)
+    merge, unread = TopicMerge(len(streams), 0, 0), [True] * len(streams)
     while any(unread):
         for number, stream in enumerate(streams):
             while unread[number] and len(merge.queues[number]) < 200:

@@ -20,9 +20,9 @@ from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.kafka.membership import Membership
 from stream_dera.service.kafka.topics import prepare_topics, service_topics
 from stream_dera.service.partition.lifecycle import Partition
-from stream_dera.service.partition.worker_context import Context
+from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.settings import Service
-from stream_dera.service.stored.region_claims import Homes
+from stream_dera.service.stored.region_claims import RegionClaims
 from stream_dera.solver.precompile import compile_kernels, is_compiled
 
 log = structlog.get_logger()
@@ -46,8 +46,8 @@ async def serve(service: Service, settings: Settings, threads: Executor) -> None
 class Worker:
     def __init__(self, service: Service, settings: Settings, threads: Executor) -> None:
         clients = Clients(service)
-        homes = Homes(clients, service.regions_topic)
-        self._context = Context(service, settings, clients, Metrics(service.metric_regions), homes, threads)
+        claims = RegionClaims(clients, service.regions_topic)
+        self._context = WorkerContext(service, settings, clients, Metrics(service.metric_regions), claims, threads)
         self._membership = Membership(clients, service, self._on_assigned)
         self._partitions: dict[int, Partition] = {}
         self._assigned: set[int] = set()

@@ -16,7 +16,7 @@ from stream_dera.solver.routes.individual import empty_population, member_of, ra
 from stream_dera.solver.routes.insertion import initialise_greedily, insert_in_turn
 from stream_dera.solver.routes.road_candidates import LEADS_PER_RIDER, move_to_roads
 from stream_dera.solver.runtime.threads import usable_cores
-from stream_dera.solver.runtime.time_limit import Clock
+from stream_dera.solver.runtime.time_limit import TimeLimit
 from stream_dera.travel.interface import Travel
 
 POPULATION_SIZES = {
@@ -51,7 +51,7 @@ class Search:
         one_shot: bool = False,
     ) -> Solution:
         """Without a population the start is cold. A one-shot search gets more work, or all of a time limit."""
-        clock, space = Clock(time_limit), workspace(self._seed, round(problem.now * 1000))
+        clock, space = TimeLimit(time_limit), workspace(self._seed, round(problem.now * 1000))
         instance = self.list_candidates(problem, travel, population, space, clock, one_shot)
         riders = waiting_riders(instance)
         takeable = (riders["options"] > 0) | (riders["all_tried"] == 0)
@@ -86,7 +86,7 @@ class Search:
         return Solution(routes_of(instance, space, member_of(individuals, order[0])), carry, report)
 
     def list_candidates(
-        self, problem: Problem, travel: Travel, carried: Population | None, space: Row, clock: Clock, one_shot: bool
+        self, problem: Problem, travel: Travel, carried: Population | None, space: Row, clock: TimeLimit, one_shot: bool
     ) -> Instance:
         waiting = int(np.count_nonzero(problem.riders["driver"] == NOBODY))
         if carried is None:
@@ -121,7 +121,7 @@ class Search:
         if self._solver == "first-come" or instance.rules["halt"]:
             insert_in_turn(instance, space, first, np.arange(len(first.driver_of), dtype=np.int32))
 
-    def _budget(self, changed: int, shortfall: int, clock: Clock, one_shot: bool) -> Iterator[budget.Stretch]:
+    def _budget(self, changed: int, shortfall: int, clock: TimeLimit, one_shot: bool) -> Iterator[budget.Stretch]:
         if not one_shot:
             return budget.by_work(changed, self._effort * budget.need(shortfall, changed), one_shot)
         if clock.limit < np.inf:

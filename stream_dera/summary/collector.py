@@ -9,17 +9,22 @@ from stream_dera.model.records import DeadLetter, Plan, Released
 from stream_dera.model.settings import Settings
 from stream_dera.summary.figures import Period, Run, Summary
 from stream_dera.summary.map_sample import MapSample
-from stream_dera.summary.statistics import Spread, Timeline, Totals, ratio
+from stream_dera.summary.statistics import Percentiles, Totals, TotalsByPeriod, ratio
 
 MOST_CAUSES = 50
 OTHER_CAUSES = "other causes"
 
 
-class Tally:
+class SummaryCollector:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._timeline, self._map = Timeline(), MapSample(settings.seed)
-        self._waits, self._detours, self._answers, self._solves = Spread(), Spread(), Spread(), Spread()
+        self._by_period, self._map = TotalsByPeriod(), MapSample(settings.seed)
+        self._waits, self._detours, self._answers, self._solves = (
+            Percentiles(),
+            Percentiles(),
+            Percentiles(),
+            Percentiles(),
+        )
         self._regions: set[str] = set()
         self._reasons: Counter[str] = Counter()
         self._causes: Counter[str] = Counter()
@@ -55,12 +60,12 @@ class Tally:
             self._map.add_rider(region, miss)
 
     def run(self, label: str) -> Run:
-        periods = [_period(start, totals) for start, totals in self._timeline.periods()]
+        periods = [_period(start, totals) for start, totals in self._by_period.periods()]
         return Run(
             label=label,
             settings=_shown(self._settings),
             summary=self._summary(),
-            period_seconds=self._timeline.period_seconds,
+            period_seconds=self._by_period.period_seconds,
             periods=periods,
             riders=self._map.riders(),
             routes=self._map.routes(),
@@ -68,7 +73,7 @@ class Tally:
         )
 
     def _add_window(self, window: WindowResult) -> None:
-        totals = self._timeline.at(window.time)
+        totals = self._by_period.at(window.time)
         totals.windows += 1
         totals.waiting_riders += window.waiting_riders
         totals.free_drivers += window.free_drivers
@@ -84,7 +89,7 @@ class Tally:
             self._solves.add(window.solve_seconds)
 
     def _add_trip(self, trip: Trip) -> None:
-        totals = self._timeline.at(trip.requested)
+        totals = self._by_period.at(trip.requested)
         totals.riders += 1
         totals.served += 1
         totals.qos += trip.seats - trip.over_tolerance
@@ -95,20 +100,20 @@ class Tally:
         totals.detour_s += trip.detour_seconds
         totals.answer_s += trip.answer_seconds
         # Beside the kilometres that were driven instead, not in the period of the request.
-        self._timeline.at(trip.time).alone_km += trip.direct_km
+        self._by_period.at(trip.time).alone_km += trip.direct_km
         self._waits.add(trip.wait_seconds)
         self._detours.add(trip.detour_seconds)
         self._answers.add(trip.answer_seconds)
 
     def _add_miss(self, miss: Miss) -> None:
-        totals = self._timeline.at(miss.requested)
+        totals = self._by_period.at(miss.requested)
         totals.riders += 1
         totals.qos_upper += miss.seats
         totals.qos_bound += miss.seats if miss.reason == "no_driver" else 0
         self._reasons[miss.reason] += 1
 
     def _summary(self) -> Summary:
-        whole = self._timeline.whole()
+        whole = self._by_period.whole()
         return Summary(
             **_figures(whole),
             events=self._events,

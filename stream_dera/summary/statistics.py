@@ -13,7 +13,7 @@ def ratio(part: float, whole: float, digits: int) -> float | None:
     return round(part / whole, digits) if whole else None
 
 
-class Spread:
+class Percentiles:
     """Percentiles from buckets that are each 1% wider than the one before."""
 
     GROWTH = 1.01
@@ -65,7 +65,7 @@ class Totals:
         self.max_solve_seconds = longest
 
 
-class Timeline:
+class TotalsByPeriod:
     """Totals for each period. Periods are merged into longer ones whenever there are too many."""
 
     def __init__(self) -> None:

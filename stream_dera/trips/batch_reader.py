@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stream_dera.model import limits
-from stream_dera.trips.cells.request_times import DAY_S, FIRST_EPOCH, LAST_MOMENT, Clock, steady_offset
+from stream_dera.trips.cells.request_times import DAY_S, FIRST_EPOCH, LAST_MOMENT, RequestTimes, steady_offset
 from stream_dera.trips.row_reader import AXES, LONGEST_ID, Trip
 from stream_dera.trips.table import Row
 
@@ -46,7 +46,7 @@ class TripBatch:
         self.seats[index], self.ids[index] = trip[5:]
 
 
-def read_plain_rows(rows: Sequence[Row], columns: Mapping[str, int], clock: Clock) -> TripBatch:
+def read_plain_rows(rows: Sequence[Row], columns: Mapping[str, int], clock: RequestTimes) -> TripBatch:
     count = len(rows)
     batch = TripBatch(
         np.zeros(count, np.bool_),
@@ -102,7 +102,7 @@ def _scalar(text: str) -> Any:
     return pa.scalar(text, pa.string())
 
 
-def _seconds(times: Any, dates: Any | None, clock: Clock) -> tuple[Floats, NDArray[np.bool_]]:
+def _seconds(times: Any, dates: Any | None, clock: RequestTimes) -> tuple[Floats, NDArray[np.bool_]]:
     """Epoch seconds or NaN, and which of them were written without a zone."""
     moments = times if dates is None else pc.binary_join_element_wise(dates, times, _scalar(" "))
     date, *numbers, half, utc = (part.fill_null(_scalar("")) for part in pc.extract_regex(moments, _MOMENT).flatten())
@@ -121,7 +121,7 @@ def _seconds(times: Any, dates: Any | None, clock: Clock) -> tuple[Floats, NDArr
     return local, is_local
 
 
-def _days(dates: Any, clock: Clock) -> Floats:
+def _days(dates: Any, clock: RequestTimes) -> Floats:
     """Since 1970. A batch has few different dates, so each is read as a single one would be."""
     coded = dates.dictionary_encode()
     days = np.full(len(coded.dictionary), np.nan)

@@ -9,7 +9,7 @@ from stream_dera.trips.sorting import REPEATED_ID
 _WITHOUT_COLUMN = {"seats": "(none: one seat each)", "id": "(none: rows are numbered)"}
 
 
-def account_of(trips: Trips) -> Iterator[str]:
+def describe_import(trips: Trips) -> Iterator[str]:
     """Lines of plain text, which can hold whatever the table's header does."""
     table, columns = trips.table, trips.layout.columns
     header = f", header on {table.unit} {table.header.row.number}" if table.header.row else ""

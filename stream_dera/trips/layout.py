@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC
 
 from stream_dera.model.errors import InputError
-from stream_dera.trips.cells.request_times import Clock, date_orders, settle_order, shape_of, zone_named
+from stream_dera.trips.cells.request_times import RequestTimes, date_orders, settle_order, shape_of, zone_named
 from stream_dera.trips.column_choice import choose_columns
 from stream_dera.trips.column_names import senses
 from stream_dera.trips.options import TableOptions
@@ -17,7 +17,7 @@ SAMPLE_ROWS = 1000
 @dataclass(frozen=True)
 class Layout:
     columns: dict[str, int]
-    clock: Clock
+    clock: RequestTimes
 
 
 def find_layout(table: Table, name: str, options: TableOptions) -> Layout:
@@ -36,4 +36,6 @@ def find_layout(table: Table, name: str, options: TableOptions) -> Layout:
             order = settle_order(((row.number, row.cells[at]) for row in rows if not row.fault), f"{name} {table.unit}")
     if "utc" in senses(table.header.names[columns["time"]]):
         zone = UTC
-    return Layout(columns, Clock(zone, order, options.repeated_hour, day_numbers=shape_of(dates) == "day number"))
+    return Layout(
+        columns, RequestTimes(zone, order, options.repeated_hour, day_numbers=shape_of(dates) == "day number")
+    )

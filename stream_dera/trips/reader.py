@@ -26,7 +26,7 @@ from stream_dera.trips.formats.parquet import Parquet
 from stream_dera.trips.layout import find_layout
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.row_reader import TripReader
-from stream_dera.trips.sorting import REPEATED_ID, Store
+from stream_dera.trips.sorting import REPEATED_ID, TripSorter
 from stream_dera.trips.table import Table, UnusableError, shown
 
 DUTY_AFTER_LAST_REQUEST_S = 86_400
@@ -44,7 +44,7 @@ class Trips:
         self.causes = Counter[str]()
         """How many rows are dead letters for each cause."""
         self.ids_assumed_western = 0
-        self._store = Store(folder, table.unit, has_ids="id" in self.layout.columns)
+        self._store = TripSorter(folder, table.unit, has_ids="id" in self.layout.columns)
         self._fill(on_progress)
         if repeats := self._store.sort():
             self.causes[REPEATED_ID] = repeats

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from stream_dera.model import limits
 from stream_dera.trips.cells.numbers import degrees, is_empty, number, point, trimmed
-from stream_dera.trips.cells.request_times import Clock
+from stream_dera.trips.cells.request_times import RequestTimes
 from stream_dera.trips.column_names import squashed
 from stream_dera.trips.table import Row, UnusableError, shown
 
@@ -20,7 +20,7 @@ LIKELY_TRIP_DEGREES = 2
 
 
 class TripReader:
-    def __init__(self, names: Sequence[str], columns: Mapping[str, int], clock: Clock) -> None:
+    def __init__(self, names: Sequence[str], columns: Mapping[str, int], clock: RequestTimes) -> None:
         self._names, self._columns, self._clock = names, columns, clock
         self._time, self._date = columns["time"], columns.get("date")
         self._seats, self._id = columns.get("seats"), columns.get("id")

@@ -39,7 +39,7 @@ _TRIPS = pa.schema(
 _UNUSABLE = pa.schema([*_PLACE, ("cause", pa.string())])
 
 
-class Store:
+class TripSorter:
     """Fill it inside `with`, then call `sort`, then read it any number of times."""
 
     def __init__(self, folder: Path, unit: str, *, has_ids: bool) -> None:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 
-class Ledger:
+class RecordRules:
     def __init__(self, seats, parties, settings):
         """`seats` is the most that each driver ever offers, and `parties` the size of each rider's party."""
         self._seats, self._parties, self._settings = seats, parties, settings

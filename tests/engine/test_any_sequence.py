@@ -6,7 +6,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 
 from stream_dera.engine.results import Step
 from stream_dera.model.records import dump_record
-from tests.engine.record_rules import Ledger
+from tests.engine.record_rules import RecordRules
 from tests.engine.running import Run
 from tests.support import events
 
@@ -47,7 +47,7 @@ class AnySequence(RuleBasedStateMachine):
     )
     def begin(self, wall_clock, own, fleet, first_trips):
         self.steady, self.restarted = (Run(wall_clock=wall_clock, effort=0.1, **own) for _ in range(2))
-        self.ledger = Ledger(SEATS, PARTIES, self.steady.settings)
+        self.rules = RecordRules(SEATS, PARTIES, self.steady.settings)
         self.now, self.sent, self.all = 0, [], Step()
         self.both(lambda run: run.until(0))
         for (driver_id, seats), origin in zip(SEATS.items(), fleet, strict=False):
@@ -63,13 +63,13 @@ class AnySequence(RuleBasedStateMachine):
             steps.append(act(run).step)
         assert [dump_record(r) for r in steps[0].records] == [dump_record(r) for r in steps[1].records]
         assert steps[0].trips == steps[1].trips
-        self.ledger.read(steps[0])
+        self.rules.read(steps[0])
         self.all.extend(steps[0])
 
     def send(self, event):
         self.sent.append(event)
         if event.type == "ride_request":
-            self.ledger.requests.append(event)
+            self.rules.requests.append(event)
         self.both(lambda run: run.send(event))
 
     def stamp(self, pause, skew):
@@ -81,7 +81,7 @@ class AnySequence(RuleBasedStateMachine):
         return self.now + (0 if follows_stray else min(skew, 20_000))
 
     def promised(self, index):
-        matches = list(self.ledger.promised.values())
+        matches = list(self.rules.promised.values())
         return matches[index % len(matches)]
 
     @rule(who=drivers, origin=places, to=st.none() | places, fewer=st.booleans(), features=wishes, skew=skews,
@@ -106,13 +106,13 @@ class AnySequence(RuleBasedStateMachine):
     def about_any_rider(self, kind, who, pause, skew):
         self.send(kind(who, at=self.stamp(pause, skew)))
 
-    @precondition(lambda self: self.ledger.promised)
+    @precondition(lambda self: self.rules.promised)
     @rule(kind=st.sampled_from(["pickup", "dropoff", "decline", "ride_cancel"]), index=st.integers(0, 5), skew=skews)
     def about_a_promise(self, kind, index, skew):
         match = self.promised(index)
         self.send(events.event(kind, self.stamp(4, skew), rider_id=match.rider_id, driver_id=match.driver_id))
 
-    @precondition(lambda self: self.ledger.promised)
+    @precondition(lambda self: self.rules.promised)
     @rule(index=st.integers(0, 5), waits=maybe(10, 900), needs=wishes)
     def change_limits(self, index, waits, needs):
         match, at = self.promised(index), self.stamp(1, 0)
@@ -155,9 +155,9 @@ class AnySequence(RuleBasedStateMachine):
             return
         self.restarted.restart()
         self.both(Run.finish)
-        assert not self.ledger.promised
+        assert not self.rules.promised
         assert self.all.requests == len(self.all.trips) + len(self.all.misses)
-        assert all(self.ledger.last[asked.rider_id].type != "released" for asked in self.ledger.requests)
+        assert all(self.rules.last[asked.rider_id].type != "released" for asked in self.rules.requests)
         assert self.steady.region.is_empty
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from stream_dera.solver.instance import workspace
 from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, Problem
-from stream_dera.solver.runtime.time_limit import Clock
+from stream_dera.solver.runtime.time_limit import TimeLimit
 from stream_dera.solver.search import Search
 from stream_dera.travel.interface import Legs
 from stream_dera.travel.straight import EARTH_KM, StraightLine
@@ -118,4 +118,4 @@ def solve(given, solver="dera", travel=MINUTE_A_KM, **options):
 
 
 def instance_of(given, solver="dera"):
-    return Search(solver).list_candidates(given, MINUTE_A_KM, None, workspace(0), Clock(None), one_shot=False)
+    return Search(solver).list_candidates(given, MINUTE_A_KM, None, workspace(0), TimeLimit(None), one_shot=False)

@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 
 from stream_dera.model.records import Plan, Start, Stop
 from stream_dera.summary.map_sample import MOST_STOPS, MapSample, Sample
-from stream_dera.summary.statistics import MOST_PERIODS, Spread, Timeline
+from stream_dera.summary.statistics import MOST_PERIODS, Percentiles, TotalsByPeriod
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)
 @given(st.lists(st.floats(0, 1e6), min_size=1), st.integers(1, 100))
 def test_a_percentile_is_within_a_hundredth_of_the_exact_one(values, percent):
-    spread = Spread()
+    spread = Percentiles()
     for value in values:
         spread.add(value)
     exact = sorted(values)[math.ceil(len(values) * percent / 100) - 1]
@@ -20,7 +20,7 @@ def test_a_percentile_is_within_a_hundredth_of_the_exact_one(values, percent):
 
 
 def test_a_week_fits_few_periods_and_loses_nothing():
-    timeline = Timeline()
+    timeline = TotalsByPeriod()
     for time in range(0, 7 * 86_400, 100):
         totals = timeline.at(time)
         totals.riders += 1

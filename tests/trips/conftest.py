@@ -6,7 +6,7 @@ import pytest
 
 from stream_dera.model.events import parse_event
 from stream_dera.model.records import DeadLetter
-from stream_dera.trips.import_summary import account_of
+from stream_dera.trips.import_summary import describe_import
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.reader import open_table
 
@@ -40,7 +40,7 @@ def load(tmp_path_factory):
             lines = [line for _, line in trips.events(fleet, seed)]
             events = [orjson.loads(line) for line in lines]
             dead = list(trips.dead_letters())
-            imported = Imported(events[:fleet], events[fleet:], dead, trips.rows, "\n".join(account_of(trips)))
+            imported = Imported(events[:fleet], events[fleet:], dead, trips.rows, "\n".join(describe_import(trips)))
             assert (trips.requests, trips.causes.total()) == (len(imported.requests), len(dead))
         parsed = [parse_event(line) for line in lines]
         assert [event.time for event in parsed] == sorted(event.time for event in parsed)

@@ -15,7 +15,7 @@ import pytest
 from click.testing import CliRunner
 
 from stream_dera.cli import main
-from stream_dera.trips.sorting import Store
+from stream_dera.trips.sorting import TripSorter
 
 HEADER = "trip_id,pickup_time,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon\n"
 GOOD = "a,2024-03-13 08:05,40.75,-73.99,40.78,-73.96\n"
@@ -125,7 +125,7 @@ def interrupt_a_long_sort(_, database):
 @pytest.mark.parametrize(("step", "interrupt"), [("trips", interrupt_the_writing), ("_sort", interrupt_a_long_sort)])
 def test_ctrl_c_leaves_the_old_log_and_nothing_else(run, monkeypatch, step, interrupt):
     Path("log").write_text("old")
-    monkeypatch.setattr(Store, step, interrupt)
+    monkeypatch.setattr(TripSorter, step, interrupt)
     result = run(HEADER + GOOD + BAD, "trips.csv", "-o", "log", "--fleet", "5")
     assert (result.exit_code, files(), Path("log").read_text()) == (130, ["log", "trips.csv"], "old")
 

@@ -20,7 +20,7 @@ from stream_dera.solver.instance import Individual, Instance, Row, qos_and_cost,
 from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, Problem
 from stream_dera.solver.routes.individual import empty_population, member_of
 from stream_dera.solver.routes.insertion import initialise_greedily
-from stream_dera.solver.runtime.time_limit import Clock
+from stream_dera.solver.runtime.time_limit import TimeLimit
 from stream_dera.solver.search import Search
 from stream_dera.travel.straight import StraightLine, great_circle_km
 from tools.paper import rivals
@@ -65,7 +65,7 @@ def run(algorithm: str, problem: Problem, seed: int, iterations: int = published
         report = Search("dera", seed=seed).run(problem, TRAVEL, one_shot=True).report
         return {"upper": upper, "qos": report.qos, "cost": own_km + report.cost_km}
     space = workspace(seed)
-    instance = Search("dera-r").list_candidates(problem, TRAVEL, None, space, Clock(None), one_shot=True)
+    instance = Search("dera-r").list_candidates(problem, TRAVEL, None, space, TimeLimit(None), one_shot=True)
     population = empty_population(instance, published.POPULATION_SIZE, len(problem.riders))
     if algorithm != "Greedy":
         published.initialise(instance, space, population, greedy=algorithm == "DERA-G")

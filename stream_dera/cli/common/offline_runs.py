@@ -11,7 +11,7 @@ from stream_dera.cli.common.console import ensure_compiled, progress_bar
 from stream_dera.cli.common.results import show
 from stream_dera.cli.import_ import read_table
 from stream_dera.replay.compare import Variant
-from stream_dera.replay.outputs import Files, Paths, open_files
+from stream_dera.replay.outputs import OutputPaths, Outputs, open_outputs
 from stream_dera.replay.run import replay
 from stream_dera.replay.source import LogSource, Source, TableSource
 from stream_dera.trips import is_table
@@ -19,16 +19,16 @@ from stream_dera.trips.options import TableOptions
 
 
 @contextmanager
-def prepared(log: Path, table: TableOptions, paths: Paths) -> Iterator[tuple[Source, Files]]:
+def prepared(log: Path, table: TableOptions, paths: OutputPaths) -> Iterator[tuple[Source, Outputs]]:
     """Whatever is wrong with a file is found before the kernels are compiled."""
     with ExitStack() as stack:
-        files = stack.enter_context(open_files(paths, [log, config_of(click.get_current_context()).path]))
+        files = stack.enter_context(open_outputs(paths, [log, config_of(click.get_current_context()).path]))
         source = TableSource(stack.enter_context(read_table(log, table))) if is_table(log) else LogSource(log, table)
         ensure_compiled()
         yield source, files
 
 
-def compare(log: Path, table: TableOptions, variants: list[Variant], paths: Paths) -> None:
+def compare(log: Path, table: TableOptions, variants: list[Variant], paths: OutputPaths) -> None:
     runs = []
     with prepared(log, table, paths) as (source, files):
         for number, (label, settings, fleet) in enumerate(variants, 1):

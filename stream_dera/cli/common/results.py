@@ -11,7 +11,7 @@ from stream_dera.cli.common.settings_flags import FILE
 from stream_dera.summary.figures import Run, Summary
 
 if TYPE_CHECKING:
-    from stream_dera.replay.outputs import Files, Paths
+    from stream_dera.replay.outputs import OutputPaths, Outputs
 
 output_option = click.option(
     "--output", "-o", type=FILE, metavar="OUT.jsonl", help="Write the records here; .gz packs them, - prints them."
@@ -55,7 +55,7 @@ ROWS: dict[str, Callable[[Summary], str]] = {
 BRIEF = {"Served": "Served", "Wait": "Mean wait", "Answer": "Mean answer", "Km": "Vehicle-km", "Solve": "Solve time"}
 
 
-def show(runs: list[Run], paths: "Paths", files: "Files") -> None:
+def show(runs: list[Run], paths: "OutputPaths", files: "Outputs") -> None:
     """The figures, then what a user might otherwise miss."""
     _print_table(runs, stderr=paths.use_stdout)
     summary = runs[0].summary

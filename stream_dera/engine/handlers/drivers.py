@@ -13,7 +13,7 @@ def take_off_duty(market: Market, driver: Driver) -> None:
     """Its pickups are released. Riders on board stay in the plan, and their dropoffs count when their time passes."""
     market.count_kind(driver, -1)
     driver.offline = True
-    market.touched.add(driver.driver_id)
+    market.changed_drivers.add(driver.driver_id)
     for stop in driver.stops:
         if stop.is_pickup and (ride := market.rides.get(stop.ride)):
             market.release(ride, "driver_offline")
@@ -35,7 +35,7 @@ class DriverEvents:
             if old.stops:
                 self._update(old, new)
                 return
-            new.revised = old.revised
+            new.stops_changed = old.stops_changed
             if old.home and old.home.eta <= time:
                 self._motion.retire(old)
             else:
@@ -59,7 +59,7 @@ class DriverEvents:
 
     def location(self, event: DriverLocation, time: float) -> None:
         driver = self._market.drivers.get(event.driver_id)
-        if driver is None or time < driver.located:
+        if driver is None or time < driver.located_at:
             self._outbox.step.ignored += 1
         elif event.id == driver.last_report_id:
             self._outbox.step.repeated += 1
@@ -108,15 +108,15 @@ class DriverEvents:
         driver.serial, driver.offered, driver.origin, driver.ready = new.serial, new.offered, new.origin, new.ready
         driver.seats, driver.features, driver.home = new.seats, new.features, new.home
         driver.latest_arrival, driver.wants_defaults = new.latest_arrival, new.wants_defaults
-        driver.tolerance_km, driver.heard = new.tolerance_km, max(driver.heard, new.heard)
-        driver.offline, driver.offer_changed, driver.disturbed = False, True, True
+        driver.tolerance_km, driver.last_heard = new.tolerance_km, max(driver.last_heard, new.last_heard)
+        driver.offline, driver.offer_changed, driver.off_plan = False, True, True
         driver.stops[0].measured = False  # so that the plan is timed again
         market.add_driver(driver)
 
     def _hear(self, driver: Driver, time: float) -> None:
         self._motion.catch_up(driver, time)
-        driver.heard, driver.overdue_since = max(driver.heard, time), math.inf
-        self._market.touched.add(driver.driver_id)
+        driver.last_heard, driver.overdue_since = max(driver.last_heard, time), math.inf
+        self._market.changed_drivers.add(driver.driver_id)
 
     def _reported_ride(self, event: Pickup | Dropoff, time: float) -> tuple[Driver | None, Ride | None]:
         """The confirmed ride that the report is about. Stops planned before the reported one are made if due."""
@@ -127,13 +127,13 @@ class DriverEvents:
         while driver.stops[0].ride != ride.serial or (driver.stops[0].is_pickup and not is_pickup):
             if (is_pickup and ride.on_board) or not self._motion.make_next_stop(driver, time):
                 break
-        driver.heard, driver.overdue_since = max(driver.heard, time), math.inf
-        self._market.touched.add(driver.driver_id)
+        driver.last_heard, driver.overdue_since = max(driver.last_heard, time), math.inf
+        self._market.changed_drivers.add(driver.driver_id)
         return driver, ride
 
     def _be_at(self, driver: Driver, place: Place, time: float) -> None:
         driver.started = True
-        if time >= driver.located:
+        if time >= driver.located_at:
             self._motion.relocate(driver, place, time, time + self._market.settings.stop_seconds)
 
     def _board(self, driver: Driver, ride: Ride, time: float) -> None:
@@ -154,4 +154,4 @@ class DriverEvents:
     def _drop(self, driver: Driver, ride: Ride, *, is_pickup: bool) -> None:
         made = [stop for stop in driver.stops if stop.ride == ride.serial and stop.is_pickup == is_pickup]
         self._motion.drop_stops(driver, made)
-        driver.revised = driver.disturbed = True
+        driver.stops_changed = driver.off_plan = True

@@ -51,8 +51,8 @@ class RiderEvents:
         if not (driver := market.drivers.get(driver_id)):
             self._outbox.step.ignored += 1
             return
-        driver.heard = max(driver.heard, time)
-        market.touched.add(driver_id)
+        driver.last_heard = max(driver.last_heard, time)
+        market.changed_drivers.add(driver_id)
         current = self._current(event.rider_id, time)
         known = current.declined_by if current else market.history.declined_by(event.rider_id)
         declined_by = known if driver_id in known else (*known, driver_id)
@@ -99,7 +99,7 @@ class RiderEvents:
         pickup.earliest, pickup.max_ride_s = max(pickup.earliest, old.ready), old.max_ride_s
         pickup.not_before = max(pickup.not_before, pickup.earliest)
         self._market.add_ride(old)
-        self._market.touched.add(driver.driver_id)
+        self._market.changed_drivers.add(driver.driver_id)
         return True
 
 

@@ -55,9 +55,9 @@ class Driver(Struct, array_like=True, gc=False):
     """Where its current leg starts."""
     free_at: float
     """It cannot leave `place` before this."""
-    located: float
+    located_at: float
     """The time of its last report or stop; older reports are out of date."""
-    heard: float
+    last_heard: float
     stops: list[Visit]
     odometer_km: float = 0.0
     """At `place`."""
@@ -73,9 +73,9 @@ class Driver(Struct, array_like=True, gc=False):
     """So that a report that comes after the stop's time has passed still corrects the position."""
 
     # What the next close has to do for it.
-    revised: bool = False
+    stops_changed: bool = False
     """Its stops changed, so it needs a new plan."""
-    disturbed: bool = False
+    off_plan: bool = False
     """It is not where its plan had it, so its promises need checking."""
     offer_changed: bool = False
 
@@ -153,8 +153,8 @@ def new_driver(offer: DriverOffer, serial: int, time: float) -> Driver:
         home=Visit(HOME, False, place_of(offer.destination)) if offer.destination else None,
         place=origin,
         free_at=ready,
-        located=time,
-        heard=ready,
+        located_at=time,
+        last_heard=ready,
         stops=[],
     )
 

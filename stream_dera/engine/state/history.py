@@ -19,7 +19,7 @@ class IdPage(Struct):
     hashes: bytes = b""
 
 
-class Hour(Struct, omit_defaults=True):
+class HistoryHour(Struct, omit_defaults=True):
     hour: int
     versions: dict[str, int] = field(default_factory=dict)
     """The last plan version of drivers that left."""
@@ -84,15 +84,15 @@ class SeenIds:
 class History:
     """Facts about drivers and riders, kept for a day after they were last written."""
 
-    def __init__(self, hours: list[Hour]) -> None:
+    def __init__(self, hours: list[HistoryHour]) -> None:
         self.hours = hours
         """The newest comes first, and only it changes."""
 
-    def at(self, clock: float) -> Hour:
+    def at(self, clock: float) -> HistoryHour:
         """The page to write on."""
         hour = int(clock // HOUR_S)
         if not self.hours or self.hours[0].hour < hour:
-            self.hours.insert(0, Hour(hour))
+            self.hours.insert(0, HistoryHour(hour))
         return self.hours[0]
 
     def forget(self, clock: float) -> None:

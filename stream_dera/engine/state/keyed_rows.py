@@ -11,7 +11,7 @@ from stream_dera.solver.problem import Table
 Key = TypeVar("Key", bound=Hashable)
 
 
-class Rows(Generic[Key]):
+class KeyedRows(Generic[Key]):
     """`rows` are what the solver sees; `facts` are the engine's own, with the columns `due` and `searched`."""
 
     def __init__(self, row_type: np.dtype[Any], fact_type: np.dtype[Any]) -> None:

@@ -8,21 +8,23 @@ from msgspec import Struct, field
 from stream_dera.engine.state.entities import Driver, Ride
 from stream_dera.engine.state.history import History
 from stream_dera.engine.state.outbox import Outbox, Totals
-from stream_dera.engine.state.solver_rows import Tables
+from stream_dera.engine.state.solver_rows import SolverRows
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError
 from stream_dera.model.records import ReleaseReason, UnassignedReason
 from stream_dera.model.settings import Settings
 
 
-class MarketState(Struct):
+class MarketState(
+    Struct, rename={"changed_drivers": "touched", "newly_waiting": "fresh", "changed_since_search": "stirred"}
+):
     drivers: list[Driver] = field(default_factory=list)
     rides: list[Ride] = field(default_factory=list)
-    touched: list[str] = field(default_factory=list)
-    fresh: list[int] = field(default_factory=list)
+    changed_drivers: list[str] = field(default_factory=list)
+    newly_waiting: list[int] = field(default_factory=list)
     bits: dict[str, int] = field(default_factory=dict)
     serial: int = 0
-    stirred: bool = False
+    changed_since_search: bool = False
     sent: int = 0
     totals: Totals = field(default_factory=Totals)
 
@@ -31,7 +33,7 @@ class Market:
     def __init__(self, region: str, settings: Settings, history: History, state: MarketState) -> None:
         self.settings, self.history = settings, history
         self.outbox = Outbox(region, state.sent, state.totals)
-        self.tables = Tables(settings, state.bits)
+        self.tables = SolverRows(settings, state.bits)
         self.drivers: dict[str, Driver] = {}
         self.rides: dict[int, Ride] = {}
         """By serial."""
@@ -47,18 +49,25 @@ class Market:
         self.kinds: Counter[tuple[int, tuple[str, ...]]] = Counter()
         """The seats and features of the drivers on duty."""
         self.has_new_kind = False
-        self.touched: set[str] = set()
-        """Drivers, and in `fresh` waiting rides, whose rows the next close has to write."""
-        self.fresh: set[int] = set()
-        self.stirred = False
+        self.changed_drivers: set[str] = set()
+        """Drivers, and in `newly_waiting` waiting rides, whose rows the next close has to write."""
+        self.newly_waiting: set[int] = set()
+        self.changed_since_search = False
         """A row was written since the last search."""
         self._needs: Counter[str] = Counter()
         self._bits, self._serial = state.bits, state.serial
         self._load(state)
 
     def state(self) -> MarketState:
-        everybody = list(self.drivers.values()), list(self.rides.values()), sorted(self.touched), sorted(self.fresh)
-        return MarketState(*everybody, self._bits, self._serial, self.stirred, self.outbox.sent, self.outbox.totals)
+        everybody = (
+            list(self.drivers.values()),
+            list(self.rides.values()),
+            sorted(self.changed_drivers),
+            sorted(self.newly_waiting),
+        )
+        return MarketState(
+            *everybody, self._bits, self._serial, self.changed_since_search, self.outbox.sent, self.outbox.totals
+        )
 
     def next_serial(self) -> int:
         self._serial += 1
@@ -66,7 +75,7 @@ class Market:
 
     def add_driver(self, driver: Driver) -> None:
         self.drivers[driver.driver_id] = driver
-        self.touched.add(driver.driver_id)
+        self.changed_drivers.add(driver.driver_id)
         self.count_kind(driver, +1)
 
     def count_kind(self, driver: Driver, change: int) -> None:
@@ -79,7 +88,7 @@ class Market:
 
     def remove_driver(self, driver: Driver) -> None:
         del self.drivers[driver.driver_id]
-        self.touched.discard(driver.driver_id)
+        self.changed_drivers.discard(driver.driver_id)
         self.tables.drivers.drop(driver.driver_id)
         self.count_kind(driver, -1)
         self.forget_dropoff(driver)
@@ -96,14 +105,14 @@ class Market:
 
     def write(self, driver: Driver) -> None:
         self.tables.put_driver(driver, self.rides)
-        self.stirred = True
+        self.changed_since_search = True
 
     def add_ride(self, ride: Ride) -> None:
         self.rides[ride.serial] = ride
         (self.queued if ride.queued else self.current)[ride.rider_id] = ride
         if not ride.promise:
             self.waiting.add(ride.serial)
-            self.fresh.add(ride.serial)
+            self.newly_waiting.add(ride.serial)
             if ride.declined_by:
                 self.declining.add(ride.serial)
         if ride.needs:
@@ -122,12 +131,12 @@ class Market:
         elif following := self.queued.pop(ride.rider_id, None):
             following.queued = False
             self.current[ride.rider_id] = following
-            self.fresh.add(following.serial)
+            self.newly_waiting.add(following.serial)
         else:
             self.current.pop(ride.rider_id, None)
 
     def stop_waiting(self, ride: Ride) -> None:
-        for index in (self.waiting, self.fresh, self.declining):
+        for index in (self.waiting, self.newly_waiting, self.declining):
             index.discard(ride.serial)
 
     def give_up(self, ride: Ride, reason: UnassignedReason) -> None:
@@ -157,8 +166,8 @@ class Market:
         if ride.promise:
             driver = self.drivers[ride.promise.driver_id]
             driver.load -= ride.seats * ride.on_board
-            driver.revised = True
-            self.touched.add(driver.driver_id)
+            driver.stops_changed = True
+            self.changed_drivers.add(driver.driver_id)
 
     def _give_bits(self, needs: tuple[str, ...]) -> None:
         """A need keeps its bit until another wants it, so that rows stay the same from window to window."""
@@ -178,9 +187,13 @@ class Market:
                 self.last_dropoffs[driver.last_dropoff[0]] = driver.driver_id
         for ride in state.rides:
             self.add_ride(ride)
-        self.touched, self.fresh, self.stirred = set(state.touched), set(state.fresh), state.stirred
+        self.changed_drivers, self.newly_waiting, self.changed_since_search = (
+            set(state.changed_drivers),
+            set(state.newly_waiting),
+            state.changed_since_search,
+        )
         for driver in state.drivers:
-            if driver.driver_id not in self.touched:
+            if driver.driver_id not in self.changed_drivers:
                 self.tables.put_driver(driver, self.rides)
-        for serial in self.waiting - self.fresh:
+        for serial in self.waiting - self.newly_waiting:
             self.tables.put_waiting(self.rides[serial])

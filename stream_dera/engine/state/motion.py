@@ -41,15 +41,15 @@ class Motion:
             return False
         del driver.stops[0]
         # Made well ahead of its published time, it would look like a stop that is still to come.
-        driver.revised |= stop.published_eta - stop.eta > self._market.settings.eta_drift
+        driver.stops_changed |= stop.published_eta - stop.eta > self._market.settings.eta_drift
         self._drive(driver, stop.km)
-        driver.place, driver.located, driver.started = stop.place, stop.eta, True
+        driver.place, driver.located_at, driver.started = stop.place, stop.eta, True
         driver.free_at = stop.eta + self._stop_seconds
         if heading := driver.heading:
             heading.eta = max(driver.free_at + heading.seconds, heading.not_before)
         if ride:
             (self.board if stop.is_pickup else self.alight)(driver, ride, stop.eta)
-        self._market.touched.add(driver.driver_id)
+        self._market.changed_drivers.add(driver.driver_id)
         return True
 
     def board(self, driver: Driver, ride: Ride, time: float) -> None:
@@ -73,11 +73,11 @@ class Motion:
     def relocate(self, driver: Driver, place: Place, time: float, leaves: float) -> None:
         """The driver was at `place` at `time`. Its next ETA is estimated at once: the next report may be past it."""
         self._drive(driver, self._straight_km(driver.place, place))
-        driver.place, driver.located, driver.free_at, driver.disturbed = place, time, leaves, True
+        driver.place, driver.located_at, driver.free_at, driver.off_plan = place, time, leaves, True
         if heading := driver.heading:
             self._estimate(place, heading)
             heading.eta = max(leaves + heading.seconds, heading.not_before)
-        self._market.touched.add(driver.driver_id)
+        self._market.changed_drivers.add(driver.driver_id)
 
     def drop_stops(self, driver: Driver, unwanted: Sequence[Visit]) -> None:
         """Take stops out of the plan. The driver must be at its `place`, not along a leg."""

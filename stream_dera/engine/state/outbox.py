@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from stream_dera.engine.results import Match, Miss, Step, Trip
 from stream_dera.engine.state.entities import Driver, Ride
-from stream_dera.engine.state.plans import Worth
+from stream_dera.engine.state.plans import PlanScore
 from stream_dera.model.records import (
     Assigned,
     Plan,
@@ -50,9 +50,9 @@ class Outbox:
         step, self.step = self.step, Step()
         return step
 
-    def plan(self, driver: Driver, rides: dict[int, Ride], worth: Worth) -> None:
+    def plan(self, driver: Driver, rides: dict[int, Ride], score: PlanScore) -> None:
         driver.version += 1
-        driver.revised = False
+        driver.stops_changed = False
         stops = []
         for stop in driver.stops:
             stop.published_eta = stop.eta
@@ -68,8 +68,8 @@ class Outbox:
             version=driver.version,
             start=Start(lat=round(driver.place[0], 7), lon=round(driver.place[1], 7), time=driver.free_at),
             stops=tuple(stops),
-            qos=worth.qos,
-            cost_km=round(worth.cost_km, 3),
+            qos=score.qos,
+            cost_km=round(score.cost_km, 3),
         )
         self.step.records.append(plan)
 

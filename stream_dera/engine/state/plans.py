@@ -8,7 +8,7 @@ from stream_dera.engine.state.entities import Driver, Ride, Visit
 from stream_dera.solver.problem import GRACE_S
 
 
-class Worth(NamedTuple):
+class PlanScore(NamedTuple):
     qos: int
     cost_km: float
     rider_penalties: int
@@ -48,7 +48,7 @@ def end_time(driver: Driver, stop_seconds: float) -> float:
     return driver.stops[-1].eta + stop_seconds if driver.stops else driver.free_at
 
 
-def worth(driver: Driver, rides: Mapping[int, Ride], gone_km: float = 0.0) -> Worth:
+def score_plan(driver: Driver, rides: Mapping[int, Ride], gone_km: float = 0.0) -> PlanScore:
     """QoS and cost (Eq. 3 and 4) of what is left of the plan, `gone_km` into its first leg."""
     seats = passed = 0
     km, cost_km = 0.0, 0.0
@@ -61,7 +61,7 @@ def worth(driver: Driver, rides: Mapping[int, Ride], gone_km: float = 0.0) -> Wo
             cost_km += km - gone_km
     km += driver.home.km if driver.home else 0.0
     driver_passed = int(driver.odometer_km + km > driver.tolerance_km)
-    return Worth(seats - passed - driver_passed, cost_km + km - gone_km, passed, driver_passed)
+    return PlanScore(seats - passed - driver_passed, cost_km + km - gone_km, passed, driver_passed)
 
 
 def _bounded_rides(stops: list[Visit], stop_seconds: float) -> list[tuple[Visit, Visit, float]]:

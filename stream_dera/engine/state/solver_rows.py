@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_dera.engine.state.entities import Driver, Ride
-from stream_dera.engine.state.keyed_rows import Rows
+from stream_dera.engine.state.keyed_rows import KeyedRows
 from stream_dera.engine.state.plans import end_time
 from stream_dera.model.settings import Settings
 from stream_dera.solver.problem import DRIVER, GRACE_S, NOBODY, RIDER, Problem, Table
@@ -34,10 +34,10 @@ class View(NamedTuple):
     requested: Floats
 
 
-class Tables:
+class SolverRows:
     def __init__(self, settings: Settings, bits: dict[str, int]) -> None:
-        self.drivers: Rows[str] = Rows(DRIVER, _DRIVER_FACTS)
-        self.rides: Rows[int] = Rows(RIDER, _RIDE_FACTS)
+        self.drivers: KeyedRows[str] = KeyedRows(DRIVER, _DRIVER_FACTS)
+        self.rides: KeyedRows[int] = KeyedRows(RIDER, _RIDE_FACTS)
         self._settings, self._bits = settings, bits
 
     def put_waiting(self, ride: Ride) -> None:
@@ -112,7 +112,7 @@ class Tables:
         """When it next makes a stop, leaves or counts as silent."""
         due = heading.eta if (heading := driver.heading) else driver.latest_arrival + GRACE_S
         silence = self._settings.silence
-        return due if silence is None or driver.offline else min(due, driver.heard + silence + GRACE_S)
+        return due if silence is None or driver.offline else min(due, driver.last_heard + silence + GRACE_S)
 
     def _mask(self, names: tuple[str, ...]) -> int:
         return sum(1 << self._bits[name] for name in names if name in self._bits) if names else 0

@@ -18,9 +18,9 @@ _SUITED = len(REASONS) - 1
 
 def admit(market: Market, travel: Travel) -> None:
     """Give rows to the rides that began to wait in this window, and answer those that no driver could ever take."""
-    fresh = [market.rides[serial] for serial in sorted(market.fresh)]
-    market.fresh.clear()
-    if new := [ride for ride in fresh if not ride.admitted]:
+    newly_waiting = [market.rides[serial] for serial in sorted(market.newly_waiting)]
+    market.newly_waiting.clear()
+    if new := [ride for ride in newly_waiting if not ride.admitted]:
         legs = legs_between(travel, [(ride.origin, ride.destination) for ride in new])
         for ride, km, seconds in zip(new, legs.km.tolist(), legs.seconds.tolist(), strict=True):
             ride.direct_km, ride.direct_seconds, ride.admitted = km, seconds, True
@@ -31,11 +31,11 @@ def admit(market: Market, travel: Travel) -> None:
                 _apply_defaults(ride, market.settings)
             if _is_impossible(ride, market.settings.stop_seconds):
                 market.give_up(ride, "impossible_deadline")
-    fresh = [ride for ride in fresh if ride.serial in market.rides]
-    for ride in fresh:
+    newly_waiting = [ride for ride in newly_waiting if ride.serial in market.rides]
+    for ride in newly_waiting:
         market.tables.put_waiting(ride)
-        market.stirred = True
-    _note_fit(market, (market.rides[serial] for serial in market.waiting) if market.has_new_kind else fresh)
+        market.changed_since_search = True
+    _note_fit(market, (market.rides[serial] for serial in market.waiting) if market.has_new_kind else newly_waiting)
     market.has_new_kind = False
 
 

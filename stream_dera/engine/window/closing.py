@@ -20,7 +20,7 @@ _PUBLISHING_S = 1e-4
 """Kept back from a time limit for each waiting rider, but never more than a fifth of it."""
 
 
-class Matcher:
+class WindowCloser:
     def __init__(self, market: Market, motion: Motion, travel: Travel) -> None:
         self.population: Population | None = None
         self.provisional = 0
@@ -30,7 +30,7 @@ class Matcher:
     def next_due(self) -> float:
         """No close before this time could decide anything."""
         market = self._market
-        if market.touched or market.fresh or self._should_search():
+        if market.changed_drivers or market.newly_waiting or self._should_search():
             return -math.inf
         return min(market.tables.drivers.first_due(), market.tables.rides.first_due() - market.settings.window)
 
@@ -68,7 +68,7 @@ class Matcher:
 
     def _should_search(self) -> bool:
         """Time alone makes no match possible, so a search that matched nobody is not repeated until rows change."""
-        return bool(self._market.waiting) and (self._market.stirred or self.provisional > 0)
+        return bool(self._market.waiting) and (self._market.changed_since_search or self.provisional > 0)
 
     def _match(self, now: float, next_close: float, deadline: float | None, one_shot: bool) -> SearchReport:
         market, settings = self._market, self._market.settings
@@ -82,6 +82,6 @@ class Matcher:
         carried = None if settings.cold else self.population
         solution = self._search.run(view.problem, self._travel, carried, time_limit=left, one_shot=one_shot)
         self.population = None if settings.cold else solution.population
-        market.stirred = solution.report.cut_short
+        market.changed_since_search = solution.report.cut_short
         self.provisional = confirm(market, self._motion, view, solution.routes, next_close)
         return solution.report

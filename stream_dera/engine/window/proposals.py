@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from stream_dera.engine.state.entities import HOME, Driver, Promise, Ride, Visit
 from stream_dera.engine.state.market import Market
 from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.state.plans import end_time, schedule, schedule_home, worth
+from stream_dera.engine.state.plans import end_time, schedule, schedule_home, score_plan
 from stream_dera.engine.state.solver_rows import View
 from stream_dera.solver.problem import GRACE_S, Routes, Table
 
@@ -76,7 +76,7 @@ def draft(proposals: Sequence[Proposal], motion: Motion, stop_seconds: float) ->
 def promise(market: Market, motion: Motion, proposal: Proposal) -> None:
     """Make the plan the driver's own, and publish it with a promise to each chosen rider."""
     driver, plan, outbox = proposal.driver, proposal.plan, market.outbox
-    before = worth(driver, market.rides, proposal.gone_km)
+    before = score_plan(driver, market.rides, proposal.gone_km)
     motion.move_along(driver, plan.place, proposal.gone_km)
     driver.free_at, driver.stops, driver.home = plan.free_at, plan.stops, plan.home
 
@@ -92,7 +92,7 @@ def promise(market: Market, motion: Motion, proposal: Proposal) -> None:
         ride.promise = Promise(driver.driver_id, outbox.clock, driver.odometer_km, pickup_by)
         market.stop_waiting(ride)
 
-    after = worth(driver, market.rides)
+    after = score_plan(driver, market.rides)
     outbox.plan(driver, market.rides, after)
     for ride in proposal.chosen:
         (pickup, dropoff), (pickup_km, dropoff_km) = times[ride.serial], kms[ride.serial]

@@ -6,7 +6,7 @@ from stream_dera.engine.handlers.drivers import take_off_duty
 from stream_dera.engine.state.entities import Driver, Ride
 from stream_dera.engine.state.market import Market
 from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.state.plans import end_time, schedule_home, worth
+from stream_dera.engine.state.plans import end_time, schedule_home, score_plan
 from stream_dera.model.records import ReleaseReason
 from stream_dera.model.settings import Settings
 from stream_dera.solver.problem import GRACE_S
@@ -16,7 +16,7 @@ LONGEST_OVERDUE_S = 3600
 
 
 def keep_up(market: Market, motion: Motion, now: float) -> None:
-    names = market.touched.union(market.tables.drivers.due_before(math.nextafter(now, math.inf)))
+    names = market.changed_drivers.union(market.tables.drivers.due_before(math.nextafter(now, math.inf)))
     drivers = sorted((market.drivers[name] for name in names), key=lambda driver: driver.serial)
     motion.measure(drivers)
     for driver in drivers:
@@ -25,12 +25,12 @@ def keep_up(market: Market, motion: Motion, now: float) -> None:
         _follow_plan(market, motion, driver, now)
     _mend(market, motion, [driver for driver in drivers if _needs_mending(market, driver, now)], now)
     for driver in drivers:
-        driver.disturbed = driver.offer_changed = False
+        driver.off_plan = driver.offer_changed = False
         if _is_done(driver, now):
             motion.retire(driver)
         else:
             market.write(driver)
-    market.touched.clear()
+    market.changed_drivers.clear()
 
 
 def _settle_offer(driver: Driver, settings: Settings) -> None:
@@ -55,13 +55,13 @@ def _settle_offer(driver: Driver, settings: Settings) -> None:
 
 def _follow_plan(market: Market, motion: Motion, driver: Driver, now: float) -> None:
     silence = market.settings.silence
-    silent_from = min(driver.overdue_since + LONGEST_OVERDUE_S, driver.heard + silence if silence else math.inf)
+    silent_from = min(driver.overdue_since + LONGEST_OVERDUE_S, driver.last_heard + silence if silence else math.inf)
     if silent_from < now and not driver.offline:
         motion.catch_up(driver, silent_from)
         take_off_duty(market, driver)
     motion.catch_up(driver, now)
     if _is_overdue(driver, now):
-        driver.overdue_since, driver.disturbed = min(driver.overdue_since, now), True
+        driver.overdue_since, driver.off_plan = min(driver.overdue_since, now), True
     else:
         driver.overdue_since = math.inf
 
@@ -72,9 +72,9 @@ def _is_overdue(driver: Driver, now: float) -> bool:
 
 
 def _needs_mending(market: Market, driver: Driver, now: float) -> bool:
-    if driver.revised:
+    if driver.stops_changed:
         return True
-    if not (driver.disturbed and driver.stops):
+    if not (driver.off_plan and driver.stops):
         return False
     return _is_overdue(driver, now) or _has_drifted(market, driver) or _broken_promise(market, driver) is not None
 
@@ -87,13 +87,13 @@ def _mend(market: Market, motion: Motion, drivers: list[Driver], now: float) -> 
         for driver in unsettled:
             motion.drop_stops(driver, [stop for stop in driver.stops if stop.ride not in market.rides])
         motion.measure(unsettled)
-        broken = [(d, promise) for d in unsettled if d.disturbed and (promise := _broken_promise(market, d))]
+        broken = [(d, promise) for d in unsettled if d.off_plan and (promise := _broken_promise(market, d))]
         for _, (ride, reason) in broken:
             market.release(ride, reason)
         unsettled = [driver for driver, _ in broken]
     for driver in drivers:
-        if driver.revised or _has_drifted(market, driver):
-            market.outbox.plan(driver, market.rides, worth(driver, market.rides))
+        if driver.stops_changed or _has_drifted(market, driver):
+            market.outbox.plan(driver, market.rides, score_plan(driver, market.rides))
 
 
 def _has_drifted(market: Market, driver: Driver) -> bool:

@@ -10,8 +10,8 @@ from aiokafka import AIOKafkaProducer, OffsetAndMetadata, TopicPartition
 
 from stream_dera.metrics.catalog import TransactionOutcome
 from stream_dera.model.records import DeadLetter, dump_record
-from stream_dera.service.partition.worker_context import Context
-from stream_dera.service.stored.covered_offsets import Ledger
+from stream_dera.service.partition.worker_context import WorkerContext
+from stream_dera.service.stored.covered_offsets import CoveredOffsets
 from stream_dera.service.stored.state import Change, State
 from stream_dera.service.stored.trace import Reading, Run, dump_trace
 
@@ -50,11 +50,16 @@ class Committer:
     """After any failure it is useless, and so is all the partition's memory: the next owner starts from the topic."""
 
     def __init__(
-        self, context: Context, partition: int, producer: AIOKafkaProducer, state: State, ledgers: list[Ledger]
+        self,
+        context: WorkerContext,
+        partition: int,
+        producer: AIOKafkaProducer,
+        state: State,
+        covered: list[CoveredOffsets],
     ) -> None:
         self._context, self._partition, self._producer = context, partition, producer
-        self._state, self._ledgers = state, ledgers
-        self._settled = [ledger.start for ledger in ledgers]
+        self._state, self._covered = state, covered
+        self._settled = [offsets.start for offsets in covered]
         self._waiting: list[tuple[Delivery, asyncio.Event]] = []
         self._has_work = asyncio.Event()
 
@@ -90,21 +95,21 @@ class Committer:
         trace = [entry for delivery in deliveries for entry in delivery.trace]
         for value in dump_trace(service.events_topic, self._settled, trace):
             yield Message(service.trace_topic, value, partition=self._partition)
-        self._settled = [ledger.start for ledger in self._ledgers]
+        self._settled = [offsets.start for offsets in self._covered]
 
-        ledgers = {topic: ledger.dump() for topic, ledger in zip(service.events_topic, self._ledgers, strict=True)}
-        changes = [*(delivery.state for delivery in deliveries), state.input.replace(state.input.parts | ledgers)]
+        covered = {topic: offsets.dump() for topic, offsets in zip(service.events_topic, self._covered, strict=True)}
+        changes = [*(delivery.state for delivery in deliveries), state.input.replace(state.input.parts | covered)]
         for change in changes:
-            state.tally.add(change.tally)
-        for key, chunk in [*(write for change in changes for write in change.writes), state.tally.head()]:
+            state.chunk_sum.add(change.chunk_sum)
+        for key, chunk in [*(write for change in changes for write in change.writes), state.chunk_sum.head()]:
             yield Message(service.state_topic, chunk, key, self._partition)
 
     def _cover(self, delivery: Delivery) -> None:
         for entry in delivery.trace:
             if isinstance(entry, Run):
-                self._ledgers[entry.topic].cover(entry.first, entry.end)
+                self._covered[entry.topic].cover(entry.first, entry.end)
         for topic, offset in delivery.unreadable:
-            self._ledgers[topic].cover(offset, offset + 1)
+            self._covered[topic].cover(offset, offset + 1)
 
     async def _transact(self, messages: list[Message]) -> None:
         service, producer = self._context.service, self._producer

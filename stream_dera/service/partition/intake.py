@@ -16,10 +16,10 @@ from stream_dera.model.records import DeadLetter
 from stream_dera.model.times import parse_time
 from stream_dera.service.partition.committer import Committer, Delivery
 from stream_dera.service.partition.region_runner import place_of
-from stream_dera.service.partition.region_tasks import PARTITION_BYTES, Lanes, open_matcher
-from stream_dera.service.partition.topic_merge import Arrival, Merge
-from stream_dera.service.partition.worker_context import Context
-from stream_dera.service.stored.covered_offsets import Ledger
+from stream_dera.service.partition.region_tasks import PARTITION_BYTES, RegionTasks, open_runner
+from stream_dera.service.partition.topic_merge import Arrival, TopicMerge
+from stream_dera.service.partition.worker_context import WorkerContext
+from stream_dera.service.stored.covered_offsets import CoveredOffsets
 from stream_dera.service.stored.trace import Run
 
 log = structlog.get_logger()
@@ -41,19 +41,19 @@ _open_envelope = msgspec.json.Decoder(_Envelope).decode
 class Intake:
     def __init__(
         self,
-        context: Context,
+        context: WorkerContext,
         consumer: AIOKafkaConsumer,
         inputs: list[TopicPartition],
-        ledgers: list[Ledger],
-        lanes: Lanes,
+        covered: list[CoveredOffsets],
+        region_tasks: RegionTasks,
         committer: Committer,
     ) -> None:
         self._context, self._consumer, self._inputs = context, consumer, inputs
-        self._ledgers, self._lanes, self._committer = ledgers, lanes, committer
+        self._covered, self._region_tasks, self._committer = covered, region_tasks, committer
         self._partition: int = inputs[0].partition
         self._wall = context.service.clock == "wall"
-        self._merge = Merge(len(inputs), 0 if self._wall else context.service.idle_topic_wait, time.time())
-        self._positions = [ledger.start for ledger in ledgers]
+        self._merge = TopicMerge(len(inputs), 0 if self._wall else context.service.idle_topic_wait, time.time())
+        self._positions = [offsets.start for offsets in covered]
         self._backlog_ends = self._positions.copy()
         self._refusals = Delivery()
         self._refusals_committed: asyncio.Event | None = None
@@ -63,7 +63,7 @@ class Intake:
     def lag(self) -> int:
         """Messages that no region has taken yet."""
         unread = sum(max(0, end - at) for end, at in zip(self._ends(), self._positions, strict=True))
-        queues = [*self._merge.queues, *(matcher.queue for matcher in self._lanes.matchers.values())]
+        queues = [*self._merge.queues, *(runner.queue for runner in self._region_tasks.runners.values())]
         return unread + sum(map(len, queues))
 
     async def seek(self) -> None:
@@ -71,15 +71,15 @@ class Intake:
         async with self._context.clients.deadline():
             beginnings = await self._consumer.beginning_offsets(self._inputs)
             ends = await self._consumer.end_offsets(self._inputs)
-        for topic, (partition, ledger) in enumerate(zip(self._inputs, self._ledgers, strict=True)):
-            if ledger.start > ends[partition]:
+        for topic, (partition, offsets) in enumerate(zip(self._inputs, self._covered, strict=True)):
+            if offsets.start > ends[partition]:
                 raise StateError(
-                    f"it covers {partition.topic} up to offset {ledger.start}, but that topic ends at "
+                    f"it covers {partition.topic} up to offset {offsets.start}, but that topic ends at "
                     f"{ends[partition]} and so must have been replaced"
                 )
-            if ledger.start < beginnings[partition]:
-                self._report_loss(topic, ledger.start, beginnings[partition])
-            self._positions[topic], self._backlog_ends[topic] = ledger.start, ends[partition]
+            if offsets.start < beginnings[partition]:
+                self._report_loss(topic, offsets.start, beginnings[partition])
+            self._positions[topic], self._backlog_ends[topic] = offsets.start, ends[partition]
         self._consumer.assign(self._inputs)
         for partition, position in zip(self._inputs, self._positions, strict=True):
             self._consumer.seek(partition, position)
@@ -92,10 +92,10 @@ class Intake:
             await self._route(self._merge.ready(unread, time.time()))
             # Under the wall clock only the backlog found at the start holds the windows: that one has an end.
             behind = self._in_backlog() if self._wall else any(unread) or any(self._merge.queues)
-            self._lanes.tell_backlog(reading=behind)
+            self._region_tasks.tell_backlog(reading=behind)
             await self._submit_refusals()
             await asyncio.sleep(0 if count >= BATCH or any(unread) else GATHER_SECONDS)
-            while self._lanes.full:  # noqa: ASYNC110 - any partition of the worker can be the one that makes room
+            while self._region_tasks.full:  # noqa: ASYNC110 - any partition of the worker can be the one that makes room
                 await asyncio.sleep(GATHER_SECONDS)
 
     async def _submit_refusals(self) -> None:
@@ -129,18 +129,18 @@ class Intake:
 
     def _pass_to(self, topic: int, offset: int) -> None:
         """Offsets can be empty: transaction markers and aborted messages have them too."""
-        self._ledgers[topic].cover(self._positions[topic], offset)
+        self._covered[topic].cover(self._positions[topic], offset)
         self._positions[topic] = offset
 
     def _sort(self, topic: int, messages: list[ConsumerRecord]) -> None:
-        ledger, positions, now = self._ledgers[topic], self._positions, time.time()
-        known = ledger.end
+        offsets, positions, now = self._covered[topic], self._positions, time.time()
+        known = offsets.end
         for message in messages:
             offset, raw = message.offset, message.value or b""
             if offset != positions[topic]:
                 self._pass_to(topic, offset)
             positions[topic] = offset + 1
-            if offset < known and offset in ledger:
+            if offset < known and offset in offsets:
                 continue
             try:
                 region, stamp = self._address(raw)
@@ -157,7 +157,7 @@ class Intake:
         """
         try:
             envelope = _open_envelope(raw)
-            if envelope.region in self._lanes.matchers:
+            if envelope.region in self._region_tasks.runners:
                 return envelope.region, parse_time(envelope.time) if len(self._inputs) > 1 else 0.0
         except (msgspec.DecodeError, RecursionError, ValueError):
             pass
@@ -165,32 +165,32 @@ class Intake:
         return event.region, event.time
 
     async def _route(self, arrivals: Iterable[Arrival]) -> None:
-        lanes, by_region = self._lanes, defaultdict(list)
+        region_tasks, by_region = self._region_tasks, defaultdict(list)
         for arrival in arrivals:
             by_region[arrival.region].append(arrival)
-        if new := [region for region in by_region if region not in lanes.matchers]:
+        if new := [region for region in by_region if region not in region_tasks.runners]:
             await self._admit(new)
         for region, own in by_region.items():
-            if region in lanes.matchers:
-                lanes.put(region, own)
+            if region in region_tasks.runners:
+                region_tasks.put(region, own)
             else:
                 for arrival in own:
                     self._refuse(arrival, self._why_not_here(region))
 
     async def _admit(self, regions: list[str]) -> None:
         context, here = self._context, self._partition
-        candidates = [region for region in regions if context.homes.known.get(region, here) == here]
+        candidates = [region for region in regions if context.claims.known.get(region, here) == here]
         if room := self._room():
-            await context.homes.claim(candidates[:room], here)
+            await context.claims.claim(candidates[:room], here)
         for region in candidates:
-            if context.homes.known.get(region) == here and self._room():
-                self._lanes.add(open_matcher(context, here, region))
+            if context.claims.known.get(region) == here and self._room():
+                self._region_tasks.add(open_runner(context, here, region))
 
     def _room(self) -> int:
         return max(0, self._context.service.max_regions - len(self._context.regions))
 
     def _why_not_here(self, region: str) -> str:
-        home = self._context.homes.known.get(region, self._partition)
+        home = self._context.claims.known.get(region, self._partition)
         if home == self._partition:
             return f"region: this worker is at its limit of {self._context.service.max_regions:,} (--max-regions)"
         advice = "every producer must key by region and use the same partitioner"
@@ -207,7 +207,7 @@ class Intake:
     def _report_loss(self, topic: int, first: int, end: int) -> None:
         log.error("input_lost", topic=self._inputs[topic].topic, partition=self._partition, first=first, last=end - 1)
         self._add_dead_letter(b"", topic, f"{first} to {end - 1}", "message: deleted by retention before it was read")
-        self._ledgers[topic].cover(first, end)
+        self._covered[topic].cover(first, end)
 
     def _add_dead_letter(self, raw: bytes, topic: int, offset: object, cause: str) -> None:
         place = place_of(self._context.service, self._partition, topic, offset)

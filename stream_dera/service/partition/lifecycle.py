@@ -14,10 +14,10 @@ from stream_dera.model.errors import StateError
 from stream_dera.service.errors import BrokerError, PoisonError, describe, first_cause
 from stream_dera.service.partition.committer import Committer
 from stream_dera.service.partition.intake import Intake
-from stream_dera.service.partition.region_runner import Matcher
-from stream_dera.service.partition.region_tasks import Lanes, open_matcher
-from stream_dera.service.partition.restore import find_ledgers, read_latest
-from stream_dera.service.partition.worker_context import Context
+from stream_dera.service.partition.region_runner import RegionRunner
+from stream_dera.service.partition.region_tasks import RegionTasks, open_runner
+from stream_dera.service.partition.restore import find_covered_offsets, read_latest
+from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.stored.state import State, load_state
 
 log = structlog.get_logger()
@@ -28,21 +28,21 @@ LONGEST_PAUSE_SECONDS = 10.0
 
 
 class Partition:
-    def __init__(self, context: Context, number: int, group_settled: asyncio.Event) -> None:
+    def __init__(self, context: WorkerContext, number: int, group_settled: asyncio.Event) -> None:
         self._context, self.number, self._group_settled = context, number, group_settled
         self.status: Literal["restoring", "active", "stopped"] = "restoring"
         self.trouble: str | None = None
         self._intake: Intake | None = None
-        self._lanes: Lanes | None = None
+        self._region_tasks: RegionTasks | None = None
         self._closing = asyncio.Event()
         self._log = log.bind(partition=number)
         self._task = asyncio.create_task(self._run())
 
     def report(self) -> int:
         """Set the gauges of its regions, and return its consumer lag."""
-        if self._lanes and self._context.service.clock == "wall":
-            for region, matcher in self._lanes.matchers.items():
-                self._context.metrics.set_clock_lag(region, matcher.clock_lag())
+        if self._region_tasks and self._context.service.clock == "wall":
+            for region, runner in self._region_tasks.runners.items():
+                self._context.metrics.set_clock_lag(region, runner.clock_lag())
         return self._intake.lag if self._intake else 0
 
     async def close(self) -> None:
@@ -96,39 +96,39 @@ class Partition:
                 # Fence first: until then the last owner could still add to the state.
                 producer = await stack.enter_async_context(context.clients.producer(f"{service.group}-{number}"))
                 latest = await read_latest(context.clients, TopicPartition(service.state_topic, number))
-                state, matchers = await context.off_loop(partial(self._restore, latest))
+                state, runners = await context.off_loop(partial(self._restore, latest))
                 del latest
                 # One fetch covers all the topics, so a long wait on a quiet one would delay a busy one.
                 wait_ms = 500 if len(inputs) == 1 else 50
                 opening = context.clients.consumer(auto_offset_reset="none", fetch_max_wait_ms=wait_ms)
                 consumer = await stack.enter_async_context(opening)
-                ledgers = await find_ledgers(context, consumer, inputs, state)
-                committer = Committer(context, number, producer, state, ledgers)
+                covered = await find_covered_offsets(context, consumer, inputs, state)
+                committer = Committer(context, number, producer, state, covered)
                 tasks = await stack.enter_async_context(asyncio.TaskGroup())
-                self._lanes = lanes = Lanes(context, number, committer, tasks)
-                intake = Intake(context, consumer, inputs, ledgers, lanes, committer)
+                self._region_tasks = region_tasks = RegionTasks(context, number, committer, tasks)
+                intake = Intake(context, consumer, inputs, covered, region_tasks, committer)
                 await intake.seek()
             except Exception:
                 context.metrics.observe_restore("failed", time.monotonic() - started)
                 raise
             seconds = time.monotonic() - started
             context.metrics.observe_restore("restored", seconds)
-            self._log.info("partition_restored", regions=len(matchers), seconds=round(seconds, 3))
+            self._log.info("partition_restored", regions=len(runners), seconds=round(seconds, 3))
             self.status, self.trouble, self._intake = "active", None, intake
 
-            for matcher in matchers:
-                lanes.add(matcher)
+            for runner in runners:
+                region_tasks.add(runner)
             reading, committing = tasks.create_task(intake.run()), tasks.create_task(committer.run())
             await self._closing.wait()
             reading.cancel()
-            await lanes.finish()
+            await region_tasks.finish()
             committing.cancel()
 
-    def _restore(self, latest: dict[bytes, bytes]) -> tuple[State, list[Matcher]]:
+    def _restore(self, latest: dict[bytes, bytes]) -> tuple[State, list[RegionRunner]]:
         state = load_state(latest)
-        return state, [open_matcher(self._context, self.number, *region) for region in state.regions.items()]
+        return state, [open_runner(self._context, self.number, *region) for region in state.regions.items()]
 
     def _let_go(self) -> None:
-        if self._lanes:
-            self._lanes.forget()
-        self._lanes = self._intake = None
+        if self._region_tasks:
+            self._region_tasks.forget()
+        self._region_tasks = self._intake = None

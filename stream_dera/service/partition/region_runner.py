@@ -21,7 +21,7 @@ from stream_dera.service.errors import PoisonError
 from stream_dera.service.partition.committer import Delivery
 from stream_dera.service.partition.topic_merge import Arrival
 from stream_dera.service.settings import Service
-from stream_dera.service.stored.state import Shelf
+from stream_dera.service.stored.state import StoredParts
 from stream_dera.service.stored.trace import Reading, Run
 from stream_dera.travel.interface import Travel
 
@@ -47,19 +47,19 @@ def place_of(service: Service, partition: int, topic: int, offset: object) -> st
     return f"{service.events_topic[topic]} partition {partition} offset {offset}"
 
 
-class Matcher:
+class RegionRunner:
     def __init__(
         self,
         name: str,
         partition: int,
-        shelf: Shelf,
+        stored_parts: StoredParts,
         service: Service,
         settings: Settings,
         travel: Travel,
         now: Callable[[], float] = time.time,
     ) -> None:
-        """Goes on from the shelf's parts, if it has any. Raises StateError."""
-        self.name, self.shelf = name, shelf
+        """Goes on from the stored parts, if there are any. Raises StateError."""
+        self.name, self.stored_parts = name, stored_parts
         self.queue: deque[Arrival] = deque()
         self.bytes_taken = 0
         self.poison: Collection[tuple[int, int]] = ()
@@ -67,7 +67,7 @@ class Matcher:
         self._partition, self._service, self._now = partition, service, now
         self._wall = service.clock == "wall"
         limit = service.time_limit or (settings.for_region(name).window * SEARCH_SHARE if self._wall else None)
-        if parts := shelf.parts:
+        if parts := stored_parts.parts:
             self._region = Region.restore(name, settings, travel, parts, time_limit=limit, wall_clock=self._wall)
         else:
             self._region = Region(name, settings, travel, time_limit=limit, wall_clock=self._wall)
@@ -109,7 +109,7 @@ class Matcher:
 
     def save(self) -> Outcome:
         started, outcome = time.thread_time(), self._unsaved
-        outcome.delivery.state = self.shelf.replace(self._region.snapshot())
+        outcome.delivery.state = self.stored_parts.replace(self._region.snapshot())
         self._snapshot_seconds = time.thread_time() - started
         outcome.delivery.records = [dump_record(record) for record in outcome.step.records]
         self._unsaved, self._save_at = Outcome(Delivery(self.name)), math.inf

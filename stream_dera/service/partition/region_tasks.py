@@ -6,10 +6,10 @@ from contextlib import suppress
 from functools import partial
 
 from stream_dera.service.partition.committer import Committer
-from stream_dera.service.partition.region_runner import Matcher, Outcome
+from stream_dera.service.partition.region_runner import Outcome, RegionRunner
 from stream_dera.service.partition.topic_merge import Arrival
-from stream_dera.service.partition.worker_context import Context
-from stream_dera.service.stored.state import REGION, Shelf
+from stream_dera.service.partition.worker_context import WorkerContext
+from stream_dera.service.stored.state import REGION, StoredParts
 
 PARTITION_BYTES = 2**20
 """Of waiting messages, a partition may always hold so much..."""
@@ -19,15 +19,17 @@ LONGEST_SLEEP_SECONDS = 5.0
 """The real clock can be stepped."""
 
 
-def open_matcher(context: Context, partition: int, region: str, shelf: Shelf | None = None) -> Matcher:
-    shelf = shelf or Shelf(REGION, region)
-    return Matcher(region, partition, shelf, context.service, context.settings, context.travel(region))
+def open_runner(
+    context: WorkerContext, partition: int, region: str, stored_parts: StoredParts | None = None
+) -> RegionRunner:
+    stored_parts = stored_parts or StoredParts(REGION, region)
+    return RegionRunner(region, partition, stored_parts, context.service, context.settings, context.travel(region))
 
 
-class Lanes:
-    def __init__(self, context: Context, partition: int, committer: Committer, tasks: asyncio.TaskGroup) -> None:
+class RegionTasks:
+    def __init__(self, context: WorkerContext, partition: int, committer: Committer, tasks: asyncio.TaskGroup) -> None:
         self._context, self._partition, self._committer, self._tasks = context, partition, committer, tasks
-        self.matchers: dict[str, Matcher] = {}
+        self.runners: dict[str, RegionRunner] = {}
         self._wakes: dict[str, asyncio.Event] = {}
         self._running: list[asyncio.Task[None]] = []
         self._queued_bytes = 0
@@ -39,15 +41,15 @@ class Lanes:
     def full(self) -> bool:
         return self._queued_bytes > PARTITION_BYTES and self._context.queued_bytes > WORKER_BYTES
 
-    def add(self, matcher: Matcher) -> None:
-        self.matchers[matcher.name], self._wakes[matcher.name] = matcher, asyncio.Event()
-        matcher.poison = self._context.poison[self._partition]
-        self._context.regions.add((self._partition, matcher.name))
-        self._context.metrics.set_state_bytes(matcher.name, matcher.shelf.size)
-        self._running.append(self._tasks.create_task(self._run(matcher)))
+    def add(self, runner: RegionRunner) -> None:
+        self.runners[runner.name], self._wakes[runner.name] = runner, asyncio.Event()
+        runner.poison = self._context.poison[self._partition]
+        self._context.regions.add((self._partition, runner.name))
+        self._context.metrics.set_state_bytes(runner.name, runner.stored_parts.size)
+        self._running.append(self._tasks.create_task(self._run(runner)))
 
     def put(self, region: str, arrivals: list[Arrival]) -> None:
-        self.matchers[region].queue.extend(arrivals)
+        self.runners[region].queue.extend(arrivals)
         self._wakes[region].set()
         self._count_queued(sum(len(arrival.raw) for arrival in arrivals))
 
@@ -66,7 +68,7 @@ class Lanes:
 
     def forget(self) -> None:
         self._count_queued(-self._queued_bytes)
-        for region in self.matchers:
+        for region in self.runners:
             self._context.regions.discard((self._partition, region))
             self._context.metrics.forget(region)
 
@@ -78,28 +80,28 @@ class Lanes:
         self._queued_bytes += size
         self._context.queued_bytes += size
 
-    async def _run(self, matcher: Matcher) -> None:
-        wake = self._wakes[matcher.name]
+    async def _run(self, runner: RegionRunner) -> None:
+        wake = self._wakes[runner.name]
         while not self._closing:
             wake.clear()
-            held = self._reading_backlog or bool(matcher.queue and matcher.queue[0].received < self._backlog_until)
-            if (idle := matcher.next_turn(clock_held=held) - time.time()) > 0:
+            held = self._reading_backlog or bool(runner.queue and runner.queue[0].received < self._backlog_until)
+            if (idle := runner.next_turn(clock_held=held) - time.time()) > 0:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(min(idle, LONGEST_SLEEP_SECONDS)):
                         await wake.wait()
                 continue
-            before = matcher.bytes_taken
-            outcome = await self._context.off_loop(partial(matcher.take_turn, clock_held=held))
-            self._count_queued(before - matcher.bytes_taken)
+            before = runner.bytes_taken
+            outcome = await self._context.off_loop(partial(runner.take_turn, clock_held=held))
+            self._count_queued(before - runner.bytes_taken)
             if outcome:
-                await self._publish(matcher, outcome)
-        await self._publish(matcher, await self._context.off_loop(matcher.save))
+                await self._publish(runner, outcome)
+        await self._publish(runner, await self._context.off_loop(runner.save))
 
-    async def _publish(self, matcher: Matcher, outcome: Outcome) -> None:
+    async def _publish(self, runner: RegionRunner, outcome: Outcome) -> None:
         if outcome.delivery:
             await self._committer.submit(outcome.delivery).wait()
         metrics = self._context.metrics
         for closed_at in outcome.closed_at:
             metrics.observe_publish_delay(time.time() - closed_at)
-        metrics.observe(matcher.name, outcome.step)
-        metrics.set_state_bytes(matcher.name, matcher.shelf.size)
+        metrics.observe(runner.name, outcome.step)
+        metrics.set_state_bytes(runner.name, runner.stored_parts.size)

@@ -6,8 +6,8 @@ from stream_dera.model.errors import StateError
 from stream_dera.service.errors import BrokerError
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.partition.committer import OFFSET_MARK
-from stream_dera.service.partition.worker_context import Context
-from stream_dera.service.stored.covered_offsets import Ledger
+from stream_dera.service.partition.worker_context import WorkerContext
+from stream_dera.service.stored.covered_offsets import CoveredOffsets
 from stream_dera.service.stored.state import State
 
 FETCH_BYTES = 8 * 2**20
@@ -37,11 +37,11 @@ async def read_latest(clients: Clients, partition: TopicPartition) -> dict[bytes
     return latest
 
 
-async def find_ledgers(
-    context: Context, consumer: AIOKafkaConsumer, inputs: list[TopicPartition], state: State
-) -> list[Ledger]:
+async def find_covered_offsets(
+    context: WorkerContext, consumer: AIOKafkaConsumer, inputs: list[TopicPartition], state: State
+) -> list[CoveredOffsets]:
     """The state's own offsets hold. The group's count only for a topic that the state knows nothing of."""
-    stored = {topic: Ledger.load(part) for topic, part in state.input.parts.items()}
+    stored = {topic: CoveredOffsets.load(part) for topic, part in state.input.parts.items()}
     if unknown := [partition for partition in inputs if partition.topic not in stored]:
         async with context.clients.admin() as admin, context.clients.deadline():
             committed = await admin.list_consumer_group_offsets(context.service.group, partitions=unknown)
@@ -50,5 +50,5 @@ async def find_ledgers(
             offset, mark = committed.get(partition, (-1, ""))
             if mark == OFFSET_MARK:
                 raise StateError(f"it is gone, although the group has read {partition.topic} up to offset {offset}")
-            stored[partition.topic] = Ledger(max(offset, beginnings[partition]))
+            stored[partition.topic] = CoveredOffsets(max(offset, beginnings[partition]))
     return [stored[partition.topic] for partition in inputs]

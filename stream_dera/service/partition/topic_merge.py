@@ -21,7 +21,7 @@ class Arrival(Struct, gc=False):
     received: float
 
 
-class Merge:
+class TopicMerge:
     """Each topic keeps its own order, and of equal times the first topic's goes first.
 
     An event waits while another topic has unread messages, which may be earlier. For a topic that has none, it waits

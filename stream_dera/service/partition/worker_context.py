@@ -11,7 +11,7 @@ from stream_dera.metrics.recorder import Metrics
 from stream_dera.model.settings import Settings
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.settings import Service
-from stream_dera.service.stored.region_claims import Homes
+from stream_dera.service.stored.region_claims import RegionClaims
 from stream_dera.travel.choose import travel_for
 from stream_dera.travel.interface import Travel
 
@@ -19,12 +19,12 @@ T = TypeVar("T")
 
 
 @dataclass
-class Context:
+class WorkerContext:
     service: Service
     settings: Settings
     clients: Clients
     metrics: Metrics
-    homes: Homes
+    claims: RegionClaims
     threads: Executor
     partition_count: int = 0
     regions: set[tuple[int, str]] = field(default_factory=set)

@@ -7,7 +7,7 @@ OFFSET = struct.Struct(">q")
 COVERED = b"\x01"
 
 
-class Ledger:
+class CoveredOffsets:
     """One input partition: every offset before `start`, and some after it.
 
     Regions that share a partition commit at their own pace, so a quick one is covered beyond a slow one.

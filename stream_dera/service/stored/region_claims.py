@@ -16,7 +16,7 @@ from stream_dera.service.kafka.clients import Clients
 VERSION = 1
 
 
-class Homes:
+class RegionClaims:
     def __init__(self, clients: Clients, topic: str) -> None:
         self._clients, self._claims = clients, TopicPartition(topic, 0)
         self._turn = asyncio.Lock()

@@ -1,6 +1,6 @@
 """The format of the state topic, version 1.
 
-A partition's state is made of named parts. Each belongs to a region or, for the ledgers, to the input. A part is
+A partition's state is made of named parts. Each belongs to a region or, for the covered offsets, to the input. A part is
 compressed with zstd and cut into chunks, each under the key `[kind, owner, part, chunk]`. The key `head` holds the
 version, the number of chunks and the sum of their checksums, so that one that is lost, stale or changed is noticed.
 """
@@ -26,16 +26,16 @@ Write = tuple[bytes, bytes | None]
 
 
 @dataclass
-class Tally:
+class ChunkSum:
     chunks: int = 0
     checksum: int = 0
 
-    def add(self, other: "Tally", times: int = 1) -> None:
+    def add(self, other: "ChunkSum", times: int = 1) -> None:
         self.chunks += times * other.chunks
         self.checksum += times * other.checksum
 
     @classmethod
-    def of(cls, chunks: Mapping[bytes, bytes]) -> "Tally":
+    def of(cls, chunks: Mapping[bytes, bytes]) -> "ChunkSum":
         return cls(len(chunks), sum(zlib.crc32(value, zlib.crc32(key)) for key, value in chunks.items()))
 
     def head(self) -> Write:
@@ -45,13 +45,13 @@ class Tally:
 @dataclass
 class Change:
     writes: list[Write] = field(default_factory=list)
-    tally: Tally = field(default_factory=Tally)
+    chunk_sum: ChunkSum = field(default_factory=ChunkSum)
     """What the writes add to the partition's."""
 
 
 class _Stored(NamedTuple):
     content: bytes
-    tally: Tally
+    chunk_sum: ChunkSum
     size: int
 
 
@@ -66,7 +66,7 @@ def unpack(packed: bytes) -> bytes:
         raise ValueError(str(error)) from None
 
 
-class Shelf:
+class StoredParts:
     """What the topic holds of one owner's parts, so that only what differs is written."""
 
     def __init__(self, kind: str, owner: str = "") -> None:
@@ -82,7 +82,7 @@ class Shelf:
         return sum(stored.size for stored in self._stored.values())
 
     def replace(self, parts: Mapping[str, bytes]) -> Change:
-        """The writes that leave the topic with exactly these parts. If they are not committed, drop the shelf."""
+        """The writes that leave the topic with exactly these parts. If they are not committed, drop this object."""
         change = Change()
         for part in sorted(self._stored.keys() | parts.keys()):
             old, content = self._stored.get(part), parts.get(part)
@@ -95,18 +95,18 @@ class Shelf:
                 packed = pack(content)
                 for start in range(0, len(packed), CHUNK_BYTES):
                     chunks[self._key(part, len(chunks))] = packed[start : start + CHUNK_BYTES]
-                self._stored[part] = _Stored(content, Tally.of(chunks), len(packed))
-                change.tally.add(self._stored[part].tally)
+                self._stored[part] = _Stored(content, ChunkSum.of(chunks), len(packed))
+                change.chunk_sum.add(self._stored[part].chunk_sum)
                 change.writes += chunks.items()
             if old:
-                change.tally.add(old.tally, -1)
-                change.writes += [(self._key(part, gone), None) for gone in range(len(chunks), old.tally.chunks)]
+                change.chunk_sum.add(old.chunk_sum, -1)
+                change.writes += [(self._key(part, gone), None) for gone in range(len(chunks), old.chunk_sum.chunks)]
         return change
 
     def load(self, part: str, chunks: Mapping[int, bytes]) -> None:
         keyed = {self._key(part, number): chunks[number] for number in range(len(chunks))}
         packed = b"".join(keyed.values())
-        self._stored[part] = _Stored(unpack(packed), Tally.of(keyed), len(packed))
+        self._stored[part] = _Stored(unpack(packed), ChunkSum.of(keyed), len(packed))
 
     def _key(self, part: str, chunk: int) -> bytes:
         return orjson.dumps([*self._name, part, chunk])
@@ -116,9 +116,9 @@ class Shelf:
 class State:
     """One partition's."""
 
-    tally: Tally = field(default_factory=Tally)
-    input: Shelf = field(default_factory=lambda: Shelf(INPUT))
-    regions: dict[str, Shelf] = field(default_factory=dict)
+    chunk_sum: ChunkSum = field(default_factory=ChunkSum)
+    input: StoredParts = field(default_factory=lambda: StoredParts(INPUT))
+    regions: dict[str, StoredParts] = field(default_factory=dict)
 
 
 def load_state(latest: Mapping[bytes, bytes]) -> State:
@@ -126,20 +126,20 @@ def load_state(latest: Mapping[bytes, bytes]) -> State:
     if not latest:
         return State()
     chunks = {key: value for key, value in latest.items() if key != HEAD}
-    state = State(Tally.of(chunks))
+    state = State(ChunkSum.of(chunks))
     try:
         head = orjson.loads(latest[HEAD])
         if head["version"] > VERSION:
             raise StateError(
                 f"it has version {head['version']} and this release reads up to {VERSION}; run a newer stream-dera"
             )
-        expected = Tally(head["chunks"], head["checksum"])
+        expected = ChunkSum(head["chunks"], head["checksum"])
     except (KeyError, TypeError, ValueError):
         raise StateError("it is damaged: its head is missing or unreadable") from None
-    if state.tally != expected:
-        counted = f"{state.tally.chunks} chunks were found where {expected.chunks} were written"
+    if state.chunk_sum != expected:
+        counted = f"{state.chunk_sum.chunks} chunks were found where {expected.chunks} were written"
         raise StateError(
-            f"it is damaged: {counted if state.tally.chunks != expected.chunks else 'a chunk has changed'}"
+            f"it is damaged: {counted if state.chunk_sum.chunks != expected.chunks else 'a chunk has changed'}"
         )
     try:
         parts: defaultdict[tuple[str, str, str], dict[int, bytes]] = defaultdict(dict)
@@ -147,8 +147,8 @@ def load_state(latest: Mapping[bytes, bytes]) -> State:
             kind, owner, part, number = orjson.loads(key)
             parts[kind, owner, part][number] = value
         for (kind, owner, part), numbered in sorted(parts.items()):
-            shelf = state.input if kind == INPUT else state.regions.setdefault(owner, Shelf(kind, owner))
-            shelf.load(part, numbered)
+            stored_parts = state.input if kind == INPUT else state.regions.setdefault(owner, StoredParts(kind, owner))
+            stored_parts.load(part, numbered)
     except (KeyError, TypeError, ValueError):
         raise StateError("it is damaged: a part cannot be unpacked") from None
     return state

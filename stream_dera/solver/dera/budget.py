@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stream_dera.solver.runtime.time_limit import Clock
+from stream_dera.solver.runtime.time_limit import TimeLimit
 
 WORK_PER_CHANGE = 3000
 MOST_WINDOW_WORK = 750_000
@@ -43,7 +43,7 @@ def by_work(changed: int, effort: float, one_shot: bool) -> Iterator[Stretch]:
             yield Stretch(generation / count, (generation + 1) / count, work // count)
 
 
-def by_time(riders: int, effort: float, clock: Clock, end_seconds: float) -> Iterator[Stretch]:
+def by_time(riders: int, effort: float, clock: TimeLimit, end_seconds: float) -> Iterator[Stretch]:
     """Spreads the search over the time that is left, going by the pace of the last generation."""
     began, most = clock.elapsed(), effort * TIMED_WORK_PER_RIDER * riders
     span, done, work = end_seconds - began, 0, 10_000

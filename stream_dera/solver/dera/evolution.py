@@ -10,7 +10,7 @@ from stream_dera.solver.dera.budget import Stretch
 from stream_dera.solver.dera.group_selection import adopt_better_groups
 from stream_dera.solver.dera.local_search import Heat, Walk, anneal, new_walk
 from stream_dera.solver.dera.operators import breed
-from stream_dera.solver.dera.similarity import Tally, blank_tally, count_riders
+from stream_dera.solver.dera.similarity import RiderCounts, blank_counts, count_riders
 from stream_dera.solver.instance import QOS_UNIT, Individual, Instance, Row, workspace
 from stream_dera.solver.problem import Ints, Table
 from stream_dera.solver.routes.individual import empty_population, member_of, overwrite, ranking
@@ -85,16 +85,16 @@ def refactor(
 
 
 def reproduce(
-    instance: Instance, space: Row, population: Individual, tally: Tally, child: Individual, groups: Table
+    instance: Instance, space: Row, population: Individual, rider_counts: RiderCounts, child: Individual, groups: Table
 ) -> None:
     """The paper's generation. Repair also reinserts the riders it frees, and Eq. 14 is applied group by group."""
     waiting = len(child.driver_of)
     claims, riders = np.empty(waiting, np.int32), np.arange(waiting, dtype=np.int32)
-    count_riders(population, tally)
+    count_riders(population, rider_counts)
     enough = space["work"] + MOST_POPULATION_WORK
     for index in range(len(population.routes)):
         if space["work"] < enough and not instance.rules["halt"]:
-            breed(instance, space, population, tally, index, child, claims)
+            breed(instance, space, population, rider_counts, index, child, claims)
             insert_in_turn(instance, space, child, riders)
             adopt_better_groups(member_of(population, index), child, groups)
 
@@ -112,7 +112,7 @@ def evolve(
     waiting, unit = population.driver_of.shape[1], _typical_cost(instance, focus)
     walks = [new_walk(instance, workspace(int(space["random"]), index), waiting) for index in range(WALKS)]
     child, groups = member_of(empty_population(instance, 1, waiting), 0), walks[0].groups
-    tally = blank_tally(population, instance.rules["max_riders"])
+    rider_counts = blank_counts(population, instance.rules["max_riders"])
     phase = None
     for stretch in budget:
         if instance.rules["halt"]:
@@ -124,7 +124,7 @@ def evolve(
                 overwrite(walk.at, best)
                 walk.prices[:] = 0
         refactor(instance, population, walks, focus, _heat(stretch, phase, unit), parallel)
-        reproduce(instance, space, population, tally, child, groups)
+        reproduce(instance, space, population, rider_counts, child, groups)
         for index in range(len(population.routes)):
             adopt_better_groups(best, member_of(population, index), groups)
         yield

@@ -1,6 +1,6 @@
 """DERA's operators: mutation, crossover, route-sensitive selection and repair (Eq. 10 to 15)."""
 
-from stream_dera.solver.dera.similarity import Tally, similarity
+from stream_dera.solver.dera.similarity import RiderCounts, similarity
 from stream_dera.solver.instance import Individual, Instance, Row
 from stream_dera.solver.problem import NOBODY, Ints
 from stream_dera.solver.routes.individual import append, holds, index_riders, is_option, take_out, trim_until_feasible
@@ -38,7 +38,9 @@ def _add_difference(space: Row, size: int, plus: Row, minus: Row, weight: float)
 
 
 @inner
-def mutate(instance: Instance, space: Row, population: Individual, tally: Tally, driver: int, mutant: Row) -> None:
+def mutate(
+    instance: Instance, space: Row, population: Individual, rider_counts: RiderCounts, driver: int, mutant: Row
+) -> None:
     """Inter-vehicle mutation, Eq. 10, for one driver. A set over RS is trimmed at random."""
     routes, donors = population.routes, space.donors
     base = routes[donors[0], driver]
@@ -47,7 +49,7 @@ def mutate(instance: Instance, space: Row, population: Individual, tally: Tally,
     size = _add_difference(space, base.count, routes[donors[1], driver], routes[donors[2], driver], F)
     other = below(space, len(instance.drivers))
     if routes[donors[3], other].key != routes[donors[4], other].key:
-        weight = similarity(tally, driver, other, population.driver_of.shape[1])
+        weight = similarity(rider_counts, driver, other, population.driver_of.shape[1])
         size = _add_difference(space, size, routes[donors[3], other], routes[donors[4], other], weight)
     if size == base.count:
         mutant.key, mutant.fitness, mutant.count = base.key, base.fitness, base.count
@@ -123,7 +125,13 @@ def repair(instance: Instance, space: Row, individual: Individual, claims: Ints)
 
 @kernel
 def breed(
-    instance: Instance, space: Row, population: Individual, tally: Tally, parent: int, child: Individual, claims: Ints
+    instance: Instance,
+    space: Row,
+    population: Individual,
+    rider_counts: RiderCounts,
+    parent: int,
+    child: Individual,
+    claims: Ints,
 ) -> None:
     """The offspring U' of one individual, repaired."""
     _choose_donors(space, len(population.routes))
@@ -131,7 +139,7 @@ def breed(
     for driver in range(len(child.routes)):
         inherited = population.routes[parent, driver]
         if crosses_over(space, driver, crossover_point) and not instance.rules.halt:
-            mutate(instance, space, population, tally, driver, child.routes[driver])
+            mutate(instance, space, population, rider_counts, driver, child.routes[driver])
             if selects_offspring(space, child.routes[driver], inherited):
                 continue
         child.routes[driver] = inherited

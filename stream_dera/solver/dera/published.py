@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stream_dera.solver.dera.operators import breed
-from stream_dera.solver.dera.similarity import Tally, blank_tally, count_riders
+from stream_dera.solver.dera.similarity import RiderCounts, blank_counts, count_riders
 from stream_dera.solver.instance import Individual, Instance, Row
 from stream_dera.solver.problem import Ints
 from stream_dera.solver.routes.individual import empty_population, member_of, overwrite, ranking, total_fitness
@@ -28,13 +28,13 @@ def initialise(instance: Instance, space: Row, population: Individual, greedy: b
 
 @kernel
 def _generation(
-    instance: Instance, space: Row, population: Individual, tally: Tally, child: Individual, claims: Ints
+    instance: Instance, space: Row, population: Individual, rider_counts: RiderCounts, child: Individual, claims: Ints
 ) -> None:
-    count_riders(population, tally)
+    count_riders(population, rider_counts)
     for index in range(len(population.routes)):
         if instance.rules.halt:
             return
-        breed(instance, space, population, tally, index, child, claims)
+        breed(instance, space, population, rider_counts, index, child, claims)
         parent = Individual(population.routes[index], population.driver_of[index])
         if total_fitness(child) > total_fitness(parent):  # Eq. 14
             for driver in range(len(child.routes)):
@@ -48,12 +48,12 @@ def evolve(instance: Instance, space: Row, population: Individual, generations: 
     waiting = population.driver_of.shape[1]
     spare = empty_population(instance, 2, waiting)
     child, nobody_served = member_of(spare, 0), member_of(spare, 1)
-    tally = blank_tally(population, instance.rules["max_riders"])
+    rider_counts = blank_counts(population, instance.rules["max_riders"])
     claims, riders = np.zeros(waiting, np.int32), np.arange(waiting, dtype=np.int32)
     for _ in range(generations):
         if instance.rules["halt"]:
             return
-        _generation(instance, space, population, tally, child, claims)
+        _generation(instance, space, population, rider_counts, child, claims)
         for worst in ranking(population)[-REFACTORED:]:
             overwrite(member_of(population, worst), nobody_served)
             initialise_randomly(instance, space, member_of(population, worst), riders)

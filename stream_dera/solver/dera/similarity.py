@@ -10,7 +10,7 @@ from stream_dera.solver.problem import Ints
 from stream_dera.solver.runtime.compiling import inlined, kernel
 
 
-class Tally(NamedTuple):
+class RiderCounts(NamedTuple):
     """The vectors of Eq. 11 without their zeros: (drivers, individuals * RS), riders ascending."""
 
     riders: Ints
@@ -18,17 +18,17 @@ class Tally(NamedTuple):
     lengths: Ints
 
 
-def blank_tally(population: Individual, max_riders: int) -> Tally:
+def blank_counts(population: Individual, max_riders: int) -> RiderCounts:
     size, drivers = population.routes.shape
     shape = drivers, size * max_riders
-    return Tally(np.empty(shape, np.int32), np.empty(shape, np.int32), np.zeros(drivers, np.int32))
+    return RiderCounts(np.empty(shape, np.int32), np.empty(shape, np.int32), np.zeros(drivers, np.int32))
 
 
 @kernel
-def count_riders(population: Individual, tally: Tally) -> None:
+def count_riders(population: Individual, rider_counts: RiderCounts) -> None:
     """Eq. 11."""
-    for driver in range(len(tally.lengths)):
-        riders, counts, length = tally.riders[driver], tally.counts[driver], 0
+    for driver in range(len(rider_counts.lengths)):
+        riders, counts, length = rider_counts.riders[driver], rider_counts.counts[driver], 0
         for index in range(len(population.routes)):
             route = population.routes[index, driver]
             for seat in range(route.count):
@@ -41,21 +41,21 @@ def count_riders(population: Individual, tally: Tally) -> None:
                     riders[at], counts[at] = route.riders[seat], 0
                     length += 1
                 counts[at] += 1
-        tally.lengths[driver] = length
+        rider_counts.lengths[driver] = length
 
 
 @inlined
-def similarity(tally: Tally, one: int, other: int, riders: int) -> float:
+def similarity(rider_counts: RiderCounts, one: int, other: int, riders: int) -> float:
     """The chance of a chi-square distance at least this large, with `riders - 1` degrees of freedom.
 
     The Wilson-Hilferty approximation stands in for the paper's table.
     """
     distance, a, b = 0.0, 0, 0
-    while a < tally.lengths[one] or b < tally.lengths[other]:
-        rider_a = tally.riders[one, a] if a < tally.lengths[one] else riders
-        rider_b = tally.riders[other, b] if b < tally.lengths[other] else riders
-        count_a = tally.counts[one, a] if rider_a <= rider_b else 0
-        count_b = tally.counts[other, b] if rider_b <= rider_a else 0
+    while a < rider_counts.lengths[one] or b < rider_counts.lengths[other]:
+        rider_a = rider_counts.riders[one, a] if a < rider_counts.lengths[one] else riders
+        rider_b = rider_counts.riders[other, b] if b < rider_counts.lengths[other] else riders
+        count_a = rider_counts.counts[one, a] if rider_a <= rider_b else 0
+        count_b = rider_counts.counts[other, b] if rider_b <= rider_a else 0
         distance += (count_a - count_b) ** 2 / (count_a + count_b)
         a += rider_a <= rider_b
         b += rider_b <= rider_a

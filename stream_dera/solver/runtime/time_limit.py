@@ -18,7 +18,7 @@ def out_of_time(instance: Instance, space: Row) -> bool:
     return bool(instance.rules.halt and space.work > LEAST_WORK)
 
 
-class Clock:
+class TimeLimit:
     def __init__(self, limit_seconds: float | None) -> None:
         self._started = time.perf_counter()
         self.limit = math.inf if limit_seconds is None else limit_seconds

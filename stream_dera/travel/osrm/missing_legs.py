@@ -6,7 +6,7 @@ from stream_dera.travel.osrm.cache import UNKNOWN, Longs, pair_keys
 from stream_dera.travel.osrm.packing import Table, TableLimits, pack
 
 
-class Order:
+class MissingLegs:
     def __init__(self, places: Longs, serials: Longs, sources: Longs, destinations: Longs, spare: int) -> None:
         """Sources and destinations index `places` and `serials`. Up to `spare` legs not asked for are kept."""
         self.places, self.legs = places, np.full(len(sources), UNKNOWN)

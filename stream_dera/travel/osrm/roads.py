@@ -15,7 +15,7 @@ from stream_dera.travel.interface import Floats, Legs
 from stream_dera.travel.osrm.breaker import Breaker
 from stream_dera.travel.osrm.cache import UNKNOWN, LegCache, Longs, pair_keys
 from stream_dera.travel.osrm.client import MICRO, Cells, Course, Osrm, RepackError
-from stream_dera.travel.osrm.missing_legs import Order
+from stream_dera.travel.osrm.missing_legs import MissingLegs
 from stream_dera.travel.osrm.packing import Table
 from stream_dera.travel.straight import StraightLine
 
@@ -67,10 +67,10 @@ class Roads:
         absent = np.flatnonzero(packed == UNKNOWN)
         if len(absent):
             spare = self._cache.most_legs // 4 - len(keys)
-            order = Order(micro[first], serials, sources[sample[absent]], destinations[sample[absent]], spare)
-            self._consult(lambda deadline: self._fetch_legs(order, deadline))
-            packed[absent] = order.legs
-            self._cache.put(*order.worth_keeping())
+            missing = MissingLegs(micro[first], serials, sources[sample[absent]], destinations[sample[absent]], spare)
+            self._consult(lambda deadline: self._fetch_legs(missing, deadline))
+            packed[absent] = missing.legs
+            self._cache.put(*missing.worth_keeping())
         return self._unpack(packed[key_of_pair], points, pairs)
 
     def along(self, origins: Floats, destinations: Floats, shares: Floats) -> Floats:
@@ -115,17 +115,17 @@ class Roads:
         else:
             self._breaker.succeeded(self._router.endpoint.name)
 
-    def _fetch_legs(self, order: Order, deadline: float | None) -> None:
+    def _fetch_legs(self, missing: MissingLegs, deadline: float | None) -> None:
         def fetch(table: Table, deadline: float) -> Longs | None:
             try:
-                return _packed(self._router.table(order.places, table, deadline))
+                return _packed(self._router.table(missing.places, table, deadline))
             except RepackError:
                 return None
 
-        while tables := order.tables(self._router.limits):
+        while tables := missing.tables(self._router.limits):
             for table, cells in self._each(fetch, tables, deadline):
                 if cells is not None:
-                    order.fill(table, cells)
+                    missing.fill(table, cells)
 
     def _fetch_courses(self, legs: list[bytes], courses: dict[bytes, Course], deadline: float | None) -> None:
         def fetch(leg: bytes, deadline: float) -> Course:

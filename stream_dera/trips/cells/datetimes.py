@@ -38,7 +38,7 @@ class UnclearDateError(ValueError):
     """The date reads differently with its day first and with its month first."""
 
 
-class Written(NamedTuple):
+class DateTimeParts(NamedTuple):
     date: str
     seconds: float | None
     """Since midnight. None if no time of day is written."""
@@ -46,12 +46,12 @@ class Written(NamedTuple):
     zone: str | None = None
 
 
-def split(text: str) -> Written:
+def split(text: str) -> DateTimeParts:
     if len(text) > LONGEST_TIME:
         raise ValueError(text)
     clock = _CLOCK.search(text) or _DOTTED_CLOCK.search(text) or _PACKED_CLOCK.search(text)
     if not clock:
-        return Written(text, None)
+        return DateTimeParts(text, None)
     hours, minutes, seconds, fraction, half, sign, offset_hours, offset_minutes, zone = clock.groups()
     hour, minute, second = int(hours), int(minutes), int(seconds or 0)
     if half and hour <= 12:
@@ -66,7 +66,7 @@ def split(text: str) -> Written:
     if offset and abs(offset) > 14 * 3600:
         raise ValueError(text)
     rest = f"{text[: clock.start()]} {text[clock.end() :]}".strip()
-    return Written(rest, since_midnight + (float(f".{fraction}") if fraction else 0), offset, zone)
+    return DateTimeParts(rest, since_midnight + (float(f".{fraction}") if fraction else 0), offset, zone)
 
 
 @lru_cache(maxsize=8192)

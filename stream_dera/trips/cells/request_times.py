@@ -35,7 +35,7 @@ _UTC_NAMES = ("Z", "z", "UTC", "GMT")
 
 
 @dataclass
-class Clock:
+class RequestTimes:
     zone: tzinfo = UTC
     order: DateOrder | None = None
     repeated_hour: RepeatedHour = "first"
@@ -77,7 +77,7 @@ class Clock:
             raise ValueError(cell)
         return self._from_written(time._replace(date=datetimes.split(normalised(date_cell)).date))
 
-    def _from_written(self, time: datetimes.Written) -> float:
+    def _from_written(self, time: datetimes.DateTimeParts) -> float:
         local = self.days(time.date) * DAY_S + (time.seconds or 0)
         if time.offset is not None or time.zone in _UTC_NAMES:
             return local - (time.offset or 0)

@@ -6,10 +6,10 @@ import pytest
 
 from stream_dera.model.events import dump_event
 from stream_dera.model.times import parse_time
-from stream_dera.service.partition.region_runner import Matcher
+from stream_dera.service.partition.region_runner import RegionRunner
 from stream_dera.service.partition.topic_merge import Arrival
 from stream_dera.service.settings import Service
-from stream_dera.service.stored.state import REGION, Shelf
+from stream_dera.service.stored.state import REGION, StoredParts
 from stream_dera.service.stored.trace import Reading, Run
 from stream_dera.travel.straight import StraightLine
 from tests.service.support import answers
@@ -18,19 +18,19 @@ from tests.support.events import SETTINGS, T0, cancel, location, offer, pickup, 
 
 class Bench:
     def __init__(self, clock="wall", **settings):
-        self.now, self.offset, self.shelf = 0.0, 0, Shelf(REGION, "default")
+        self.now, self.offset, self.stored_parts = 0.0, 0, StoredParts(REGION, "default")
         self._setup = Service(clock=clock), SETTINGS.model_copy(update={"hold": 0} | settings), StraightLine(60, 1)
         self.restart()
 
     def restart(self):
-        self.matcher = Matcher("default", 0, self.shelf, *self._setup, now=lambda: T0 + self.now)
+        self.runner = RegionRunner("default", 0, self.stored_parts, *self._setup, now=lambda: T0 + self.now)
 
     def turn(self, now, *events, held=False):
         self.now = now
         for event in events:
-            self.matcher.queue.append(Arrival(event.region, event.time, dump_event(event), 0, self.offset, T0 + now))
+            self.runner.queue.append(Arrival(event.region, event.time, dump_event(event), 0, self.offset, T0 + now))
             self.offset += 1
-        return self.matcher.take_turn(clock_held=held)
+        return self.runner.take_turn(clock_held=held)
 
     def records(self, now, *events, held=False):
         outcome = self.turn(now, *events, held=held)
@@ -41,7 +41,7 @@ def test_a_window_closes_by_the_real_clock_when_no_event_comes():
     bench = Bench()
     assert bench.records(1, offer("d", at=1), request("r", at=1)) == []
     assert bench.records(30.05) == []
-    assert bench.matcher.next_turn(clock_held=False) == pytest.approx(T0 + 30.1, abs=1e-3)
+    assert bench.runner.next_turn(clock_held=False) == pytest.approx(T0 + 30.1, abs=1e-3)
     assert answers(bench.records(30.11)) == {"r": "d"}
 
 

@@ -1,11 +1,11 @@
-from stream_dera.service.partition.topic_merge import Arrival, Merge
+from stream_dera.service.partition.topic_merge import Arrival, TopicMerge
 
 T0 = 1e9
 DAY = 86_400
 
 
 def merge_of(*topics, received=0.0):
-    merge = Merge(len(topics), patience=1, now=0)
+    merge = TopicMerge(len(topics), patience=1, now=0)
     for topic, times in enumerate(topics):
         for offset, at in enumerate(times):
             merge.add(Arrival("city", T0 + at, b"", topic, offset, received))

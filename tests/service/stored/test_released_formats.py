@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from stream_dera.model.errors import StateError
-from stream_dera.service.stored.covered_offsets import Ledger
+from stream_dera.service.stored.covered_offsets import CoveredOffsets
 from stream_dera.service.stored.state import load_state, pack
 from stream_dera.service.stored.trace import ENTRIES_PER_MESSAGE, Reading, Run, dump_trace, load_trace
 from tests.service.support import replayed
@@ -20,8 +20,8 @@ TOPICS = json.loads((DATA / "topics-v1.json").read_bytes())
 def test_state_of_version_1():
     state = load_state({key.encode(): b64decode(value) for key, value in TOPICS["state"].items()})
     assert state.regions["Zürich"].parts == {"core": b"the engine's bytes", "seen/0": b"more of them"}
-    ledger = Ledger.load(state.input.parts["ride-events"])
-    assert [offset for offset in range(39, 46) if offset in ledger] == [39, 42, 43]
+    offsets = CoveredOffsets.load(state.input.parts["ride-events"])
+    assert [offset for offset in range(39, 46) if offset in offsets] == [39, 42, 43]
 
 
 def test_a_trace_of_version_1():

@@ -6,24 +6,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_dera.model.errors import StateError
-from stream_dera.service.stored.state import CHUNK_BYTES, HEAD, REGION, Shelf, Tally, load_state
+from stream_dera.service.stored.state import CHUNK_BYTES, HEAD, REGION, ChunkSum, StoredParts, load_state
 
 NOISE = Random(0).randbytes(3 * CHUNK_BYTES)
 
 
 class CompactedTopic:
     def __init__(self):
-        self.latest, self.tally = {}, Tally()
+        self.latest, self.chunk_sum = {}, ChunkSum()
 
     def commit(self, change):
-        self.tally.add(change.tally)
-        written = self.latest | dict([*change.writes, self.tally.head()])
+        self.chunk_sum.add(change.chunk_sum)
+        written = self.latest | dict([*change.writes, self.chunk_sum.head()])
         self.latest = {key: value for key, value in written.items() if value is not None}
 
 
 def stored(parts):
     topic = CompactedTopic()
-    topic.commit(Shelf(REGION, "city").replace(parts))
+    topic.commit(StoredParts(REGION, "city").replace(parts))
     return topic.latest
 
 
@@ -37,17 +37,17 @@ def test_the_topic_holds_each_regions_last_parts_and_nothing_else(history):
     topic, expected = CompactedTopic(), {}
     for region, part_sizes in history:
         expected[region] = {part: NOISE[:size] for part, size in part_sizes.items()}
-        shelf = load_state(topic.latest).regions.get(region) or Shelf(REGION, region)
-        topic.commit(shelf.replace(expected[region]))
-    restored = {region: shelf.parts for region, shelf in load_state(topic.latest).regions.items()}
+        stored_parts = load_state(topic.latest).regions.get(region) or StoredParts(REGION, region)
+        topic.commit(stored_parts.replace(expected[region]))
+    restored = {region: stored_parts.parts for region, stored_parts in load_state(topic.latest).regions.items()}
     assert restored == {region: parts for region, parts in expected.items() if parts}
     assert all(len(value) <= CHUNK_BYTES for value in topic.latest.values())
 
 
 def test_only_what_changed_is_written():
-    shelf = Shelf(REGION, "city")
-    shelf.replace({"core": b"1", "seen/1": b"kept", "seen/0": b"old"})
-    writes = shelf.replace({"core": b"2", "seen/1": b"kept"}).writes
+    stored_parts = StoredParts(REGION, "city")
+    stored_parts.replace({"core": b"1", "seen/1": b"kept", "seen/0": b"old"})
+    writes = stored_parts.replace({"core": b"2", "seen/1": b"kept"}).writes
     assert {json.loads(key)[2]: value is not None for key, value in writes} == {"core": True, "seen/0": False}
 
 

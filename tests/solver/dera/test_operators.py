@@ -5,7 +5,7 @@ import pytest
 from stream_dera.solver.dera import published
 from stream_dera.solver.dera.group_selection import adopt_better_groups, group_scratch
 from stream_dera.solver.dera.operators import CP, F, breed, mutate, repair
-from stream_dera.solver.dera.similarity import blank_tally, count_riders, similarity
+from stream_dera.solver.dera.similarity import blank_counts, count_riders, similarity
 from stream_dera.solver.dera.warm_start import restore_matches
 from stream_dera.solver.instance import workspace
 from stream_dera.solver.problem import NOBODY
@@ -25,9 +25,9 @@ def sets_of(individual):
 
 
 def tally_of(population):
-    tally = blank_tally(population, 4)
-    count_riders(population, tally)
-    return tally
+    rider_counts = blank_counts(population, 4)
+    count_riders(population, rider_counts)
+    return rider_counts
 
 
 def assert_valid(individual):
@@ -49,19 +49,19 @@ def random_population():
 
 
 @numba.njit
-def call_mutate(instance, space, population, tally, mutant):
-    mutate(instance, space, population, tally, 0, mutant.routes[0])
+def call_mutate(instance, space, population, rider_counts, mutant):
+    mutate(instance, space, population, rider_counts, 0, mutant.routes[0])
 
 
 def test_mutation_follows_equation_10(roomy):
     x = NOBODY
     base, plus, minus = [0, x, x, x, x, x], [x, 0, 0, x, x, x], [x, x, 0, 0, x, x]
     population = population_of(roomy, [base, plus, minus, [x, x, x, x, 1, 1], [x, x, x, x, x, 1]])
-    space, tally, mutant = workspace(1), tally_of(population), member_of(empty_population(roomy, 1, 6), 0)
+    space, rider_counts, mutant = workspace(1), tally_of(population), member_of(empty_population(roomy, 1, 6), 0)
     space["donors"] = range(5)
     seen = np.zeros(6)
     for _ in range(4000):
-        call_mutate(roomy, space, population, tally, mutant)
+        call_mutate(roomy, space, population, rider_counts, mutant)
         seen[list(sets_of(mutant)[0])] += 1 / 4000
     # The drivers share no rider: a chi-square distance of 8, which 5 degrees of freedom pass with chance 0.156.
     other_driver_drawn, alike = 0.5, 0.156
@@ -69,7 +69,7 @@ def test_mutation_follows_equation_10(roomy):
 
 
 def test_similarity_is_the_tail_of_the_chi_square_distribution(roomy):
-    measure = numba.njit(lambda tally, riders: similarity(tally, 0, 1, riders))
+    measure = numba.njit(lambda rider_counts, riders: similarity(rider_counts, 0, 1, riders))
     same = tally_of(population_of(roomy, [[0, 0, 1, 1, 0, 1], [1, 1, 0, 0, 1, 0]]))
     apart = tally_of(population_of(roomy, [[0, 0, 0, 1, 1, 1]] * 3))
     assert measure(same, 6) > 0.999

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from stream_dera.model.errors import InputError
 from stream_dera.trips import sorting
 from stream_dera.trips.batch_reader import read_plain_rows
-from stream_dera.trips.cells.request_times import Clock, zone_named
+from stream_dera.trips.cells.request_times import RequestTimes, zone_named
 from stream_dera.trips.row_reader import AXES, TripReader
 from stream_dera.trips.table import Row
 
@@ -191,7 +191,7 @@ def test_reading_by_column_agrees_with_reading_by_row(cells, zone, order):
     names = ["time", *AXES, "seats", "id"]
     columns = {name: position for position, name in enumerate(names)}
     rows = [Row(1, ("2024-03-13 08:05", "1", "1", "1", "1", "", "")), *(Row(1, one) for one in cells)]
-    by_column, by_row = Clock(zone_named(zone), order), Clock(zone_named(zone), order)
+    by_column, by_row = RequestTimes(zone_named(zone), order), RequestTimes(zone_named(zone), order)
     for part in (rows, rows[1:]):
         batch = read_plain_rows(part, columns, by_column)
         assert batch.read[0] or part is not rows
