@@ -8,7 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import orjson
+import msgspec
+import numpy as np
 
 from stream_dera.engine.results import Step
 from stream_dera.files.event_log import Entries, log_entries, parse_entry
@@ -58,10 +59,10 @@ class _Collector:
 
     def on_step(self, region: str, step: Step) -> None:
         if self._keep_records:
-            self.records += [orjson.loads(dump_record(record)) for record in step.records]
+            self.records += [msgspec.json.decode(dump_record(record)) for record in step.records]
 
     def on_dead_letter(self, letter: DeadLetter) -> None:
-        self.dead_letters.append(orjson.loads(dump_record(letter)))
+        self.dead_letters.append(msgspec.json.decode(dump_record(letter)))
 
 
 def _result_of(drive: Callable[..., Run], log: Log, settings: Settings | None, output: FileName | None) -> Result:
@@ -85,8 +86,8 @@ def _parsed(events: Iterable[Mapping[str, Any]]) -> Entries:
     for number, event in enumerate(events, 1):
         place = f"event {number}"
         try:
-            raw = orjson.dumps(event, default=_plain, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
-        except TypeError as error:
+            raw = msgspec.json.encode(event, enc_hook=_plain)
+        except (TypeError, ValueError, RecursionError) as error:
             yield DeadLetter(ascii(event).encode(), place, f"message: not JSON ({error})")
         else:
             yield parse_entry(raw, place)
@@ -97,4 +98,6 @@ def _plain(value: object) -> object:
         return dict(value)
     if isinstance(value, datetime):  # a subclass, such as a data frame's timestamp
         return value.isoformat()
-    raise TypeError
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"it holds a {type(value).__name__}")

@@ -14,8 +14,8 @@ from itertools import pairwise
 from pathlib import Path
 
 import click
+import msgspec
 import numpy as np
-import orjson
 from rich.console import Console
 from rich.table import Table
 
@@ -106,7 +106,7 @@ def between(travel: Travel, origins: Floats, destinations: Floats) -> Legs:
 def trips_on_map(table: Path, url: str) -> tuple[list[dict], Legs, StraightLine]:
     """The requests, their road legs, and the straight line that gives the same total distance and time."""
     with open_table(table) as trips:
-        requests = [orjson.loads(line) for _, line in trips.events()]
+        requests = [msgspec.json.decode(line) for _, line in trips.events()]
     ends = [np.array([(r[end]["lat"], r[end]["lon"]) for r in requests]) for end in ("origin", "destination")]
     km, seconds = between(travel_for(Settings(osrm=url, osrm_snap_km=ON_MAP_KM), fall_back=False), *ends)
     kept = np.flatnonzero(np.isfinite(km))

@@ -19,8 +19,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
-import orjson
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from stream_dera.generator.events import Traffic, generate
@@ -44,7 +44,7 @@ async def publish_at_once(deployment: Deployment, events: Iterable[Object], part
     kinds: Counter[str] = Counter()
     lines: list[list[bytes]] = [[] for _ in range(partitions)]
     for event in events:
-        lines[homes.setdefault(event["region"], len(homes) % partitions)].append(orjson.dumps(event))
+        lines[homes.setdefault(event["region"], len(homes) % partitions)].append(msgspec.json.encode(event))
         kinds[event["type"]] += 1
     options = {"transactional_id": deployment.name, "max_batch_size": BATCH_BYTES}
     async with AIOKafkaProducer(bootstrap_servers=deployment.broker, **options) as producer, producer.transaction():
@@ -138,7 +138,7 @@ async def _window_delays(deployment: Deployment, events: list[Object], pace: flo
 
     async def listen(consumer: AIOKafkaConsumer) -> None:
         async for message in consumer:
-            seen[parse_time(orjson.loads(message.value)["time"])] = time.monotonic()
+            seen[parse_time(msgspec.json.decode(message.value)["time"])] = time.monotonic()
 
     servers = {"bootstrap_servers": deployment.broker}
     reader = AIOKafkaConsumer(**servers, isolation_level="read_committed", auto_offset_reset="earliest")
@@ -152,7 +152,7 @@ async def _window_delays(deployment: Deployment, events: list[Object], pace: flo
             await asyncio.sleep(started + (at - first) / pace - time.monotonic())
             while close <= at:
                 closed[close], close = time.monotonic(), close + WINDOW
-            await producer.send(deployment.topic("events"), orjson.dumps(event))
+            await producer.send(deployment.topic("events"), msgspec.json.encode(event))
         await asyncio.sleep(5)
         listening.cancel()
     return [seen[close] - closed[close] for close in closed if close in seen]

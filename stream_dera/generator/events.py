@@ -11,7 +11,7 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
-import orjson
+import msgspec
 
 from stream_dera.files.output import atomic_output
 from stream_dera.generator.traffic import DAY_S, MODELS, Group, Traffic
@@ -40,7 +40,7 @@ def generate(traffic: Traffic) -> Iterator[Fields]:
 
 def generate_lines(traffic: Traffic) -> Iterator[bytes]:
     """One JSON object for each event, without a line end."""
-    return map(orjson.dumps, generate(traffic))
+    return map(msgspec.json.encode, generate(traffic))
 
 
 def write_log(traffic: Traffic, path: Path) -> int:

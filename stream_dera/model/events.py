@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-import orjson
+import msgspec
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -199,7 +199,7 @@ def make_event(fields: dict[str, Any]) -> Event:
 def dump_event(event: Event) -> bytes:
     """One line of JSON, without the line end, that `parse_event` reads back as the same event."""
     fields = event.model_dump(mode="json", exclude_none=True)
-    return orjson.dumps({key: value for key, value in fields.items() if value != [] and value is not False})
+    return msgspec.json.encode({key: value for key, value in fields.items() if value != [] and value is not False})
 
 
 def _plausible(event: Event) -> Event:

@@ -6,7 +6,7 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from itertools import takewhile
 
-import orjson
+import msgspec
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from stream_dera.model.errors import EventError, InputError, StateError
@@ -186,4 +186,4 @@ async def _in_time_order(streams: list[AsyncIterator[Arrival]]) -> AsyncIterator
 def _harmless(raw: bytes) -> bytes:
     """A message that is no event, as one line that is no event either, and that cannot upset a file's reader."""
     text = raw.decode(errors="backslashreplace")
-    return raw if text and text.isprintable() and text.strip().encode() == raw else orjson.dumps(text)
+    return raw if text and text.isprintable() and text.strip().encode() == raw else msgspec.json.encode(text)

@@ -11,8 +11,8 @@ from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import msgspec
 import numpy as np
-import orjson
 
 from stream_dera.files.text import ZIP_MAGIC
 from stream_dera.model import limits
@@ -76,7 +76,7 @@ class Trips:
                 "destination": {"lat": to_lat, "lon": to_lon},
                 "seats": seats,
             }
-            yield line, orjson.dumps(request)
+            yield line, msgspec.json.encode(request)
 
     def dead_letters(self) -> Iterator[DeadLetter]:
         for line, raw, cause in self._store.dead_rows():
@@ -116,7 +116,7 @@ class Trips:
                 "seats": self.options.fleet_seats,
                 "latest_arrival": format_time(self.last_time + DUTY_AFTER_LAST_REQUEST_S),
             }
-            yield orjson.dumps(offer)
+            yield msgspec.json.encode(offer)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import orjson
+import msgspec
 import pytest
 
 from stream_dera.model.events import parse_event
@@ -38,7 +38,7 @@ def load(tmp_path_factory):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         with open_table(path, TableOptions(**options)) as trips:
             lines = [line for _, line in trips.events(fleet, seed)]
-            events = [orjson.loads(line) for line in lines]
+            events = [msgspec.json.decode(line) for line in lines]
             dead = list(trips.dead_letters())
             imported = Imported(events[:fleet], events[fleet:], dead, trips.rows, "\n".join(describe_import(trips)))
             assert (trips.requests, trips.causes.total()) == (len(imported.requests), len(dead))

@@ -10,7 +10,7 @@ import threading
 from collections import Counter
 from pathlib import Path
 
-import orjson
+import msgspec
 import pytest
 from click.testing import CliRunner
 
@@ -48,7 +48,7 @@ def files():
 def test_it_writes_the_log_and_the_dead_letters_and_says_what_it_did(run):
     result = run(HEADER + GOOD + BAD, "trips.csv", "-o", "log.jsonl.gz", "--timezone", "Europe/Paris", "--region", "x")
     assert result.exit_code == 0
-    assert orjson.loads(gzip.decompress(Path("log.jsonl.gz").read_bytes())) == {
+    assert msgspec.json.decode(gzip.decompress(Path("log.jsonl.gz").read_bytes())) == {
         "type": "ride_request",
         "id": "request:a",
         "time": "2024-03-13T07:05:00.000Z",
@@ -58,7 +58,7 @@ def test_it_writes_the_log_and_the_dead_letters_and_says_what_it_did(run):
         "destination": {"lat": 40.78, "lon": -73.96},
         "seats": 1,
     }
-    letter = orjson.loads(Path("log.dead-letters.jsonl").read_bytes())
+    letter = msgspec.json.decode(Path("log.dead-letters.jsonl").read_bytes())
     assert (letter["place"], letter["raw"]) == ("trips.csv:3", BAD.strip())
     said = " ".join(result.stderr.split())
     assert "time pickup_time (read as Europe/Paris) origin_lat pickup_lat" in said
@@ -75,14 +75,14 @@ def test_dead_letters_of_an_earlier_run_do_not_linger(run):
 
 def test_it_works_between_pipes(run):
     result = run("", "-", "-o", "-", "--dead-letters", "dead.jsonl", input=HEADER + BAD + GOOD)
-    assert orjson.loads(result.stdout)["rider_id"] == "a"
-    assert orjson.loads(Path("dead.jsonl").read_bytes())["raw"] == BAD.strip()
+    assert msgspec.json.decode(result.stdout)["rider_id"] == "a"
+    assert msgspec.json.decode(Path("dead.jsonl").read_bytes())["raw"] == BAD.strip()
 
 
 def test_flags_can_come_from_the_config_file(run):
     Path("config.toml").write_text('fleet = 2\nfleet_seats = 6\n[column]\ntime = "when"\n', "utf-16")
     result = run(HEADER.replace("pickup_time", "when") + GOOD, "trips.csv", "-o", "-", "--config", "config.toml")
-    assert [orjson.loads(line)["seats"] for line in result.stdout.splitlines()] == [6, 6, 1]
+    assert [msgspec.json.decode(line)["seats"] for line in result.stdout.splitlines()] == [6, 6, 1]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import asyncio
 from collections.abc import Collection
 from contextlib import suppress
 
-import orjson
+import msgspec
 from aiokafka import TopicPartition
 
 from stream_dera.service.kafka.clients import Clients
@@ -31,13 +31,13 @@ class RegionClaims:
             clients, topic = self._clients, self._claims.topic
             async with clients.producer() as producer, clients.deadline():
                 claims = [{"version": VERSION, "region": region, "partition": partition} for region in homeless]
-                sent = [await producer.send(topic, orjson.dumps(claim), partition=0) for claim in claims]
+                sent = [await producer.send(topic, msgspec.json.encode(claim), partition=0) for claim in claims]
                 end = max(receipt.offset for receipt in await asyncio.gather(*sent)) + 1
             async with clients.consumer([self._claims], fetch_max_wait_ms=50) as consumer:
                 consumer.seek(self._claims, self._read_to if self._read_to < end else 0)
                 while messages := await clients.read(consumer, self._claims, end):
                     for message in messages:
                         with suppress(KeyError, TypeError, ValueError):
-                            claim = orjson.loads(message.value)
+                            claim = msgspec.json.decode(message.value)
                             self.known.setdefault(claim["region"], claim["partition"])
             self._read_to = end

@@ -1,8 +1,8 @@
 """The format of the state topic, version 1.
 
-A partition's state is made of named parts. Each belongs to a region or, for the covered offsets, to the input. A part is
-compressed with zstd and cut into chunks, each under the key `[kind, owner, part, chunk]`. The key `head` holds the
-version, the number of chunks and the sum of their checksums, so that one that is lost, stale or changed is noticed.
+A partition's state is made of named parts. Each belongs to a region or, for the covered offsets, to the input. A
+part is compressed with zstd and cut into chunks, each under the key `[kind, owner, part, chunk]`. The key `head` holds
+the version, the number of chunks and the sum of their checksums, so that one that is lost, stale or changed is noticed.
 """
 
 import zlib
@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import cramjam
-import orjson
+import msgspec
 
 from stream_dera.model.errors import StateError
 
@@ -39,7 +39,7 @@ class ChunkSum:
         return cls(len(chunks), sum(zlib.crc32(value, zlib.crc32(key)) for key, value in chunks.items()))
 
     def head(self) -> Write:
-        return HEAD, orjson.dumps({"version": VERSION, "chunks": self.chunks, "checksum": self.checksum})
+        return HEAD, msgspec.json.encode({"version": VERSION, "chunks": self.chunks, "checksum": self.checksum})
 
 
 @dataclass
@@ -109,7 +109,7 @@ class StoredParts:
         self._stored[part] = _Stored(unpack(packed), ChunkSum.of(keyed), len(packed))
 
     def _key(self, part: str, chunk: int) -> bytes:
-        return orjson.dumps([*self._name, part, chunk])
+        return msgspec.json.encode([*self._name, part, chunk])
 
 
 @dataclass
@@ -128,7 +128,7 @@ def load_state(latest: Mapping[bytes, bytes]) -> State:
     chunks = {key: value for key, value in latest.items() if key != HEAD}
     state = State(ChunkSum.of(chunks))
     try:
-        head = orjson.loads(latest[HEAD])
+        head = msgspec.json.decode(latest[HEAD])
         if head["version"] > VERSION:
             raise StateError(
                 f"it has version {head['version']} and this release reads up to {VERSION}; run a newer stream-dera"
@@ -144,7 +144,7 @@ def load_state(latest: Mapping[bytes, bytes]) -> State:
     try:
         parts: defaultdict[tuple[str, str, str], dict[int, bytes]] = defaultdict(dict)
         for key, value in chunks.items():
-            kind, owner, part, number = orjson.loads(key)
+            kind, owner, part, number = msgspec.json.decode(key)
             parts[kind, owner, part][number] = value
         for (kind, owner, part), numbered in sorted(parts.items()):
             stored_parts = state.input if kind == INPUT else state.regions.setdefault(owner, StoredParts(kind, owner))

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-import orjson
+import msgspec
 import urllib3
 from urllib3.exceptions import HTTPError, NewConnectionError, ProtocolError, SSLError
 
@@ -54,8 +54,8 @@ class Endpoint:
         """OSRM's reply, whose code is "Ok". The deadline is on the monotonic clock."""
         status, body = self._fetch(self._prefix + target + self._suffix, deadline)
         reply = None
-        with suppress(orjson.JSONDecodeError):
-            reply = orjson.loads(body)
+        with suppress(ValueError, RecursionError):
+            reply = msgspec.json.decode(body)
         code = reply.get("code") if isinstance(reply, dict) else None
         if isinstance(reply, dict) and code == "Ok":
             return reply

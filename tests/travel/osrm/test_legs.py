@@ -2,8 +2,8 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import msgspec
 import numpy as np
-import orjson
 import pytest
 import urllib3
 
@@ -81,7 +81,7 @@ def test_no_leg_beats_the_crow_even_where_both_ends_snap_to_one_spot(router):
 def test_a_slightly_negative_distance_is_not_passed_on(proxy):
     waypoints = [{"distance": 0}]
     reply = {"code": "Ok", "distances": [[-0.3]], "durations": [[0]], "sources": waypoints, "destinations": waypoints}
-    proxy.fault = lambda request: request.answer(200, orjson.dumps(reply))
+    proxy.fault = lambda request: request.answer(200, msgspec.json.encode(reply))
     assert leg(roads(proxy.url), WEST, WEST) == (0, 0)
 
 
