@@ -17,6 +17,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tests.support.parts import missing
+from tools.cluster import free_port
 
 TOOL = Path(__file__).parents[2] / "tools" / "local-osrm"
 UNAVAILABLE = 69
@@ -52,12 +53,6 @@ def town_xml():
         tags = '<tag k="highway" v="residential"/>' + '<tag k="oneway" v="yes"/>' * (street is one_way)
         lines.append(f'<way id="{number}">{corners}{tags}</way>')
     return "\n".join(['<osm version="0.6">', *lines, "</osm>"])
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 @contextmanager

@@ -1,15 +1,17 @@
 """The benchmarks run, on small generated logs, and report audited results."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 from click.testing import CliRunner
 
 from stream_dera.generator.events import write_log
 from stream_dera.generator.traffic import Traffic
-from tools import benchmark_peers, benchmark_search
-from tools.paper import __main__ as paper
-from tools.runs import cases
+from tools.benchmarks import ablation, paper, peers
+from tools.benchmarks.__main__ import main
+from tools.benchmarks.cases import cases
 
 
 @pytest.fixture(scope="module")
@@ -23,27 +25,27 @@ def data(tmp_path_factory):
     return folder
 
 
-def table_rows(command, *arguments):
-    result = CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
+def table_rows(*arguments):
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return [line.strip("| ").split(" | ") for line in result.output.splitlines() if line.startswith("| ")][1:]
 
 
 def test_the_peers_get_our_problem_and_their_routes_pass_the_audit(data):
     (case,) = cases(data, "batch")
-    batch = benchmark_peers.Batch(case)
-    assert benchmark_peers.run_vroom(batch, 2, 5).served > 5
-    assert benchmark_peers.run_pyvrp(batch, 1).served > 5
+    batch = peers.Batch(case)
+    assert peers.run_vroom(batch, 2, 5).served > 5
+    assert peers.run_pyvrp(batch, 1).served > 5
 
 
 def test_the_ablation_has_a_row_for_each_part(data):
-    rows = table_rows(benchmark_search.main, "ablation", data, "small", "--seeds", 1)
-    assert [row[0] for row in rows[:-1]] == list(benchmark_search.PARTS)
+    rows = table_rows("ablation", data, "small", "--seeds", 1)
+    assert [row[0] for row in rows[:-1]] == list(ablation.PARTS)
     assert rows[-1][0].startswith("warm start")
 
 
 def test_a_longer_hold_answers_later(data):
-    at_once, held = table_rows(benchmark_search.main, "hold", data, "small", "--holds", "0,600")
+    at_once, held = table_rows("hold", data, "small", "--holds", "0,600")
     assert int(at_once[2].removesuffix(" s")) < int(held[2].removesuffix(" s"))
 
 
@@ -55,3 +57,12 @@ def test_the_papers_algorithms_only_improve_and_dera_leads():
         assert curve == sorted(curve)
         assert curve[0] < curve[-1] < runs["dera"]["qos"]
     assert runs["Greedy"]["qos"] <= runs["DERA-G"]["qos"] < runs["dera"]["qos"] <= runs["dera"]["upper"]
+
+
+@pytest.mark.parametrize(
+    ("former", "now"),
+    [("tools/benchmark_roads.py a.csv", "roads a.csv"), ("-m tools.benchmark_search warm DATA", "warm DATA")],
+)
+def test_a_former_command_says_where_it_went(former, now):
+    done = subprocess.run([sys.executable, *former.split()], capture_output=True, text=True)
+    assert done.stderr.endswith(f"python -m tools.benchmarks {now}\n")

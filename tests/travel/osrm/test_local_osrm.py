@@ -2,7 +2,8 @@ import subprocess
 
 import pytest
 
-from tests.support.osrm import TOOL, free_port
+from tests.support.osrm import TOOL
+from tools.cluster import free_port
 
 
 @pytest.mark.usefixtures("router")  # which has installed OSRM

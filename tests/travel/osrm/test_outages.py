@@ -9,8 +9,9 @@ from stream_dera.travel.osrm.breaker import PAUSE_S, Breaker
 from stream_dera.travel.osrm.client import Osrm
 from stream_dera.travel.osrm.roads import Roads
 from stream_dera.travel.straight import StraightLine
-from tests.support.osrm import EAST, OFF_MAP, WEST, free_port
+from tests.support.osrm import EAST, OFF_MAP, WEST
 from tests.travel.osrm.asking import all_pairs, leg, positions, roads, scattered
+from tools.cluster import free_port
 
 STRAIGHT = StraightLine(speed_kmh=30, circuity=1.3)
 

@@ -1,4 +1,4 @@
-"""The paper's Tables 2 and 3 and its Figure 5: python -m tools.paper FOLDER [--seeds 3]
+"""The paper's Tables 2 and 3 and its Figure 5.
 
 Each seed makes a new instance of each model, and seeds the searches. A stopped run goes on from what FOLDER holds.
 """
@@ -23,8 +23,8 @@ from stream_dera.solver.routes.insertion import initialise_greedily
 from stream_dera.solver.runtime.time_limit import TimeLimit
 from stream_dera.solver.search import Search
 from stream_dera.travel.straight import StraightLine, great_circle_km
-from tools.paper import rivals
-from tools.tables import print_table
+from tools.benchmarks import paper_rivals as rivals
+from tools.benchmarks.markdown import print_table
 
 TRAVEL = StraightLine(speed_kmh=30, circuity=1)
 Run = dict[str, Any]
@@ -122,7 +122,3 @@ def main(folder: Path, seeds: int) -> None:
     rows = [[g, *(f"{mean(g, name, 'qos'):.1f} / {mean(g, name, 'cost'):,.0f}" for name in COLUMNS)] for g in groups]
     print_table(["model", *COLUMNS], rows)
     plot_convergence(runs, folder / "convergence.png")
-
-
-if __name__ == "__main__":
-    main()

@@ -6,6 +6,7 @@ A data folder holds `targets.json`, which lists cases under `batch` and `streams
 
 import json
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import click
@@ -14,6 +15,8 @@ from stream_dera import Settings, Summary, replay_log, solve_log
 from tools.audit import Object, Rules, Verdict, audit, load
 
 DATA = click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
+ONLY = click.option("--only", default="", help="Only logs with this in their name.")
+SEEDS = click.option("--seeds", default=3, type=click.IntRange(1))
 
 
 class Case(NamedTuple):
@@ -40,6 +43,10 @@ class Case(NamedTuple):
         result = solve_log(self.events, self.settings(**changes), time_limit=time_limit)
         self.audited(result.records, batch=True)
         return result.summary
+
+
+def mean_of(runs: list[Summary], figure: str) -> float:
+    return fmean(getattr(run, figure) for run in runs)
 
 
 def cases(data: Path, group: str, only: str = "") -> list[Case]:

@@ -1,0 +1,81 @@
+"""Mean QoS and time on the logs with these words in their names, with one part of the search taken out at a time."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import click
+import numpy as np
+
+from stream_dera import Summary
+from stream_dera.solver.dera import evolution
+from stream_dera.solver.routes import evaluation
+from tools.benchmarks.cases import DATA, SEEDS, Case, cases, mean_of
+from tools.benchmarks.markdown import print_table
+
+# Each takes one part out. Without refactoring, the whole budget of evaluations is spent on breeding.
+PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
+    "nothing": nullcontext,
+    "DE operators": lambda: patch.object(evolution, "reproduce", lambda *_: None),
+    "local search": lambda: patch.object(evolution, "refactor", _breed_instead),
+    "prices": lambda: _with_phases(price_step=0.0),
+    "annealing (only gains accepted)": lambda: _with_phases(hot=1e-9, cold=1e-9),
+    "short candidate lists (256 for 40)": lambda: patch.object(evolution, "OPTIONS_PER_RIDER", 256),
+    "evaluation cache (1,024 entries)": lambda: patch.object(evaluation, "MOST_ENTRIES", evaluation.FEWEST_ENTRIES),
+    "second thread": lambda: patch.object(evolution, "LEAST_PARALLEL_WORK", np.inf),
+}
+
+
+def _with_phases(**changes: float) -> AbstractContextManager[Any]:
+    names = "ONE_SHOT", "WINDOW"
+    return patch.multiple(
+        evolution, **{name: [phase._replace(**changes) for phase in getattr(evolution, name)] for name in names}
+    )
+
+
+def _breed_instead(instance: Any, population: Any, walks: Any, _focus: Any, heat: Any, _parallel: bool) -> None:
+    space, rider_counts = walks[0].space, evolution.blank_counts(population, instance.rules["max_riders"])
+    enough = space["work"] + heat.work * len(walks)
+    while space["work"] < enough:
+        space["work"] += population.routes.size  # a converged population asks for no evaluation
+        evolution.reproduce(instance, space, population, rider_counts, walks[0].at, walks[0].groups)
+
+
+def _cell(runs: list[Summary]) -> str:
+    return f"{mean_of(runs, 'qos'):,.1f} in {mean_of(runs, 'solve_seconds'):.1f} s"
+
+
+@click.command(help=__doc__)
+@DATA
+@SEEDS
+@click.argument("logs", nargs=-1, required=True)
+def main(data: Path, seeds: int, logs: tuple[str, ...]) -> None:
+    chosen = [case for word in logs for group in ("paper", "batch", "streams") for case in cases(data, group, word)]
+
+    def cell(case: Case, **changes: Any) -> str:
+        if "hold_s" in case.facts:
+            return _cell([case.replay(seed=seed, **changes) for seed in range(seeds)])
+        return "" if "cold" in changes else _cell([case.solve(seed=seed, effort=0.2) for seed in range(seeds)])
+
+    def rows() -> Iterator[list[str]]:
+        for part, without in PARTS.items():
+            with without():
+                cells = [cell(case) for case in chosen]
+            yield [part, *cells]
+        yield ["warm start, same work", *(cell(case, cold=True, effort=_same_work(case)) for case in chosen)]
+
+    print_table(["taken out", *(case.name for case in chosen)], rows())
+
+
+def _same_work(case: Case) -> float:
+    """The effort at which a cold replay is given about as many evaluations as a warm one."""
+    if "hold_s" not in case.facts:
+        return 1.0
+    work = []
+    for cold in (False, True):
+        with patch.object(evolution, "refactor") as refactor:
+            case.replay(cold=cold)
+        work.append(sum(call.args[4].work for call in refactor.call_args_list))
+    return work[0] / work[1]

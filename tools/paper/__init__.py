@@ -1,1 +1,0 @@
-"""Reproduces the experiments of the DERA paper on generated instances."""
