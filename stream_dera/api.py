@@ -16,7 +16,8 @@ from stream_dera.files.event_log import Entries, log_entries, parse_entry
 from stream_dera.model.errors import InputError
 from stream_dera.model.records import DeadLetter, dump_record
 from stream_dera.model.settings import Settings
-from stream_dera.replay.outputs import OutputPaths, open_outputs
+from stream_dera.replay.outputs import open_outputs
+from stream_dera.replay.paths import OutputPaths
 from stream_dera.replay.run import replay, solve
 from stream_dera.summary.figures import Run, Summary
 from stream_dera.trips import is_table

@@ -5,11 +5,12 @@ from pathlib import Path
 import click
 
 from stream_dera.cli.common.config import did_you_mean, normal_key
-from stream_dera.cli.common.results import dead_letters_option, report_option, summary_option
+from stream_dera.cli.common.results import output_flags
 from stream_dera.cli.common.settings_flags import FILE, settings_options
 from stream_dera.cli.import_ import fleet_option, table_options
 from stream_dera.model.settings import Settings
 from stream_dera.replay.compare import VARIABLE, variants
+from stream_dera.replay.paths import OutputPaths
 from stream_dera.trips.options import TableOptions
 
 
@@ -37,18 +38,14 @@ def _choices(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> d
     callback=_choices,
     help="Values to try, as hold=0,120 or fleet=200,400 or cold=false,true. Repeat it to try every combination.",
 )
-@summary_option
-@report_option
-@dead_letters_option
+@output_flags("summary", "report", "dead_letters")
 @settings_options(Settings)
 @fleet_option
 @table_options
 def command(
     log: Path,
     vary: dict[str, list[str]],
-    summary: Path | None,
-    report: Path | None,
-    dead_letters: Path | None,
+    paths: OutputPaths,
     settings: Settings,
     fleet: int,
     table: TableOptions,
@@ -60,6 +57,5 @@ def command(
     chosen = variants(settings, fleet, vary)
 
     from stream_dera.cli.common.offline_runs import compare
-    from stream_dera.replay.outputs import OutputPaths
 
-    compare(log, table, chosen, OutputPaths(None, dead_letters, summary, report))
+    compare(log, table, chosen, paths)

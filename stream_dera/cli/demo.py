@@ -6,11 +6,12 @@ from tempfile import TemporaryDirectory
 import click
 
 from stream_dera.cli.common.console import say
-from stream_dera.cli.common.results import summary_option
+from stream_dera.cli.common.results import output_flags
 from stream_dera.cli.common.settings_flags import FILE
 from stream_dera.generator.traffic import Traffic
 from stream_dera.model.settings import Settings
 from stream_dera.replay.compare import variants
+from stream_dera.replay.paths import OutputPaths
 from stream_dera.trips.options import TableOptions
 
 RUSH_HOUR = Traffic(model="CL302F2", fleet=150, rate=50, duration=3600, radius_km=5, slack=600)
@@ -25,16 +26,15 @@ RUSH_HOUR = Traffic(model="CL302F2", fleet=150, rate=50, duration=3600, radius_k
     show_default=True,
     help="Write a page with charts and a map.",
 )
-@summary_option
-def command(report: Path, summary: Path | None) -> None:
+@output_flags("summary")
+def command(report: Path, paths: OutputPaths) -> None:
     """Match an hour of a generated city's traffic, with DERA and then first come, first served."""
     from stream_dera.cli.common.offline_runs import compare
     from stream_dera.generator.events import write_log
-    from stream_dera.replay.outputs import OutputPaths
 
     say(f"A generated rush hour ({RUSH_HOUR.model}): {RUSH_HOUR.requests:,} requests for {RUSH_HOUR.fleet} vehicles.")
     with TemporaryDirectory(prefix="stream-dera-") as folder:
         log = Path(folder, "rush-hour.jsonl")
         write_log(RUSH_HOUR, log)
         chosen = variants(Settings(), 0, {"solver": ["dera", "first-come"]})
-        compare(log, TableOptions(), chosen, OutputPaths(summary=summary, report=report))
+        compare(log, TableOptions(), chosen, paths._replace(report=report))

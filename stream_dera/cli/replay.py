@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import click
 
 from stream_dera.cli.common.console import progress_bar, say
-from stream_dera.cli.common.results import dead_letters_option, output_option, report_option, show, summary_option
+from stream_dera.cli.common.results import output_flags, show
 from stream_dera.cli.common.settings_flags import FILE, positive, settings_options
 from stream_dera.cli.import_ import fleet_option, table_options
 from stream_dera.model.settings import Settings
+from stream_dera.replay.paths import OutputPaths
 from stream_dera.trips.options import TableOptions
 
 if TYPE_CHECKING:
@@ -21,10 +22,7 @@ if TYPE_CHECKING:
 
 @click.command("replay")
 @click.argument("log", type=FILE)
-@output_option
-@summary_option
-@report_option
-@dead_letters_option
+@output_flags()
 @click.option("--pace", type=float, callback=positive, metavar="N", help="Run at N times real time, not at full speed.")
 @click.option("--http", metavar="HOST:PORT", help="Serve /metrics, /healthz and /readyz here.")
 @click.option(
@@ -35,10 +33,7 @@ if TYPE_CHECKING:
 @table_options
 def command(
     log: Path,
-    output: Path | None,
-    summary: Path | None,
-    report: Path | None,
-    dead_letters: Path | None,
+    paths: OutputPaths,
     pace: float | None,
     http: str | None,
     linger: float | None,
@@ -52,11 +47,9 @@ def command(
     The same input, flags and seed give the same records, byte for byte.
     """
     from stream_dera.cli.common.offline_runs import prepared
-    from stream_dera.replay.outputs import OutputPaths
     from stream_dera.replay.pace import paced
     from stream_dera.replay.run import replay
 
-    paths = OutputPaths(output, dead_letters, summary, report)
     with _watched(http, linger) as watch:
         with prepared(log, table, paths) as (source, files), progress_bar(f"Replaying {log.name}") as on_progress:
             entries = source.entries(fleet, settings.seed, on_progress)

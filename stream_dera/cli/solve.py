@@ -5,19 +5,17 @@ from pathlib import Path
 import click
 
 from stream_dera.cli.common.console import progress_bar
-from stream_dera.cli.common.results import dead_letters_option, output_option, report_option, show, summary_option
+from stream_dera.cli.common.results import output_flags, show
 from stream_dera.cli.common.settings_flags import FILE, positive, settings_options
 from stream_dera.cli.import_ import fleet_option, table_options
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
+from stream_dera.replay.paths import OutputPaths
 from stream_dera.trips.options import TableOptions
 
 
 @click.command("solve")
 @click.argument("log", type=FILE)
-@output_option
-@summary_option
-@report_option
-@dead_letters_option
+@output_flags()
 @click.option(
     "--time-limit",
     type=float,
@@ -30,10 +28,7 @@ from stream_dera.trips.options import TableOptions
 @table_options
 def command(
     log: Path,
-    output: Path | None,
-    summary: Path | None,
-    report: Path | None,
-    dead_letters: Path | None,
+    paths: OutputPaths,
     time_limit: float | None,
     settings: Settings,
     fleet: int,
@@ -44,10 +39,8 @@ def command(
     A driver has one plan, so it takes at most --max-riders riders in all.
     """
     from stream_dera.cli.common.offline_runs import prepared
-    from stream_dera.replay.outputs import OutputPaths
     from stream_dera.replay.run import solve
 
-    paths = OutputPaths(output, dead_letters, summary, report)
     with prepared(log, table, paths) as (source, files), progress_bar(f"Solving {log.name}"):
         run = solve(source.entries(fleet, settings.seed), settings, files, time_limit=time_limit)
         files.write_run(click.format_filename(log.name), run.with_fleet(fleet))

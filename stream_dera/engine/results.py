@@ -60,8 +60,28 @@ class Trip(Match):
     """One for each ride that ended, as it went. `time` is that of the dropoff."""
 
 
-@dataclass(frozen=True, slots=True)
-class WindowResult:
+@dataclass(slots=True, kw_only=True)
+class WindowTotals:
+    """Since the result before, so they add up over a run."""
+
+    qos: int = 0
+    """What this window's promises added to the plans."""
+    cost_km: float = 0.0
+    rider_penalties: int = 0
+    """Tolerances that this window's promises newly pass."""
+    driver_penalties: int = 0
+    km_driven: float = 0.0
+    """By all drivers. A leg counts when it ends."""
+    rider_km: float = 0.0
+    """Each kilometre driven, times the people on board."""
+    commuter_direct_km: float = 0.0
+    """What the commuters that left would have driven alone."""
+    drivers_over_tolerance: int = 0
+    """Among the drivers that left."""
+
+
+@dataclass(slots=True)
+class WindowResult(WindowTotals):
     """One closed window. Of a run of windows in which nothing is due, only the last gives a result."""
 
     time: float
@@ -82,22 +102,6 @@ class WindowResult:
     seats: int = 0
     seats_taken: int = 0
     """By riders on board."""
-
-    # Since the result before, so they add up over a run.
-    qos: int = 0
-    """What this window's promises added to the plans."""
-    cost_km: float = 0.0
-    rider_penalties: int = 0
-    """Tolerances that this window's promises newly pass."""
-    driver_penalties: int = 0
-    km_driven: float = 0.0
-    """By all drivers. A leg counts when it ends."""
-    rider_km: float = 0.0
-    """Each kilometre driven, times the people on board."""
-    commuter_direct_km: float = 0.0
-    """What the commuters that left would have driven alone."""
-    drivers_over_tolerance: int = 0
-    """Among the drivers that left."""
 
     @property
     def occupancy(self) -> float:

@@ -5,25 +5,15 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 from stream_dera.engine.results import Step
-from stream_dera.files.output import atomic_output, check_outputs, is_stdout
+from stream_dera.files.output import atomic_output, check_outputs
 from stream_dera.model.records import DeadLetter, dump_record
+from stream_dera.replay.paths import OutputPaths
 from stream_dera.summary.figures import SUMMARY_VERSION, Report, Run
 
 DEAD_LETTERS_SHOWN = 3
-
-
-class OutputPaths(NamedTuple):
-    records: Path | None = None
-    dead_letters: Path | None = None
-    summary: Path | None = None
-    report: Path | None = None
-
-    @property
-    def use_stdout(self) -> bool:
-        return any(map(is_stdout, self))
 
 
 class Outputs:

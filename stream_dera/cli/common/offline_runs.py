@@ -11,7 +11,8 @@ from stream_dera.cli.common.console import ensure_compiled, progress_bar
 from stream_dera.cli.common.results import show
 from stream_dera.cli.import_ import read_table
 from stream_dera.replay.compare import Variant
-from stream_dera.replay.outputs import OutputPaths, Outputs, open_outputs
+from stream_dera.replay.outputs import Outputs, open_outputs
+from stream_dera.replay.paths import OutputPaths
 from stream_dera.replay.run import replay
 from stream_dera.replay.source import LogSource, Source, TableSource
 from stream_dera.trips import is_table

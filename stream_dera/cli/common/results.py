@@ -1,26 +1,48 @@
 """The output flags of the offline commands, and the tables that they print."""
 
+import functools
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from stream_dera.cli.common.console import console, say
 from stream_dera.cli.common.group import printable
-from stream_dera.cli.common.settings_flags import FILE
+from stream_dera.cli.common.settings_flags import FILE, Command
+from stream_dera.replay.paths import OutputPaths
 from stream_dera.summary.figures import Run, Summary
 
 if TYPE_CHECKING:
-    from stream_dera.replay.outputs import OutputPaths, Outputs
+    from stream_dera.replay.outputs import Outputs
 
-output_option = click.option(
-    "--output", "-o", type=FILE, metavar="OUT.jsonl", help="Write the records here; .gz packs them, - prints them."
-)
-summary_option = click.option("--summary", type=FILE, metavar="FILE.json", help="Write the figures here.")
-report_option = click.option("--report", type=FILE, metavar="FILE.html", help="Write a page with charts and a map.")
-dead_letters_option = click.option(
-    "--dead-letters", type=FILE, metavar="FILE", help="Write the lines that cannot be used here, with their causes."
-)
+OUTPUT_FLAGS = {
+    "records": (("--output", "-o", "output"), "OUT.jsonl", "Write the records here; .gz packs them, - prints them."),
+    "summary": (("--summary", "summary"), "FILE.json", "Write the figures here."),
+    "report": (("--report", "report"), "FILE.html", "Write a page with charts and a map."),
+    "dead_letters": (
+        ("--dead-letters", "dead_letters"),
+        "FILE",
+        "Write the lines that cannot be used here, with their causes.",
+    ),
+}
+
+
+def output_flags(*outputs: str) -> Callable[[Command], Command]:
+    """Give a command the flags for these outputs, or for all, and call it with their files as `paths`."""
+    flags = {output: OUTPUT_FLAGS[output] for output in outputs or OUTPUT_FLAGS}
+
+    def decorate(function: Command) -> Command:
+        @functools.wraps(function)
+        def with_paths(**arguments: Any) -> Any:
+            paths = OutputPaths(**{output: arguments.pop(names[-1]) for output, (names, _, _) in flags.items()})
+            return function(**arguments, paths=paths)
+
+        for names, metavar, text in reversed(flags.values()):
+            click.option(*names, type=FILE, metavar=metavar, help=text)(with_paths)
+        return with_paths
+
+    return decorate
+
 
 NOTHING = "-"
 MOST_COLUMNS = 3
@@ -55,7 +77,7 @@ ROWS: dict[str, Callable[[Summary], str]] = {
 BRIEF = {"Served": "Served", "Wait": "Mean wait", "Answer": "Mean answer", "Km": "Vehicle-km", "Solve": "Solve time"}
 
 
-def show(runs: list[Run], paths: "OutputPaths", files: "Outputs") -> None:
+def show(runs: list[Run], paths: OutputPaths, files: "Outputs") -> None:
     """The figures, then what a user might otherwise miss."""
     _print_table(runs, stderr=paths.use_stdout)
     summary = runs[0].summary

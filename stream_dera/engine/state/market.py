@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 from msgspec import Struct, field
 
+from stream_dera.engine.results import WindowTotals
 from stream_dera.engine.state.entities import Driver, Ride
 from stream_dera.engine.state.history import History
-from stream_dera.engine.state.outbox import Outbox, Totals
+from stream_dera.engine.state.outbox import Outbox
 from stream_dera.engine.state.solver_rows import SolverRows
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError
@@ -26,7 +27,7 @@ class MarketState(
     serial: int = 0
     changed_since_search: bool = False
     sent: int = 0
-    totals: Totals = field(default_factory=Totals)
+    totals: WindowTotals = field(default_factory=WindowTotals)
 
 
 class Market:

@@ -2,9 +2,7 @@
 
 from typing import TypedDict, TypeVar
 
-from msgspec import Struct
-
-from stream_dera.engine.results import Match, Miss, Step, Trip
+from stream_dera.engine.results import Match, Miss, Step, Trip, WindowTotals
 from stream_dera.engine.state.entities import Driver, Ride
 from stream_dera.engine.state.plans import PlanScore
 from stream_dera.model.records import (
@@ -21,19 +19,6 @@ from stream_dera.model.records import (
 Fact = TypeVar("Fact", bound=Match)
 
 
-class Totals(Struct):
-    """The fields of `WindowResult` that add up, since the last result."""
-
-    qos: int = 0
-    cost_km: float = 0.0
-    rider_penalties: int = 0
-    driver_penalties: int = 0
-    km_driven: float = 0.0
-    rider_km: float = 0.0
-    commuter_direct_km: float = 0.0
-    drivers_over_tolerance: int = 0
-
-
 class _Header(TypedDict):
     id: str
     time: float
@@ -41,7 +26,7 @@ class _Header(TypedDict):
 
 
 class Outbox:
-    def __init__(self, region: str, sent: int, totals: Totals) -> None:
+    def __init__(self, region: str, sent: int, totals: WindowTotals) -> None:
         self.region, self.sent, self.totals = region, sent, totals
         self.clock = 0.0
         self.step = Step()

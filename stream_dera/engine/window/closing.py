@@ -2,13 +2,11 @@
 
 import math
 import time
+from dataclasses import asdict
 
-from msgspec.structs import asdict
-
-from stream_dera.engine.results import WindowResult
+from stream_dera.engine.results import WindowResult, WindowTotals
 from stream_dera.engine.state.market import Market
 from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.state.outbox import Totals
 from stream_dera.engine.window.admission import admit, expire
 from stream_dera.engine.window.confirming import confirm
 from stream_dera.engine.window.upkeep import keep_up
@@ -64,7 +62,7 @@ class WindowCloser:
             solve_seconds=time.perf_counter() - began,
         )
         outbox.step.windows.append(result)
-        outbox.totals = Totals()
+        outbox.totals = WindowTotals()
 
     def _should_search(self) -> bool:
         """Time alone makes no match possible, so a search that matched nobody is not repeated until rows change."""
