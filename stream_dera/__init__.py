@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from stream_dera.api import Result, replay_log, solve_log
+    from stream_dera.api import Matcher, Result, replay_log, solve_log
     from stream_dera.model.errors import StreamDeraError
     from stream_dera.model.settings import Settings
     from stream_dera.summary.figures import Summary
 
-__all__ = ["Result", "Settings", "StreamDeraError", "Summary", "replay_log", "solve_log"]
+__all__ = ["Matcher", "Result", "Settings", "StreamDeraError", "Summary", "replay_log", "solve_log"]
 
 _MODULES = {"Settings": "model.settings", "StreamDeraError": "model.errors", "Summary": "summary.figures"}
 

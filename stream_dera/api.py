@@ -12,13 +12,13 @@ import msgspec
 import numpy as np
 
 from stream_dera.engine.results import Step
-from stream_dera.files.event_log import Entries, log_entries, parse_entry
-from stream_dera.model.errors import InputError
+from stream_dera.files.event_log import Entries, Entry, log_entries, parse_entry
+from stream_dera.model.errors import InputError, StreamDeraError
 from stream_dera.model.records import DeadLetter, dump_record
 from stream_dera.model.settings import Settings
 from stream_dera.replay.outputs import open_outputs
 from stream_dera.replay.paths import OutputPaths
-from stream_dera.replay.run import replay, solve
+from stream_dera.replay.run import Replay, replay, solve
 from stream_dera.summary.figures import Run, Summary
 from stream_dera.trips import is_table
 
@@ -32,6 +32,43 @@ class Result:
     records: list[dict[str, Any]] = field(repr=False)
     """In the order in which they were decided. Empty if they went to a file."""
     dead_letters: list[dict[str, Any]] = field(repr=False)
+
+
+class Matcher:
+    """`replay` an event at a time, so that a simulator or a service can react to the records. Not thread-safe."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        self._outbox = _Collector(keep_records=True)
+        self._outbox.dead_letters = self._outbox.records  # one list, in the order in which they came
+        self._replay = Replay(settings or Settings(), self._outbox)
+        self._events = 0
+        self._unusable_because: str | None = None
+
+    def send(self, event: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """The records decided up to this event. An event that cannot be used comes back as a dead letter."""
+        self._events += 1
+        return self._records_of(self._replay.take, _entry(event, self._events))
+
+    def finish(self) -> list[dict[str, Any]]:
+        """Run the clock on until every request is answered. The matcher then takes no more events."""
+        records = self._records_of(self._replay.finish)
+        self._unusable_because = "it has finished"
+        return records
+
+    @property
+    def summary(self) -> Summary:
+        """The figures so far. A ride counts when it has ended."""
+        return self._replay.result().summary
+
+    def _records_of(self, step: Callable[..., None], *arguments: object) -> list[dict[str, Any]]:
+        if self._unusable_because:
+            raise StreamDeraError(f"this Matcher takes no more events: {self._unusable_because}")
+        self._unusable_because = "an earlier call failed half-way"
+        step(*arguments)
+        self._unusable_because = None
+        records = self._outbox.records.copy()
+        self._outbox.records.clear()
+        return records
 
 
 def replay_log(log: Log, settings: Settings | None = None, *, output: FileName | None = None) -> Result:
@@ -76,22 +113,20 @@ def _result_of(drive: Callable[..., Run], log: Log, settings: Settings | None, o
 
 def _entries(log: Log) -> Entries:
     if not isinstance(log, str | os.PathLike):
-        return _parsed(log)
+        return (_entry(event, number) for number, event in enumerate(log, 1))
     if is_table(Path(log)):
         raise InputError(f"{log} is a trip table: `stream-dera import` turns it into an event log")
     return log_entries(Path(log))
 
 
-def _parsed(events: Iterable[Mapping[str, Any]]) -> Entries:
-    """By way of JSON, so that they are judged exactly as the lines of a log are."""
-    for number, event in enumerate(events, 1):
-        place = f"event {number}"
-        try:
-            raw = msgspec.json.encode(event, enc_hook=_plain)
-        except (TypeError, ValueError, RecursionError) as error:
-            yield DeadLetter(ascii(event).encode(), place, f"message: not JSON ({error})")
-        else:
-            yield parse_entry(raw, place)
+def _entry(event: Mapping[str, Any], number: int) -> Entry | DeadLetter:
+    """By way of JSON, so that it is judged exactly as a line of a log is."""
+    place = f"event {number}"
+    try:
+        raw = msgspec.json.encode(event, enc_hook=_plain)
+    except (TypeError, ValueError, RecursionError) as error:
+        return DeadLetter(ascii(event).encode(), place, f"message: not JSON ({error})")
+    return parse_entry(raw, place)
 
 
 def _plain(value: object) -> object:

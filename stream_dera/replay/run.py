@@ -26,25 +26,41 @@ class Listener(Protocol):
     def on_dead_letter(self, letter: DeadLetter) -> None: ...
 
 
-def replay(entries: Entries, settings: Settings, *listeners: Listener, label: str = "") -> Run:
-    """Each region keeps its own clock, and at the end runs on until every request is answered."""
-    compile_kernels()
-    collector, regions = SummaryCollector(settings), _Regions(settings)
-    audience = _Audience(collector, listeners)
-    for entry in entries:
+class Replay:
+    """A log, an entry at a time. Each region keeps its own clock."""
+
+    def __init__(self, settings: Settings, *listeners: Listener) -> None:
+        compile_kernels()
+        self._collector, self._regions = SummaryCollector(settings), _Regions(settings)
+        self._audience = _Audience(self._collector, listeners)
+
+    def take(self, entry: Entry | DeadLetter) -> None:
         if isinstance(entry, DeadLetter):
-            audience.on_dead_letter(entry)
-            continue
+            self._audience.on_dead_letter(entry)
+            return
         try:
-            step = regions.named(entry.event.region).apply(entry.event)
+            step = self._regions.named(entry.event.region).apply(entry.event)
         except EventError as error:
-            audience.on_dead_letter(entry.refused(error))
+            self._audience.on_dead_letter(entry.refused(error))
         else:
-            collector.add_event(entry.event, repeated=step.repeated > 0)
-            audience.on_step(entry.event.region, step)
-    for name, region in regions.by_name.items():
-        audience.on_step(name, region.finish())
-    return collector.run(label)
+            self._collector.add_event(entry.event, repeated=step.repeated > 0)
+            self._audience.on_step(entry.event.region, step)
+
+    def finish(self) -> None:
+        """Run on until every request is answered."""
+        for name, region in self._regions.by_name.items():
+            self._audience.on_step(name, region.finish())
+
+    def result(self, label: str = "") -> Run:
+        return self._collector.run(label)
+
+
+def replay(entries: Entries, settings: Settings, *listeners: Listener, label: str = "") -> Run:
+    running = Replay(settings, *listeners)
+    for entry in entries:
+        running.take(entry)
+    running.finish()
+    return running.result(label)
 
 
 def solve(entries: Entries, settings: Settings, *listeners: Listener, time_limit: float | None = None) -> Run:

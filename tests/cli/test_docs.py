@@ -26,9 +26,11 @@ def test_the_example_config_file_is_accepted(cli, log):
     assert "hold=60" in cli("compare city.jsonl --config c.toml").stdout
 
 
-def test_the_python_example_prints_what_the_page_says(capsys):
-    exec(blocks("python.md", "python")[0], {})
-    assert capsys.readouterr().out == blocks("python.md", "text")[0]
+def test_the_python_examples_print_what_the_page_says(capsys):
+    names = {}
+    for example, printed in zip(blocks("python.md", "python"), blocks("python.md", "text"), strict=True):
+        exec(example, names)
+        assert capsys.readouterr().out == printed
 
 
 def test_every_public_name_and_every_figure_is_documented():
