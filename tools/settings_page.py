@@ -15,7 +15,7 @@ PAGE = Path(__file__).parent.parent / "docs" / "settings.md"
 MARK = "<!-- The rest is written by tools/settings_page.py. -->\n"
 
 
-def row(key: str, option: click.Option, ctx: click.WorkerContext) -> str:
+def row(key: str, option: click.Option, ctx: click.Context) -> str:
     text, *stated = re.split(r"\s*\[default: (.*)\]$|\s*Default: (.*)\.$", option.help or "")
     default = "required" if option.required else option.get_help_extra(ctx).get("default")
     default = default or next(filter(None, stated), "")
@@ -35,7 +35,7 @@ def section(key: str, command: str) -> str:
 
 def tables() -> str:
     """A flag that means the same in several commands has one row."""
-    ctx = click.WorkerContext(main)
+    ctx = click.Context(main)
     sections: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list), Matching=defaultdict(list))
     for name in sorted(main.list_commands(ctx), key=lambda name: name == "demo"):
         for key, option in options_of(main.get_command(ctx, name)).items():

@@ -120,5 +120,13 @@ def test_objects_that_are_not_events_are_dead_letters():
 
 
 def test_the_public_names():
-    assert stream_dera.__all__ == ["Result", "Settings", "StreamDeraError", "Summary", "replay_log", "solve_log"]
+    assert stream_dera.__all__ == [
+        "Matcher",
+        "Result",
+        "Settings",
+        "StreamDeraError",
+        "Summary",
+        "replay_log",
+        "solve_log",
+    ]
     assert all(getattr(stream_dera, name).__name__ == name for name in stream_dera.__all__)
