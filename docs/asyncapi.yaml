@@ -43,6 +43,12 @@ channels:
       decline:
         payload: {$ref: './schema.json#/$defs/Decline'}
         traits: [$ref: '#/components/messageTraits/keyedByRegion']
+      no_show:
+        payload: {$ref: './schema.json#/$defs/NoShow'}
+        traits: [$ref: '#/components/messageTraits/keyedByRegion']
+      assign:
+        payload: {$ref: './schema.json#/$defs/Assign'}
+        traits: [$ref: '#/components/messageTraits/keyedByRegion']
       tick:
         payload: {$ref: './schema.json#/$defs/Tick'}
         traits: [$ref: '#/components/messageTraits/keyedByRegion']

@@ -11,6 +11,7 @@ from stream_dera.model.events import (
     DriverOffer,
     DriverOffline,
     Event,
+    NoShow,
     RideCancel,
     RideRequest,
     Tick,
@@ -226,7 +227,7 @@ def _party(event: Event) -> tuple[str, str]:
     """Whose clock stamped the event."""
     if isinstance(event, Tick):
         return "tick", event.id
-    if isinstance(event, RideRequest | RideCancel):
+    if isinstance(event, RideRequest | RideCancel | NoShow):
         return "rider", event.rider_id
     if event.type == "pickup" or event.type == "dropoff":
         return "stop", event.rider_id

@@ -6,6 +6,7 @@ from typing import Self
 
 from stream_dera.engine.clock import RegionClock
 from stream_dera.engine.dispatch import Dispatch
+from stream_dera.engine.inspection import Object, describe_driver, describe_region, describe_ride
 from stream_dera.engine.results import Step
 from stream_dera.engine.snapshot import CORE, Core, State, StoredPopulation, read_parts, write_parts
 from stream_dera.engine.state.history import History, SeenIds
@@ -127,6 +128,18 @@ class Region:
         parts = write_parts(State(core, self._seen.pages, hours[1:]), self._written)
         self._written = {name: raw for name, raw in parts.items() if name != CORE}
         return parts
+
+    def describe(self) -> Object:
+        """Its counts, as JSON values. Like the next two, it changes nothing."""
+        return describe_region(self._market)
+
+    def describe_rider(self, rider_id: str) -> Object | None:
+        ride = self._market.current.get(rider_id)
+        return describe_ride(ride) if ride else None
+
+    def describe_driver(self, driver_id: str) -> Object | None:
+        driver = self._market.drivers.get(driver_id)
+        return describe_driver(self._market, driver) if driver else None
 
     def _check_room(self, event: Event) -> None:
         """A full region still takes an event that closes a window, or nobody would ever leave it."""

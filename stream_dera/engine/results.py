@@ -50,10 +50,6 @@ class Match(Outcome):
     def detour_seconds(self) -> float:
         return max(0.0, self.ride_seconds - self.direct_seconds)
 
-    @property
-    def detour_km(self) -> float:
-        return max(0.0, self.ride_km - self.direct_km)
-
 
 @dataclass(frozen=True, slots=True)
 class Trip(Match):

@@ -118,6 +118,10 @@ class DriverOffline(_Event):
 
     type: Literal["driver_offline"] = "driver_offline"
     driver_id: Name
+    mode: Literal["release", "finish", "breakdown"] = Field(
+        default="release",
+        description="release frees the riders not picked up yet, finish nobody, and breakdown those on board too.",
+    )
 
 
 class DriverLocation(_Event):
@@ -153,6 +157,21 @@ class Decline(_Event):
     rider_id: Name
 
 
+class NoShow(_Event):
+    """The rider was not at the pickup."""
+
+    type: Literal["no_show"] = "no_show"
+    rider_id: Name
+
+
+class Assign(_Event):
+    """An operator's order. It overrules deadlines and declines, never seats or needs."""
+
+    type: Literal["assign"] = "assign"
+    rider_id: Name
+    driver_id: Name
+
+
 class Tick(_Event):
     """Only moves the region's clock on."""
 
@@ -170,7 +189,19 @@ class Tick(_Event):
         return version
 
 
-Event = DriverOffer | RideRequest | RideCancel | DriverOffline | DriverLocation | Pickup | Dropoff | Decline | Tick
+Event = (
+    DriverOffer
+    | RideRequest
+    | RideCancel
+    | DriverOffline
+    | DriverLocation
+    | Pickup
+    | Dropoff
+    | Decline
+    | NoShow
+    | Assign
+    | Tick
+)
 EVENTS: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
 _validate_json = EVENTS.validator.validate_json
 

@@ -26,6 +26,7 @@ EVERY_EVENT = [
     *(events.offer("d", 0, 9, features=["ramp"]), events.request("r", needs=["ramp"], max_ride_s=900), events.tick(30)),
     *(events.decline("d", "r", at=31), events.cancel("r", at=32), events.location("d", 1, at=33)),
     *(events.pickup("r", at=34), events.dropoff("r", at=35), events.offline("d", at=36)),
+    *(events.no_show("r", at=37), events.assign("r", "d", at=38)),
 ]
 
 

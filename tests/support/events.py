@@ -66,5 +66,13 @@ def decline(driver_id: str, rider_id: str, *, at: float, **fields):
     return event("decline", at, driver_id=driver_id, rider_id=rider_id, **fields)
 
 
+def no_show(rider_id: str, *, at: float, **fields):
+    return event("no_show", at, rider_id=rider_id, **fields)
+
+
+def assign(rider_id: str, driver_id: str, *, at: float, **fields):
+    return event("assign", at, rider_id=rider_id, driver_id=driver_id, **fields)
+
+
 def tick(at: float, **fields):
     return event("tick", at, **fields)

@@ -165,5 +165,9 @@ def test_trips_tell_what_happened_and_matches_what_was_promised():
     run = Run(offer("d"), request("a", 0, 6), request("b", 1, -0.5, at=61, latest_arrival=200)).finish()
     promised, made = run.step.matches[0], run.step.trips[-1]
     assert (promised.ride_km, promised.wait_seconds, promised.answer_seconds) == pytest.approx((6, 30, 30))
-    assert (made.rider_id, made.detour_km, made.detour_seconds) == ("a", pytest.approx(3), pytest.approx(180))
+    assert (made.rider_id, made.ride_km - made.direct_km, made.detour_seconds) == (
+        "a",
+        pytest.approx(3),
+        pytest.approx(180),
+    )
     assert (run.total("km_driven"), run.total("rider_km"), run.total("qos")) == pytest.approx((9, 10.5, 2))
