@@ -1,93 +1,101 @@
-"""The events that come in. Docstrings and descriptions here are published in the JSON Schema."""
+"""The events that come in. Docstrings and descriptions here are published in the JSON Schema.
 
-from typing import Annotated, Any, Literal, Self
+msgspec reads an event that is written as the schema states, straight into these classes. Any other is respelt first.
+What still does not fit goes to pydantic, which is slower, takes a number in quotes, and says what is wrong.
+"""
+
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args
 
 import msgspec
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    TypeAdapter,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from msgspec import Meta, Struct
+from msgspec.structs import asdict, force_setattr, replace
+from pydantic import TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import from_json, to_json
 
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError
-from stream_dera.model.times import Time
+from stream_dera.model.spellings import Spellings
+from stream_dera.model.struct_models import StructModels
+from stream_dera.model.times import LocalZone, WrittenTime, format_time, parse_time
 from stream_dera.model.validation_errors import explain
 
 DEFAULT_REGION = "default"
 RECORDING_VERSION = 1
 _YEAR_3000 = 32_503_680_000.0
 
-
-def _not_a_boolean(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("should be a number")
-    return value
-
-
-Name = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH)]
-Names = Annotated[tuple[Name, ...], Field(max_length=limits.FEATURES)]
-Seats = Annotated[int, Field(ge=1, le=limits.SEATS), BeforeValidator(_not_a_boolean)]
-Amount = Annotated[float, Field(ge=0), BeforeValidator(_not_a_boolean)]
+if TYPE_CHECKING:
+    Time = float
+else:
+    Time = WrittenTime  # until `__post_init__` has made seconds of it
+Name = Annotated[str, Meta(min_length=1, max_length=limits.ID_LENGTH)]
+Names = Annotated[tuple[Name, ...], Meta(max_length=limits.FEATURES)]
+Seats = Annotated[int, Meta(ge=1, le=limits.SEATS)]
+Amount = Annotated[float, Meta(ge=0)]
 
 
-class _Model(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+def _about(text: str) -> Meta:
+    return Meta(description=text)
 
 
-class Point(_Model):
+def _tag(class_name: str) -> str:
+    return re.sub("(?<=.)(?=[A-Z])", "_", class_name).lower()
+
+
+class Point(Struct, frozen=True, gc=False, forbid_unknown_fields=True):
     """WGS 84 degrees."""
 
-    lat: Annotated[float, Field(ge=-90, le=90), BeforeValidator(_not_a_boolean)]
-    lon: Annotated[float, Field(ge=-180, le=180), BeforeValidator(_not_a_boolean)]
+    lat: Annotated[float, Meta(ge=-90, le=90)]
+    lon: Annotated[float, Meta(ge=-180, le=180)]
 
 
-class _Event(_Model):
-    type: str
-    id: Name = Field(description="A repeat is ignored.")
-    time: Time = Field(description="RFC 3339 with any offset, or epoch seconds or milliseconds.")
-    region: Name = Field(default=DEFAULT_REGION, description="One independent market.")
+class _Event(Struct, frozen=True, gc=False, forbid_unknown_fields=True, kw_only=True, tag=_tag):
+    model_fields: ClassVar[dict[str, FieldInfo]]
+
+    id: Annotated[Name, _about("A repeat is ignored.")]
+    time: Annotated[Time, _about("RFC 3339 with any offset, or epoch seconds or milliseconds.")]
+    region: Annotated[Name, _about("One independent market.")] = DEFAULT_REGION
+
+    def __post_init__(self) -> None:
+        force_setattr(self, "time", time := parse_time(self.time))
+        if time >= _YEAR_3000:
+            raise EventError("time: should be before the year 3000")
+
+    def model_copy(self, *, update: dict[str, Any]) -> Self:
+        return replace(self, **update)
+
+    def _read_deadlines(self, earliest: str, *latest: str) -> None:
+        for field in (earliest, *latest):
+            if (written := getattr(self, field)) is not None:
+                force_setattr(self, field, parse_time(written))
+        if (getattr(self, earliest) or 0) > self.time + limits.BOOKED_AHEAD_S:
+            raise EventError(f"{earliest}: should be at most {limits.BOOKED_AHEAD_S // 86_400} days after time")
 
 
-class _Trip(_Event):
-    @model_validator(mode="before")
-    @classmethod
-    def _null_is_absent(cls, fields: Any) -> Any:
-        return {key: value for key, value in fields.items() if value is not None} if type(fields) is dict else fields
-
-    def _check_booking(self, field: str, start: float | None) -> Self:
-        if start is not None and start > self.time + limits.BOOKED_AHEAD_S:
-            raise ValueError(f"{field}: should be at most {limits.BOOKED_AHEAD_S // 86_400} days after time")
-        return self
-
-
-class DriverOffer(_Trip):
+class DriverOffer(_Event, frozen=True, kw_only=True):
     """A driver comes on duty. A second offer updates the first."""
 
-    type: Literal["driver_offer"] = "driver_offer"
+    type: ClassVar[Literal["driver_offer"]] = "driver_offer"
     driver_id: Name
     origin: Point
-    destination: Point | None = Field(default=None, description="A commuter has one; a fleet vehicle has none.")
-    seats: Seats = Field(description="Seats for riders.")
+    destination: Annotated[Point | None, _about("A commuter has one; a fleet vehicle has none.")] = None
+    seats: Annotated[Seats, _about("Seats for riders.")]
     earliest_departure: Time | None = None
-    latest_arrival: Time | None = Field(default=None, description="At the destination, or the end of the duty.")
-    tolerance_km: Amount | None = Field(default=None, description="Driving further costs one point of QoS.")
+    latest_arrival: Annotated[Time | None, _about("At the destination, or the end of the duty.")] = None
+    tolerance_km: Annotated[Amount | None, _about("Driving further costs one point of QoS.")] = None
     features: Names = ()
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        return self._check_booking("earliest_departure", self.earliest_departure)
+    def __post_init__(self) -> None:
+        _Event.__post_init__(self)
+        self._read_deadlines("earliest_departure", "latest_arrival")
 
 
-class RideRequest(_Trip):
+class RideRequest(_Event, frozen=True, kw_only=True):
     """A rider asks for a ride. A second request changes the first, or asks for the next ride."""
 
-    type: Literal["ride_request"] = "ride_request"
+    type: ClassVar[Literal["ride_request"]] = "ride_request"
     rider_id: Name
     origin: Point
     destination: Point
@@ -95,98 +103,97 @@ class RideRequest(_Trip):
     earliest_pickup: Time | None = None
     latest_pickup: Time | None = None
     latest_arrival: Time | None = None
-    max_ride_s: Amount | None = Field(default=None, description="From pickup to dropoff, waiting included.")
-    tolerance_km: Amount | None = Field(
-        default=None, description="A longer drive up to the dropoff, approach included, costs one point of QoS."
-    )
-    needs: Names = Field(default=(), description="Each must be among the driver's features.")
+    max_ride_s: Annotated[Amount | None, _about("From pickup to dropoff, waiting included.")] = None
+    tolerance_km: Annotated[
+        Amount | None, _about("A longer drive up to the dropoff, approach included, costs one point of QoS.")
+    ] = None
+    needs: Annotated[Names, _about("Each must be among the driver's features.")] = ()
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        return self._check_booking("earliest_pickup", self.earliest_pickup)
+    def __post_init__(self) -> None:
+        _Event.__post_init__(self)
+        self._read_deadlines("earliest_pickup", "latest_pickup", "latest_arrival")
 
 
-class RideCancel(_Event):
+class RideCancel(_Event, frozen=True, kw_only=True):
     """The rider no longer wants the ride."""
 
-    type: Literal["ride_cancel"] = "ride_cancel"
+    type: ClassVar[Literal["ride_cancel"]] = "ride_cancel"
     rider_id: Name
 
 
-class DriverOffline(_Event):
+class DriverOffline(_Event, frozen=True, kw_only=True):
     """The driver picks nobody else up."""
 
-    type: Literal["driver_offline"] = "driver_offline"
+    type: ClassVar[Literal["driver_offline"]] = "driver_offline"
     driver_id: Name
-    mode: Literal["release", "finish", "breakdown"] = Field(
-        default="release",
-        description="release frees the riders not picked up yet, finish nobody, and breakdown those on board too.",
-    )
+    mode: Annotated[
+        Literal["release", "finish", "breakdown"],
+        _about("release frees the riders not picked up yet, finish nobody, and breakdown those on board too."),
+    ] = "release"
 
 
-class DriverLocation(_Event):
+class DriverLocation(_Event, frozen=True, kw_only=True):
     """Replaces the position worked out from the plan."""
 
-    type: Literal["driver_location"] = "driver_location"
+    type: ClassVar[Literal["driver_location"]] = "driver_location"
     driver_id: Name
     location: Point
 
 
-class _StopReport(_Event):
+class _StopReport(_Event, frozen=True, kw_only=True):
     rider_id: Name
-    driver_id: Name | None = Field(default=None, description="If given, another driver's ride is left alone.")
+    driver_id: Annotated[Name | None, _about("If given, another driver's ride is left alone.")] = None
 
 
-class Pickup(_StopReport):
+class Pickup(_StopReport, frozen=True):
     """The pickup really happened."""
 
-    type: Literal["pickup"] = "pickup"
+    type: ClassVar[Literal["pickup"]] = "pickup"
 
 
-class Dropoff(_StopReport):
+class Dropoff(_StopReport, frozen=True):
     """The dropoff really happened."""
 
-    type: Literal["dropoff"] = "dropoff"
+    type: ClassVar[Literal["dropoff"]] = "dropoff"
 
 
-class Decline(_Event):
+class Decline(_Event, frozen=True, kw_only=True):
     """The driver turns this rider down and is not given them again."""
 
-    type: Literal["decline"] = "decline"
+    type: ClassVar[Literal["decline"]] = "decline"
     driver_id: Name
     rider_id: Name
 
 
-class NoShow(_Event):
+class NoShow(_Event, frozen=True, kw_only=True):
     """The rider was not at the pickup."""
 
-    type: Literal["no_show"] = "no_show"
+    type: ClassVar[Literal["no_show"]] = "no_show"
     rider_id: Name
 
 
-class Assign(_Event):
+class Assign(_Event, frozen=True, kw_only=True):
     """An operator's order. It overrules deadlines and declines, never seats or needs."""
 
-    type: Literal["assign"] = "assign"
+    type: ClassVar[Literal["assign"]] = "assign"
     rider_id: Name
     driver_id: Name
 
 
-class Tick(_Event):
+class Tick(_Event, frozen=True, kw_only=True):
     """Only moves the region's clock on."""
 
-    type: Literal["tick"] = "tick"
-    wall: bool = Field(
-        default=False, description="A recorded reading of the wall clock. From then on only such ticks move the clock."
-    )
-    recording: int | None = Field(default=None, description="The version of the recorded log that it is part of.")
+    type: ClassVar[Literal["tick"]] = "tick"
+    wall: Annotated[
+        bool, _about("A recorded reading of the wall clock. From then on only such ticks move the clock.")
+    ] = False
+    recording: Annotated[int | None, _about("The version of the recorded log that it is part of.")] = None
 
-    @field_validator("recording")
-    @classmethod
-    def _check_version(cls, version: int | None) -> int | None:
-        if version is not None and version > RECORDING_VERSION:
-            raise ValueError(f"was made by a newer stream-dera; this one reads up to version {RECORDING_VERSION}")
-        return version
+    def __post_init__(self) -> None:
+        _Event.__post_init__(self)
+        if (self.recording or 0) > RECORDING_VERSION:
+            newer = f"was made by a newer stream-dera; this one reads up to version {RECORDING_VERSION}"
+            raise EventError(f"recording: {newer}, got {self.recording}")
 
 
 Event = (
@@ -202,40 +209,83 @@ Event = (
     | Assign
     | Tick
 )
-EVENTS: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
-_validate_json = EVENTS.validator.validate_json
+_MODELS = StructModels()
+for _kind in get_args(Event):
+    _kind.model_fields = _MODELS.model_of(_kind).model_fields
+EVENTS: TypeAdapter[Any] = _MODELS.tagged_union(get_args(Event))
+SPELLINGS = Spellings(get_args(Event), Point)
+_decode_event, _decode_json = msgspec.json.Decoder(Event).decode, msgspec.json.Decoder().decode
+_MISFIT = (msgspec.DecodeError, ValueError, RecursionError)
+
+OnIgnored = Callable[[Event, list[str]], None]
+"""Told an event, and the names of its fields that were not read."""
 
 
-def parse_event(raw: bytes) -> Event:
+def parse_event(raw: bytes, on_ignored: OnIgnored | None = None, zone: LocalZone | None = None) -> Event:
     """One message or line. Raises EventError, whose message names the field."""
     if len(raw) > limits.MESSAGE_BYTES:
         raise EventError(f"message: {len(raw):,} bytes is over the size limit of {limits.MESSAGE_BYTES:,}")
-    if raw.count(b"{") + raw.count(b"[") > limits.NESTING and _nests_too_deep(raw):
-        raise EventError(f"message: nesting is over the limit of {limits.NESTING} levels")
-    try:
-        event: Event = _validate_json(raw.removeprefix(b"\xef\xbb\xbf"))
-    except ValidationError as error:
-        raise EventError(explain(error, tagged=True)) from None
-    return _plausible(event)
+    if zone is None:
+        try:
+            event: Event = _decode_event(raw)
+        except _MISFIT:
+            pass
+        else:
+            return event
+    event, ignored = _read_respelt(raw, zone)
+    if ignored and on_ignored:
+        on_ignored(event, ignored)
+    return event
 
 
 def make_event(fields: dict[str, Any]) -> Event:
-    """The same as `parse_event`, for JSON that is already decoded."""
-    try:
-        return _plausible(EVENTS.validate_python(fields))
-    except ValidationError as error:
-        raise EventError(explain(error, tagged=True)) from None
+    """The same as `parse_event`, for JSON that is already decoded. A place may be a `Point`."""
+    return parse_event(to_json(fields, fallback=asdict))
 
 
 def dump_event(event: Event) -> bytes:
     """One line of JSON, without the line end, that `parse_event` reads back as the same event."""
-    fields = event.model_dump(mode="json", exclude_none=True)
-    return msgspec.json.encode({key: value for key, value in fields.items() if value != [] and value is not False})
+    fields = {name: value for name, value in asdict(event).items() if value not in (None, ()) and value is not False}
+    times = {name: format_time(fields[name]) for name in SPELLINGS.of(event.type).times if name in fields}
+    return msgspec.json.encode({"type": event.type} | fields | times)
 
 
-def _plausible(event: Event) -> Event:
-    if event.time >= _YEAR_3000:
-        raise EventError("time: should be before the year 3000")
+def _read_respelt(raw: bytes, zone: LocalZone | None) -> tuple[Event, list[str]]:
+    if raw.count(b"{") + raw.count(b"[") > limits.NESTING and _nests_too_deep(raw):
+        raise EventError(f"message: nesting is over the limit of {limits.NESTING} levels")
+    try:
+        written, all_finite = _decode_json(raw), True
+    except _MISFIT:
+        written, all_finite = _decode_loosely(raw), False
+    if (spelling := SPELLINGS.for_fields(written)) is None:
+        return _validated(written), []
+    fields, ignored = spelling.renamed(written)
+    if all_finite and zone is None and (event := _converted(fields, spelling.kind)):
+        return event, ignored
+    fields = spelling.revalued(fields, zone)
+    return (all_finite and _converted(fields, spelling.kind)) or _validated(fields), ignored
+
+
+def _decode_loosely(raw: bytes) -> Any:
+    """With a byte-order mark, NaN or Infinity."""
+    try:
+        return from_json(raw.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        raise EventError(f"message: not JSON ({error})") from None
+
+
+def _converted(fields: dict[str, Any], kind: type[Event]) -> Event | None:
+    try:
+        return msgspec.convert(fields, kind)
+    except _MISFIT:
+        return None
+
+
+def _validated(fields: object) -> Event:
+    try:
+        event: Event = _MODELS.struct_of(EVENTS.validate_json(to_json(fields)))
+    except ValidationError as error:
+        raise EventError(explain(error, tagged=True)) from None
     return event
 
 

@@ -18,8 +18,6 @@ def _describe(fault: ErrorDetails, tagged: bool) -> str:
     field = ".".join(map(str, fault["loc"][tagged:]))
     context = fault.get("ctx", {})
     match fault["type"]:
-        case "json_invalid":
-            return f"message: not JSON ({context['error']})"
         case "union_tag_not_found":
             return "type: missing"
         case "union_tag_invalid":

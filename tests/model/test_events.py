@@ -1,4 +1,6 @@
 import json
+from typing import get_args
+from zoneinfo import ZoneInfo
 
 import pytest
 from hypothesis import given, settings
@@ -6,7 +8,8 @@ from hypothesis import strategies as st
 
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError
-from stream_dera.model.events import dump_event, make_event, parse_event
+from stream_dera.model.events import EVENTS, Event, dump_event, make_event, parse_event
+from stream_dera.model.times import LocalZone, format_time
 
 REQUEST = {
     "type": "ride_request",
@@ -36,6 +39,8 @@ def nested(depth):
         1767600000.25,
         1767600000250,
         "1767600000250",
+        "20260105080000.25",
+        20260105080000.25,
     ],
 )
 def test_every_way_to_write_a_time_gives_the_same_one(time):
@@ -56,7 +61,10 @@ def test_every_way_to_write_a_time_gives_the_same_one(time):
         (line(origin={"lat": True, "lon": 0}), "origin.lat: "),
         (line(origin={"lat": "NaN", "lon": 0}), "origin.lat: should be a finite number"),
         (line(tolerance_km=float("inf")), "tolerance_km: should be a finite number"),
-        (line(origin=[1, 2]), "origin: should be an object"),
+        (line(origin=[1]), "origin: should be an object"),
+        (line(origin=[10, 91]), "origin.lat: should be less"),
+        (line(origin=None, origin_lat=1), "origin.lon: missing"),
+        (line(time="20261305080000"), "time: should be RFC 3339"),
         (line(seats=0), "seats: should be greater than or equal to 1"),
         (line(seats=1.5), "seats: "),
         (line(seats=True), "seats: "),
@@ -68,7 +76,7 @@ def test_every_way_to_write_a_time_gives_the_same_one(time):
         (line(needs=list(map(str, range(limits.FEATURES + 1)))), "needs: .*at most 64"),
         (line(type="tick", recording=2), "recording: was made by a newer"),
         (line(max_ride_s=-1), "max_ride_s: "),
-        (line(time="2026-01-05T08:00:00"), "time: should state its offset"),
+        (line(time="2026-01-05T08:00:00"), "time: should state its offset.*no time zone"),
         (line(time="yesterday"), "time: should be RFC 3339"),
         (line(time=1767600000250000), "time: "),
         (line(time=10**400), "time: "),
@@ -101,8 +109,88 @@ def test_harmless_differences_change_nothing(raw):
     assert parse_event(raw) == parse_event(line())
 
 
-def test_a_number_can_be_an_id():
-    assert parse_event(line(rider_id=7)).rider_id == "7"
+@pytest.mark.parametrize(
+    ("written", "read"), [(7, "7"), (7.0, "7"), (7.5, "7.5"), ("7.0", "7.0"), (10**20, str(10**20))]
+)
+def test_a_number_can_be_an_id(written, read):
+    event = parse_event(line(id=written, rider_id=written, needs=[written]))
+    assert (event.id, event.rider_id, event.needs) == (read, read, (read,))
+
+
+VALUES = {"seats": 3, "mode": "finish", "wall": True, "recording": 1, "max_ride_s": 900, "tolerance_km": 4.5}
+VALUES |= dict.fromkeys(["origin", "destination", "location"], REQUEST["origin"])
+VALUES |= dict.fromkeys(["needs", "features"], ("ramp",))
+VALUES |= dict.fromkeys(
+    ["time", "earliest_departure", "earliest_pickup", "latest_pickup", "latest_arrival"], 1767600000
+)
+STYLES = [str.upper, lambda name: name.title().replace("_", ""), lambda name: name.replace("_", "-")]
+
+
+def every_field_of(kind):
+    return {name: VALUES.get(name, "x") for name in kind.model_fields} | {"type": kind.type}
+
+
+def parsed(fields, **options):
+    ignored = []
+    return parse_event(json.dumps(fields).encode(), lambda _, names: ignored.extend(names), **options), ignored
+
+
+@pytest.mark.parametrize("kind", get_args(Event))
+def test_a_name_in_any_style_is_that_field_in_every_event(kind):
+    fields = every_field_of(kind)
+    for style in STYLES:
+        styled = {style(name): style(value) if name in ("type", "mode") else value for name, value in fields.items()}
+        assert parsed(styled) == (make_event(fields), [])
+
+
+@pytest.mark.parametrize("null", [None, float("nan")])
+@pytest.mark.parametrize("kind", get_args(Event))
+def test_null_is_absent_in_every_event(kind, null):
+    needed = {name for name, field in kind.model_fields.items() if field.is_required()} | {"type"}
+    least = {name: value for name, value in every_field_of(kind).items() if name in needed}
+    assert parsed(dict.fromkeys([*kind.model_fields, "other"], null) | least) == (make_event(least), [])
+
+
+@pytest.mark.parametrize(
+    "origin",
+    [
+        {"origin": {"lat": 40.75, "lng": -73.99}},
+        {"origin": {"Latitude": 40.75, "Longitude": -73.99, "accuracy": 5}},
+        {"origin": [-73.99, 40.75]},
+        {"origin": {"type": "Point", "coordinates": [-73.99, 40.75, 12]}},
+        {"origin": None, "origin.lat": 40.75, "originLng": -73.99},
+    ],
+)
+def test_usual_ways_to_write_a_point(origin):
+    assert parsed(REQUEST | origin) == (make_event(REQUEST), [])
+
+
+def test_a_position_may_stand_in_the_event_itself():
+    event, _ = parsed({"type": "driver_location", "id": "1", "time": 1, "driver_id": "d", "lat": 1, "lng": 2})
+    assert (event.location.lat, event.location.lon) == (1, 2)
+
+
+def test_the_exact_name_wins_and_what_is_not_read_is_told():
+    event, ignored = parsed({"Seats": 5, "colour": "red"} | REQUEST | {"seats": 2})
+    assert (event.seats, ignored) == (2, ["Seats", "colour"])
+
+
+@pytest.mark.parametrize(
+    ("written", "second", "read"),
+    [
+        ("2026-01-05 08:00:00", False, "2026-01-05T13:00"),
+        (20260105080000, False, "2026-01-05T13:00"),
+        ("202601050800", False, "2026-01-05T13:00"),
+        ("2026-01-05T08:00:00Z", False, "2026-01-05T08:00"),
+        ("2026-11-01 01:30", False, "2026-11-01T05:30"),
+        ("2026-11-01 01:30", True, "2026-11-01T06:30"),
+        ("2026-03-08 02:30", True, "2026-03-08T07:30"),
+    ],
+)
+def test_a_zone_is_for_the_times_that_state_none(written, second, read):
+    zone = LocalZone(ZoneInfo("America/New_York"), second)
+    event, _ = parsed(REQUEST | {"time": written, "latestPickup": written}, zone=zone)
+    assert format_time(event.time)[:16] == format_time(event.latest_pickup)[:16] == read
 
 
 def test_an_event_survives_being_written():
@@ -126,5 +214,7 @@ def test_any_value_is_either_kept_or_refused_in_one_printable_line(field, value)
         cause = str(error)
     else:
         assert parse_event(dump_event(event)) == event
+        assert EVENTS.validate_json(dump_event(event)).time == event.time
+        assert parse_event(b"\xef\xbb\xbf" + line(**{field: value})) == event, "the slowest reader disagrees"
         return
     assert cause.isprintable()
