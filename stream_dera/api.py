@@ -1,29 +1,44 @@
 """What `replay` and `solve` do, for Python programs. Events and records are dictionaries in their JSON form."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import msgspec
-import numpy as np
 
 from stream_dera.engine.results import Step
-from stream_dera.files.event_log import Entries, Entry, log_entries, parse_entry
+from stream_dera.files.event_log import Entries, EntryParser, log_entries
+from stream_dera.files.output import has_content
+from stream_dera.files.python_events import entry_of, rows_of
 from stream_dera.model.errors import InputError, StreamDeraError
+from stream_dera.model.input_watch import Notice
 from stream_dera.model.records import DeadLetter, dump_record
 from stream_dera.model.settings import Settings
-from stream_dera.replay.outputs import open_outputs
+from stream_dera.model.times import LocalZone
+from stream_dera.replay.outputs import check_something_was_read, open_outputs
 from stream_dera.replay.paths import OutputPaths
 from stream_dera.replay.run import Replay, replay, solve
 from stream_dera.summary.figures import Run, Summary
 from stream_dera.trips import is_table
+from stream_dera.trips.cells.time_zones import zone_named
+
+logger = logging.getLogger("stream_dera")
+
+
+class DataFrame(Protocol):
+    """Of pandas, Polars or Arrow."""
+
+    @property
+    def columns(self) -> Any: ...
+
 
 FileName = str | os.PathLike[str]
-Log = FileName | Iterable[Mapping[str, Any]]
+Log = FileName | Iterable[Mapping[str, Any]] | DataFrame
+AnySettings = Settings | Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -32,22 +47,25 @@ class Result:
     records: list[dict[str, Any]] = field(repr=False)
     """In the order in which they were decided. Empty if they went to a file."""
     dead_letters: list[dict[str, Any]] = field(repr=False)
+    warnings: list[str] = field(default_factory=list)
+    """What looked wrong in the events that were taken. The logger `stream_dera` is told the same."""
 
 
 class Matcher:
     """`replay` an event at a time, so that a simulator or a service can react to the records. Not thread-safe."""
 
-    def __init__(self, settings: Settings | None = None) -> None:
+    def __init__(self, settings: AnySettings = None, *, timezone: str | None = None) -> None:
         self._outbox = _Collector(keep_records=True)
         self._outbox.dead_letters = self._outbox.records  # one list, in the order in which they came
-        self._replay = Replay(settings or Settings(), self._outbox)
+        self._replay = Replay(_checked(settings), self._outbox, on_notice=self._outbox.on_notice)
+        self._parser = _parser(timezone)
         self._events = 0
         self._unusable_because: str | None = None
 
     def send(self, event: Mapping[str, Any]) -> list[dict[str, Any]]:
         """The records decided up to this event. An event that cannot be used comes back as a dead letter."""
         self._events += 1
-        return self._records_of(self._replay.take, _entry(event, self._events))
+        return self._records_of(self._replay.take, entry_of(event, f"event {self._events}", self._parser))
 
     def finish(self) -> list[dict[str, Any]]:
         """Run the clock on until every request is answered. The matcher then takes no more events."""
@@ -60,6 +78,11 @@ class Matcher:
         """The figures so far. A ride counts when it has ended."""
         return self._replay.result().summary
 
+    @property
+    def warnings(self) -> list[str]:
+        """What has looked wrong in the events so far. The logger `stream_dera` is told the same."""
+        return self._outbox.warnings.copy()
+
     def _records_of(self, step: Callable[..., None], *arguments: object) -> list[dict[str, Any]]:
         if self._unusable_because:
             raise StreamDeraError(f"this Matcher takes no more events: {self._unusable_because}")
@@ -71,22 +94,30 @@ class Matcher:
         return records
 
 
-def replay_log(log: Log, settings: Settings | None = None, *, output: FileName | None = None) -> Result:
+def replay_log(
+    log: Log, settings: AnySettings = None, *, output: FileName | None = None, timezone: str | None = None
+) -> Result:
     """Run a log through the matcher, window by window.
 
-    `log` is a file's name or the events themselves. With `output`, the records go to that file and are not kept in
-    memory. An event that cannot be used becomes a dead letter; anything else that goes wrong is a `StreamDeraError`.
+    `log` is a file's name, the events themselves, or a data frame of them. With `output`, the records go to that file
+    and are not kept in memory. `timezone` is that of times that state none. An event that cannot be used becomes a
+    dead letter; anything else that goes wrong is a `StreamDeraError`.
     """
-    return _result_of(replay, log, settings, output)
+    return _result_of(replay, log, settings, output, timezone)
 
 
 def solve_log(
-    log: Log, settings: Settings | None = None, *, output: FileName | None = None, time_limit: float | None = None
+    log: Log,
+    settings: AnySettings = None,
+    *,
+    output: FileName | None = None,
+    time_limit: float | None = None,
+    timezone: str | None = None,
 ) -> Result:
     """Match a whole log as one batch, for `time_limit` seconds if given. Otherwise like `replay_log`."""
     if time_limit is not None and not 0 < time_limit < float("inf"):
         raise InputError(f"time_limit: should be a positive number of seconds, got {time_limit}")
-    return _result_of(partial(solve, time_limit=time_limit), log, settings, output)
+    return _result_of(partial(solve, time_limit=time_limit), log, settings, output, timezone)
 
 
 class _Collector:
@@ -94,6 +125,7 @@ class _Collector:
         self._keep_records = keep_records
         self.records: list[dict[str, Any]] = []
         self.dead_letters: list[dict[str, Any]] = []
+        self.warnings: list[str] = []
 
     def on_step(self, region: str, step: Step) -> None:
         if self._keep_records:
@@ -102,38 +134,36 @@ class _Collector:
     def on_dead_letter(self, letter: DeadLetter) -> None:
         self.dead_letters.append(msgspec.json.decode(dump_record(letter)))
 
+    def on_notice(self, notice: Notice) -> None:
+        self.warnings.append(notice.text + "; sort the events by time" * (notice.kind == "out_of_order"))
+        logger.warning("%s", self.warnings[-1])
 
-def _result_of(drive: Callable[..., Run], log: Log, settings: Settings | None, output: FileName | None) -> Result:
+
+def _result_of(
+    drive: Callable[..., Run], log: Log, settings: AnySettings, output: FileName | None, timezone: str | None
+) -> Result:
     collector = _Collector(keep_records=output is None)
     inputs = [Path(log)] if isinstance(log, str | os.PathLike) else []
-    with open_outputs(OutputPaths(None if output is None else Path(output)), inputs) as files:
-        run = drive(_entries(log), settings or Settings(), files, collector)
-    return Result(run.summary, collector.records, collector.dead_letters)
+    paths = OutputPaths(None if output is None else Path(output))
+    with open_outputs(paths, inputs) as files:
+        entries = _entries(log, _parser(timezone))
+        run = drive(entries, _checked(settings), files, collector, on_notice=collector.on_notice)
+        if has_content(paths.records):
+            check_something_was_read(inputs[0] if inputs else "the log", run, paths, files.first_dead_letter)
+    return Result(run.summary, collector.records, collector.dead_letters, collector.warnings)
 
 
-def _entries(log: Log) -> Entries:
+def _checked(settings: AnySettings) -> Settings:
+    return Settings.model_validate(dict(settings) if isinstance(settings, Mapping) else settings or {})
+
+
+def _parser(timezone: str | None) -> EntryParser:
+    return EntryParser(LocalZone(zone_named(timezone, "timezone")) if timezone else None, "timezone=")
+
+
+def _entries(log: Log, parser: EntryParser) -> Entries:
     if not isinstance(log, str | os.PathLike):
-        return (_entry(event, number) for number, event in enumerate(log, 1))
+        return (entry_of(event, f"event {number}", parser) for number, event in enumerate(rows_of(log), 1))
     if is_table(Path(log)):
         raise InputError(f"{log} is a trip table: `stream-dera import` turns it into an event log")
-    return log_entries(Path(log))
-
-
-def _entry(event: Mapping[str, Any], number: int) -> Entry | DeadLetter:
-    """By way of JSON, so that it is judged exactly as a line of a log is."""
-    place = f"event {number}"
-    try:
-        raw = msgspec.json.encode(event, enc_hook=_plain)
-    except (TypeError, ValueError, RecursionError) as error:
-        return DeadLetter(ascii(event).encode(), place, f"message: not JSON ({error})")
-    return parse_entry(raw, place)
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, datetime):  # a subclass, such as a data frame's timestamp
-        return value.isoformat()
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    raise TypeError(f"it holds a {type(value).__name__}")
+    return log_entries(Path(log), parser=parser)

@@ -7,7 +7,7 @@ import click
 from stream_dera.cli.common.config import did_you_mean, normal_key
 from stream_dera.cli.common.results import output_flags
 from stream_dera.cli.common.settings_flags import FILE, settings_options
-from stream_dera.cli.import_ import fleet_option, table_options
+from stream_dera.cli.import_ import fleet_option, sort_option, table_options
 from stream_dera.model.settings import Settings
 from stream_dera.replay.compare import VARIABLE, variants
 from stream_dera.replay.paths import OutputPaths
@@ -39,6 +39,7 @@ def _choices(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> d
     help="Values to try, as hold=0,120 or fleet=200,400 or cold=false,true. Repeat it to try every combination.",
 )
 @output_flags("summary", "report", "dead_letters")
+@sort_option
 @settings_options(Settings)
 @fleet_option
 @table_options
@@ -46,6 +47,7 @@ def command(
     log: Path,
     vary: dict[str, list[str]],
     paths: OutputPaths,
+    sort: bool,
     settings: Settings,
     fleet: int,
     table: TableOptions,
@@ -58,4 +60,4 @@ def command(
 
     from stream_dera.cli.common.offline_runs import compare
 
-    compare(log, table, chosen, paths)
+    compare(log, table, chosen, paths, sort=sort)

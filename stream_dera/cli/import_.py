@@ -4,8 +4,9 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
+from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import IO, TYPE_CHECKING, Any, get_args
 
 import click
 
@@ -14,7 +15,7 @@ from stream_dera.cli.common.console import progress_bar, say
 from stream_dera.cli.common.settings_flags import FILE, Command
 from stream_dera.files.output import STANDARD_STREAM, atomic_output, check_outputs
 from stream_dera.model import limits
-from stream_dera.trips.options import FIELDS, DateOrder, RepeatedHour, TableOptions
+from stream_dera.trips.options import FIELDS, DateOrder, PointOrder, RepeatedHour, TableOptions, TimeUnit
 
 if TYPE_CHECKING:
     from stream_dera.trips.reader import Trips
@@ -37,6 +38,16 @@ def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> d
     return columns
 
 
+def _date(_: click.Context, __: click.Parameter, text: str | None) -> date | None:
+    try:
+        day = None if text is None else date.fromisoformat(text.strip())
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a date such as 2024-03-13") from None
+    if day and not 1970 <= day.year < 2200:
+        raise click.BadParameter(f"{day} is not between 1970 and 2200")
+    return day
+
+
 _TABLE_FLAGS: list[Callable[[Command], Command]] = [
     click.option(
         "--fleet-seats",
@@ -55,7 +66,27 @@ _TABLE_FLAGS: list[Callable[[Command], Command]] = [
         help=f"The column of a trip table that holds a field: {', '.join(FIELDS)}. May be repeated.",
     ),
     click.option(
-        "--timezone", metavar="ZONE", help="Zone of times that state none, as America/New_York. Default: UTC."
+        "--places",
+        type=FILE,
+        metavar="FILE",
+        help="For a trip table that names zones or stations: GeoJSON shapes, or a table of ids and coordinates.",
+    ),
+    click.option("--place-id", metavar="NAME", help="The property or column of --places that the trips refer to."),
+    click.option(
+        "--point-order",
+        type=click.Choice(get_args(PointOrder)),
+        help="How to read two numbers in one cell. Default: lat-lon.",
+    ),
+    click.option(
+        "--timezone",
+        metavar="ZONE",
+        help="Zone of times that state none, as America/New_York. Without it, a table's are UTC and a log's refused.",
+    ),
+    click.option("--date", metavar="YYYY-MM-DD", callback=_date, help="The day of a trip table whose times have none."),
+    click.option(
+        "--time-unit",
+        type=click.Choice(get_args(TimeUnit)),
+        help="What a time that is a plain number counts, from midnight of --date. Without --date, days are Excel's.",
     ),
     click.option(
         "--date-order",
@@ -87,6 +118,7 @@ fleet_option = click.option(
     default=0,
     help="Vehicles to place where the trips start. In an event log they replace its own fleet.",
 )
+sort_option = click.option("--sort", is_flag=True, help="Put an event log in time order first, in memory.")
 
 
 def table_options(function: Command) -> Command:
@@ -103,14 +135,14 @@ def table_options(function: Command) -> Command:
 
 
 @contextmanager
-def read_table(path: Path, table: TableOptions) -> Iterator["Trips"]:
+def read_table(path: Path, table: TableOptions, seed: int, pipe: IO[bytes] | None = None) -> Iterator["Trips"]:
     """Read and sort a trip table under a progress bar, then say how it was read and what became of its rows."""
     from stream_dera.trips.import_summary import describe_import
     from stream_dera.trips.reader import open_table
 
     with ExitStack() as stack:
         with progress_bar(f"Reading {path.name}") as on_progress:
-            trips = stack.enter_context(open_table(path, table, on_progress))
+            trips = stack.enter_context(open_table(path, table, on_progress, seed=seed, pipe=pipe))
         for line in describe_import(trips):
             say(line)
         yield trips
@@ -126,22 +158,28 @@ def read_table(path: Path, table: TableOptions) -> Iterator["Trips"]:
     help="Where rows that cannot be used go.  [default: beside the log, as NAME.dead-letters.jsonl]",
 )
 @fleet_option
-@click.option("--seed", type=click.IntRange(0), metavar="N", default=0, help="Chooses where the vehicles start.")
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    metavar="N",
+    default=0,
+    help="Chooses where the vehicles start, and points in --places.",
+)
 @table_options
 def command(file: Path, output: Path, dead_letters: Path | None, fleet: int, seed: int, table: TableOptions) -> None:
     """Turn a table of trips into an event log, in time order.
 
-    FILE is CSV or TSV (also gzipped or zipped), Parquet or xlsx. It needs a time and the coordinates of both ends of
-    each trip; their columns are recognised by name. Every row becomes one request or one dead letter.
+    FILE is CSV or TSV (also gzipped or zipped), Parquet or xlsx. It needs a time and both ends of each trip, as
+    coordinates or as --places; their columns are recognised by name. Every row becomes one request or one dead letter.
     """
     from stream_dera.model.records import dump_record
 
     dead_path = dead_letters or _beside(output)
-    check_outputs([file, config_of(click.get_current_context()).path], [output, dead_path])
+    check_outputs([file, table.places, config_of(click.get_current_context()).path], [output, dead_path])
     with ExitStack() as stack:
         log = stack.enter_context(atomic_output(output))
         dead = stack.enter_context(atomic_output(dead_letters)) if dead_letters else None
-        trips = stack.enter_context(read_table(file, table))
+        trips = stack.enter_context(read_table(file, table, seed))
         # A file left by an earlier run is emptied, or it would pass for this run's.
         if dead_path and not dead and (trips.causes or dead_path.exists()):
             dead = stack.enter_context(atomic_output(dead_path))

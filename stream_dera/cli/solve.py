@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from stream_dera.cli.common.console import progress_bar
-from stream_dera.cli.common.results import output_flags, show
+from stream_dera.cli.common.results import output_flags, show, warn
 from stream_dera.cli.common.settings_flags import FILE, positive, settings_options
 from stream_dera.cli.import_ import fleet_option, table_options
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
@@ -38,10 +38,10 @@ def command(
 
     A driver has one plan, so it takes at most --max-riders riders in all.
     """
-    from stream_dera.cli.common.offline_runs import prepared
+    from stream_dera.cli.common.offline_runs import prepared, write_run
     from stream_dera.replay.run import solve
 
-    with prepared(log, table, paths) as (source, files), progress_bar(f"Solving {log.name}"):
-        run = solve(source.entries(fleet, settings.seed), settings, files, time_limit=time_limit)
-        files.write_run(click.format_filename(log.name), run.with_fleet(fleet))
+    with prepared(log, table, paths, settings.seed) as (source, files), progress_bar(f"Solving {log.name}"):
+        run = solve(source.entries(fleet, settings.seed), settings, files, time_limit=time_limit, on_notice=warn)
+        write_run(log, run.with_fleet(fleet), paths, files)
     show([run], paths, files)

@@ -5,11 +5,12 @@ import io
 import os
 import secrets
 import shutil
+import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, cast
+from typing import IO, TYPE_CHECKING, BinaryIO, cast
 
 from stream_dera.model.errors import InputError
 
@@ -24,13 +25,18 @@ def is_stdout(path: Path | None) -> bool:
     return path in (STANDARD_STREAM, Path("/dev/stdout"))
 
 
+def has_content(path: Path | None) -> bool:
+    """Whether writing here would replace something."""
+    return path is not None and not is_stdout(path) and path.is_file() and path.stat().st_size > 0
+
+
 def check_outputs(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:
     """Refuse an output that is an input or another output, under any name or link."""
-    taken = {_identity(path): f"the input {path}" for path in inputs if path and path != STANDARD_STREAM}
+    taken = {_identity(path, sys.stdin): f"the input {path}" for path in inputs if path}
     for path in outputs:
         if path is None or (_is_device(path) and not is_stdout(path)):
             continue
-        identity = STANDARD_STREAM if is_stdout(path) else _identity(path)
+        identity = _identity(STANDARD_STREAM if is_stdout(path) else path, sys.stdout)
         if identity in taken:
             raise InputError(f"{path} would overwrite {taken[identity]}; choose another name")
         taken[identity] = f"the output {path}"
@@ -51,7 +57,13 @@ def atomic_output(path: Path) -> Iterator[BinaryIO]:
             yield file
 
 
-def _identity(path: Path) -> object:
+def _identity(path: Path, standard: IO[str]) -> object:
+    """The shell may have put a file behind a standard stream."""
+    if path == STANDARD_STREAM:
+        with suppress(OSError, ValueError, AttributeError):
+            if stat.S_ISREG((status := os.fstat(standard.fileno())).st_mode):
+                return status.st_dev, status.st_ino
+        return standard
     try:
         status = path.stat()
     except OSError:

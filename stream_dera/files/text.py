@@ -11,18 +11,15 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, NamedTuple
+from typing import IO, NamedTuple
 
+from stream_dera.files.packed import rejoined, unpacked
 from stream_dera.model.errors import InputError
-
-if TYPE_CHECKING:
-    from _typeshed import WriteableBuffer
 
 LONGEST_LINE = 1 << 20
 """Characters. The rest of a longer line is passed over without being held in memory."""
 UTF8 = "utf-8"
 ASSUMED_CODE_PAGE = "windows-1252"
-GZIP_MAGIC, ZIP_MAGIC = b"\x1f\x8b", b"PK\x03\x04"
 UNREAD_PACKINGS = {b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z", b"BZh91AY": "bzip2"}
 # UTF-32's mark begins with UTF-16's, so it comes first.
 MARKS = {
@@ -63,12 +60,12 @@ class Line(NamedTuple):
 
 
 class TextFile:
-    """An open file, to be read once: by `lines` or by `read`."""
+    """An open file, to be read once: by `lines`, `pieces` or `read`."""
 
-    def __init__(self, path: Path, stored: IO[bytes], unpacked: IO[bytes], encoding: str | None) -> None:
+    def __init__(self, path: Path, stored: IO[bytes], content: IO[bytes], encoding: str | None) -> None:
         self._path, self._stored = path, stored
-        self._size = os.fstat(stored.fileno()).st_size if path != Path("-") and stored.seekable() else 0
-        head = unpacked.read(_HEAD_BYTES)
+        self._size = os.fstat(stored.fileno()).st_size if stored.seekable() and path.is_file() else 0
+        head = content.read(_HEAD_BYTES)
         for magic, packing in UNREAD_PACKINGS.items():
             if head.startswith(magic):
                 raise InputError(f"{path} is packed with {packing}: unpack it first, or use gzip")
@@ -78,7 +75,7 @@ class TextFile:
         self._may_assume = not named
         # Escapes keep undecodable bytes, but exist only for encodings that extend ASCII.
         errors = "replace" if self.encoding in _WIDE else "surrogateescape"
-        self._text = io.TextIOWrapper(_rejoined(head[len(mark) :], unpacked), self.encoding, errors, newline="")
+        self._text = io.TextIOWrapper(rejoined(head[len(mark) :], content), self.encoding, errors, newline="")
 
     @property
     def progress(self) -> float | None:
@@ -87,17 +84,26 @@ class TextFile:
 
     def lines(self, longest: int = LONGEST_LINE) -> Iterator[Line]:
         """Every line, blank ones too, numbered from 1. LF, CRLF and CR all end a line."""
+        last = 0
+        for piece in self.pieces(longest):
+            if piece.number != last:
+                last = piece.number
+                yield piece
+
+    def pieces(self, longest: int = LONGEST_LINE) -> Iterator[Line]:
+        """The same as `lines`, but the rest of a line that is cut follows, in pieces with its number."""
         number, encoding, readline = 0, self.encoding, self._text.readline
+        end = "\n"
         try:
-            text = readline(longest + 2)
-            while text:
-                number += 1
+            while text := readline(longest + 2):
+                if end == "\n" or (end == "\r" and text != "\n"):
+                    number += 1
+                end = text[-1]
                 cut = len(text) > longest and len(text.rstrip("\r\n")) > longest
                 if text.isascii():
                     yield Line(number, text, encoding, False, cut)
                 else:
                     yield self._beyond_ascii(number, text, cut)
-                text = self._after_long_line(text, longest + 2) if cut else readline(longest + 2)
         except _DAMAGE as error:
             raise InputError(f"{self._path} cannot be read past line {number:,}: {_damage(error)}") from None
 
@@ -120,28 +126,30 @@ class TextFile:
             return Line(number, western, ASSUMED_CODE_PAGE, True, cut)
         return Line(number, text, self.encoding, False, cut)
 
-    def _after_long_line(self, piece: str, size: int) -> str:
-        while piece and not piece.endswith(("\r", "\n")):
-            piece = self._text.readline(size)
-        following = self._text.readline(size)
-        split_crlf = piece.endswith("\r") and following == "\n"
-        return self._text.readline(size) if split_crlf else following
-
 
 @contextmanager
-def open_text(path: Path, encoding: str | None = None) -> Iterator[TextFile]:
+def open_text(path: Path, encoding: str | None = None, stream: IO[bytes] | None = None) -> Iterator[TextFile]:
     """Open a file, a pipe or `-`. Gzip and a zip of one file are known by their content.
 
     A byte-order mark decides the encoding, then `encoding`. Without either, each line is UTF-8 if it can be, and
-    Windows-1252 if not.
+    Windows-1252 if not. `stream` is the content of a pipe that is already open.
     """
     with ExitStack() as stack:
         try:
-            stored = sys.stdin.buffer if path == Path("-") else stack.enter_context(path.open("rb"))
-            file = TextFile(path, stored, _unpacked(path, stored, stack), encoding)
+            stored = stream or open_bytes(path, stack)
+            file = TextFile(path, stored, unpacked(path, stored, stack), encoding)
         except _DAMAGE as error:
             raise InputError(f"cannot read {path}: {_damage(error)}") from None
         yield file
+
+
+def open_bytes(path: Path, stack: ExitStack) -> IO[bytes]:
+    return sys.stdin.buffer if path == Path("-") else stack.enter_context(path.open("rb"))
+
+
+def is_pipe(path: Path) -> bool:
+    """Whether it can be read only once."""
+    return path == Path("-") or path.is_fifo() or path.is_char_device() or path.is_socket()
 
 
 def codec_name(encoding: str) -> str:
@@ -167,43 +175,9 @@ def _damage(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error)
 
 
-def _unpacked(path: Path, stored: IO[bytes], stack: ExitStack) -> IO[bytes]:
-    magic = stored.read(len(ZIP_MAGIC))
-    if magic == ZIP_MAGIC:
-        archive = stack.enter_context(zipfile.ZipFile(stored))
-        members = [m for m in archive.infolist() if not m.is_dir() and not re.search(r"(^|/)(__|\.)", m.filename)]
-        if len(members) != 1:
-            raise InputError(f"{path} is an archive of {len(members):,} files: unpack it and name one of them")
-        if members[0].flag_bits & 1:
-            raise InputError(f"{path} is locked with a password: unpack it first")
-        return stack.enter_context(archive.open(members[0]))
-    whole = _rejoined(magic, stored)
-    return io.BufferedReader(gzip.GzipFile(fileobj=whole)) if magic.startswith(GZIP_MAGIC) else whole
-
-
 def _unmarked_utf16(head: bytes) -> str | None:
     """Mostly ASCII text in UTF-16 has a zero in every other byte."""
     even, odd, enough = head[::2].count(0), head[1::2].count(0), len(head) // 4
     if odd > enough and even * 8 < odd:
         return "utf-16-le"
     return "utf-16-be" if even > enough and odd * 8 < even else None
-
-
-class _Rejoined(io.RawIOBase):
-    """Bytes that were already taken from a stream, then its rest: a pipe cannot be rewound."""
-
-    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
-        self._head, self._read = io.BytesIO(head), getattr(rest, "read1", rest.read)
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: "WriteableBuffer", /) -> int:
-        view = memoryview(buffer)
-        data = self._head.read(len(view)) or self._read(len(view))
-        view[: len(data)] = data
-        return len(data)
-
-
-def _rejoined(head: bytes, rest: IO[bytes]) -> IO[bytes]:
-    return io.BufferedReader(_Rejoined(head, rest), 1 << 16)

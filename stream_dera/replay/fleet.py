@@ -19,7 +19,7 @@ def with_fleet(read: Callable[[], Entries], size: int, seats: int, seed: int) ->
     last_times: defaultdict[str, float] = defaultdict(float)
     for request in _requests(read()):
         requests[request.region] += 1
-        last_times[request.region] = max(last_times[request.region], request.time)
+        last_times[request.region] = max(last_times[request.region], request.time, request.earliest_pickup or 0)
     starts = _starts(read(), requests, size, seed)
     for entry in read():
         if isinstance(entry, Entry):

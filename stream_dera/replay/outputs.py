@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from stream_dera.engine.results import Step
-from stream_dera.files.output import atomic_output, check_outputs
+from stream_dera.files.output import atomic_output, check_outputs, has_content
+from stream_dera.model.errors import InputError
 from stream_dera.model.records import DeadLetter, dump_record
 from stream_dera.replay.paths import OutputPaths
 from stream_dera.summary.figures import SUMMARY_VERSION, Report, Run
@@ -22,6 +23,10 @@ class Outputs:
     def __init__(self, *files: BinaryIO | None) -> None:
         self._records, self._dead_letters, self._summary, self._report = files
         self.first_dead_letters: list[DeadLetter] = []
+
+    @property
+    def first_dead_letter(self) -> DeadLetter | None:
+        return next(iter(self.first_dead_letters), None)
 
     def on_step(self, region: str, step: Step) -> None:
         if self._records and step.records:
@@ -46,6 +51,17 @@ class Outputs:
             from stream_dera.report.page import render
 
             self._report.write(render(report))
+
+
+def check_something_was_read(name: object, run: Run, paths: OutputPaths, first: DeadLetter | None) -> None:
+    """Call it while the outputs are open, so that none is written. An empty log is a run of nothing."""
+    if run.summary.events:
+        return
+    if first:
+        count = f"{run.summary.dead_letters:,} dead letter{'s' * (run.summary.dead_letters > 1)}"
+        raise InputError(f"{first.place}: {first.cause}; nothing is written, since {name} has no event but {count}")
+    for path in filter(has_content, paths):
+        raise InputError(f"{name} holds no event, so nothing is written over {path}")
 
 
 @contextmanager

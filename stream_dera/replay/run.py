@@ -1,5 +1,6 @@
 """Drives the engine from a log: window by window as the service does, or as one batch."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
@@ -9,6 +10,7 @@ from stream_dera.engine.results import Step
 from stream_dera.files.event_log import Entries, Entry
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Event
+from stream_dera.model.input_watch import InputWatch, Notice
 from stream_dera.model.records import DeadLetter
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
 from stream_dera.solver.precompile import compile_kernels
@@ -18,6 +20,12 @@ from stream_dera.travel.choose import travel_for
 from stream_dera.travel.interface import Travel
 
 MOST_REGIONS = 10_000
+
+OnNotice = Callable[[Notice], None]
+
+
+def _unheard(_: Notice) -> None:
+    pass
 
 
 class Listener(Protocol):
@@ -29,8 +37,9 @@ class Listener(Protocol):
 class Replay:
     """A log, an entry at a time. Each region keeps its own clock."""
 
-    def __init__(self, settings: Settings, *listeners: Listener) -> None:
+    def __init__(self, settings: Settings, *listeners: Listener, on_notice: OnNotice = _unheard) -> None:
         compile_kernels()
+        self._watch = InputWatch(settings, on_notice)
         self._collector, self._regions = SummaryCollector(settings), _Regions(settings)
         self._audience = _Audience(self._collector, listeners)
 
@@ -38,35 +47,50 @@ class Replay:
         if isinstance(entry, DeadLetter):
             self._audience.on_dead_letter(entry)
             return
+        event, place, _, ignored = entry
+        if ignored:
+            self._watch.on_ignored(event, ignored, place)
         try:
-            step = self._regions.named(entry.event.region).apply(entry.event)
+            step = self._regions.named(event.region).apply(event)
         except EventError as error:
             self._audience.on_dead_letter(entry.refused(error))
         else:
-            self._collector.add_event(entry.event, repeated=step.repeated > 0)
-            self._audience.on_step(entry.event.region, step)
+            self._watch.on_event(event, step, place)
+            self._collector.add_event(event, repeated=step.repeated > 0)
+            self._audience.on_step(event.region, step)
 
     def finish(self) -> None:
         """Run on until every request is answered."""
         for name, region in self._regions.by_name.items():
-            self._audience.on_step(name, region.finish())
+            step = region.finish()
+            self._watch.on_step(name, step)
+            self._audience.on_step(name, step)
+        self._watch.finish()
 
     def result(self, label: str = "") -> Run:
         return self._collector.run(label)
 
 
-def replay(entries: Entries, settings: Settings, *listeners: Listener, label: str = "") -> Run:
-    running = Replay(settings, *listeners)
+def replay(
+    entries: Entries, settings: Settings, *listeners: Listener, label: str = "", on_notice: OnNotice = _unheard
+) -> Run:
+    running = Replay(settings, *listeners, on_notice=on_notice)
     for entry in entries:
         running.take(entry)
     running.finish()
     return running.result(label)
 
 
-def solve(entries: Entries, settings: Settings, *listeners: Listener, time_limit: float | None = None) -> Run:
+def solve(
+    entries: Entries,
+    settings: Settings,
+    *listeners: Listener,
+    time_limit: float | None = None,
+    on_notice: OnNotice = _unheard,
+) -> Run:
     """The whole log as the paper's one-shot problem."""
     compile_kernels()
-    collector = SummaryCollector(settings)
+    collector, watch = SummaryCollector(settings), InputWatch(settings, on_notice)
     audience = _Audience(collector, listeners)
     taken: dict[int, Entry] = {}
     for entry in entries:
@@ -81,11 +105,16 @@ def solve(entries: Entries, settings: Settings, *listeners: Listener, time_limit
     events = [entry.event for entry in taken.values()]
     batch = solve_batch(events, settings, _travel, time_limit=time_limit, on_refused=refuse)
     seen: set[tuple[str, str]] = set()
-    for event, _, _ in taken.values():
-        collector.add_event(event, repeated=(event.region, event.id) in seen)
+    for event, place, _, ignored in taken.values():
+        repeated = (event.region, event.id) in seen
         seen.add((event.region, event.id))
+        watch.on_ignored(event, ignored, place)
+        watch.on_event(event, Step(repeated=repeated), place)
+        collector.add_event(event, repeated=repeated)
     for name, step in batch.steps.items():
+        watch.on_step(name, step)
         audience.on_step(name, step)
+    watch.finish()
     run = collector.run("")
     used = {name: value for name, value in run.settings.items() if name not in WINDOW_FIELDS}
     return replace(run, settings=used, summary=replace(run.summary, solve_seconds=round(batch.solve_seconds, 4)))

@@ -1,12 +1,17 @@
 """An event log or a trip table, as the entries that a run takes."""
 
+from collections.abc import Iterator
+from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
-from stream_dera.files.event_log import Entries, OnProgress, log_entries, parse_entry
-from stream_dera.files.output import STANDARD_STREAM
+from stream_dera.files.event_log import Entries, Entry, EntryParser, OnProgress, log_entries
+from stream_dera.files.text import is_pipe
 from stream_dera.model.errors import InputError
+from stream_dera.model.records import DeadLetter
+from stream_dera.model.times import LocalZone
 from stream_dera.replay.fleet import with_fleet
+from stream_dera.trips.cells.time_zones import zone_named
 from stream_dera.trips.options import TableOptions
 
 if TYPE_CHECKING:
@@ -18,10 +23,12 @@ def _unwatched(_: float | None) -> None:
 
 
 class LogSource:
-    def __init__(self, path: Path, options: TableOptions) -> None:
-        if path != STANDARD_STREAM and (path.is_dir() or not path.exists()):
+    def __init__(self, path: Path, options: TableOptions, pipe: IO[bytes] | None = None, *, sort: bool = False) -> None:
+        if not is_pipe(path) and not path.is_file():
             raise InputError(f"cannot read {path}: {'it is a folder' if path.is_dir() else 'no such file'}")
-        self._path, self._options = path, options
+        self._path, self._options, self._pipe, self._sort = path, options, pipe, sort
+        second = options.repeated_hour == "second"
+        self._parser = EntryParser(LocalZone(zone_named(options.timezone), second) if options.timezone else None)
         self._was_read = False
 
     def entries(self, fleet: int = 0, seed: int = 0, on_progress: OnProgress = _unwatched) -> Entries:
@@ -29,14 +36,27 @@ class LogSource:
 
         def read() -> Entries:
             self._check_rereadable()
-            return log_entries(self._path, self._options.encoding, on_progress)
+            encoding = self._options.encoding
+            entries = log_entries(self._path, encoding, on_progress, parser=self._parser, stream=self._pipe)
+            return self._in_time_order(entries) if self._sort else entries
 
         return with_fleet(read, fleet, self._options.fleet_seats, seed) if fleet else read()
 
     def _check_rereadable(self) -> None:
-        if self._was_read and (self._path == STANDARD_STREAM or not self._path.is_file()):
+        if self._was_read and is_pipe(self._path):
             raise InputError(f"{self._path} is a pipe, but --fleet and compare read a log more than once: save it")
         self._was_read = True
+
+    def _in_time_order(self, entries: Entries) -> Iterator[Entry | DeadLetter]:
+        """Only the bytes are held, which take less memory than their events."""
+        held = []
+        for entry in entries:
+            if isinstance(entry, DeadLetter):
+                yield entry
+            else:
+                held.append((entry.event.time, entry.raw or b"", entry.place))
+        held.sort(key=itemgetter(0))
+        yield from (self._parser.parse(raw, place) for _, raw, place in held)
 
 
 class TableSource:
@@ -45,10 +65,11 @@ class TableSource:
 
     def entries(self, fleet: int = 0, seed: int = 0, on_progress: OnProgress = _unwatched) -> Entries:
         yield from self._trips.dead_letters()
+        parse = EntryParser().parse
         for done, (line, raw) in enumerate(self._trips.events(fleet, seed)):
             if not done % 256:
                 on_progress(done / (self._trips.requests + fleet))
-            yield parse_entry(raw, f"{self._trips.name}:{line}" if line else "--fleet")
+            yield parse(raw, f"{self._trips.name}:{line}" if line else "--fleet")
 
 
 Source = LogSource | TableSource

@@ -15,8 +15,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from stream_dera.model import limits
-from stream_dera.trips.cells.request_times import DAY_S, FIRST_EPOCH, LAST_MOMENT, RequestTimes, steady_offset
-from stream_dera.trips.row_reader import AXES, LONGEST_ID, Trip
+from stream_dera.model.input_watch import POLAR_LATITUDES
+from stream_dera.trips.cells.request_times import RequestTimes
+from stream_dera.trips.cells.time_shapes import DAY_S, FIRST_EPOCH
+from stream_dera.trips.cells.time_zones import LAST_MOMENT, steady_offset
+from stream_dera.trips.options import LIMITS
+from stream_dera.trips.row_reader import AXES, LONGEST_ID, NO_LIMIT, Trip
 from stream_dera.trips.table import Row
 
 Floats = NDArray[np.float64]
@@ -40,13 +44,36 @@ class TripBatch:
     """Shape (4, rows), in the order of `AXES`."""
     seats: NDArray[np.int32]
     ids: list[str | None]
+    limits: NDArray[np.int64]
+    """Shape (3, rows), in the order of `LIMITS`."""
 
     def put(self, index: int, trip: Trip) -> None:
         self.read[index], self.ms[index], self.places[:, index] = True, trip[0], trip[1:5]
         self.seats[index], self.ids[index] = trip[5:]
 
 
-def read_plain_rows(rows: Sequence[Row], columns: Mapping[str, int], clock: RequestTimes) -> TripBatch:
+class Extent:
+    """Where the trips that have been read start, and how late the last is booked for."""
+
+    def __init__(self) -> None:
+        self.lowest, self.highest = np.full(2, np.inf), np.full(2, -np.inf)
+        """Latitude and longitude."""
+        self.polar = 0
+        self.last_booking = 0.0
+
+    def add(self, trips: TripBatch) -> None:
+        if trips.read.any():
+            origins = trips.places[:2, trips.read]
+            self.lowest = np.minimum(self.lowest, origins.min(axis=1))
+            self.highest = np.maximum(self.highest, origins.max(axis=1))
+            self.polar += int(((origins[0] <= POLAR_LATITUDES[0]) | (origins[0] >= POLAR_LATITUDES[1])).sum())
+            self.last_booking = max(self.last_booking, int(trips.limits[0, trips.read].max()) / 1000)
+
+
+def read_plain_rows(
+    rows: Sequence[Row], columns: Mapping[str, int], clock: RequestTimes, drawn: Floats | None = None
+) -> TripBatch:
+    """`drawn` is the rows' points in the places that they name: NaN where there is none."""
     count = len(rows)
     batch = TripBatch(
         np.zeros(count, np.bool_),
@@ -54,8 +81,9 @@ def read_plain_rows(rows: Sequence[Row], columns: Mapping[str, int], clock: Requ
         np.zeros((len(AXES), count)),
         np.ones(count, np.int32),
         [None] * count,
+        np.full((len(LIMITS), count), NO_LIMIT),
     )
-    if not columns.keys() >= {*AXES}:
+    if "am_pm" in columns or (drawn is None and not columns.keys() >= {*AXES}):
         return batch
     wanted, blank = itemgetter(*columns.values()), ("",) * len(columns)
     cells = zip(*[blank if row.fault or row.doubt else wanted(row.cells) for row in rows], strict=True)
@@ -63,7 +91,7 @@ def read_plain_rows(rows: Sequence[Row], columns: Mapping[str, int], clock: Requ
         texts = {field: pc.utf8_trim(pa.array(next(cells), pa.string()), " ") for field in columns}
     except UnicodeError:
         return batch
-    batch.places = np.array([_numbers(texts[axis]) for axis in AXES])
+    batch.places = np.array([_numbers(texts[axis]) for axis in AXES]) if drawn is None else drawn.copy()
     sure = ((abs(batch.places) <= [[90], [180], [90], [180]]) & (batch.places != 0)).all(axis=0)
     if "seats" in texts:
         party = np.where(_equal(texts["seats"], ""), 0, _numbers(texts["seats"]))

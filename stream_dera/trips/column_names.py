@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 LONGEST_NAME = 80
 _WORDS_BY_SENSE = {
-    "request": "request requested req rq order ordered booking booked call called hail solicitud pedido",
+    "request": "request requested req rq order ordered booking booked call called hail solicitud pedido "
+    "announcement announced reservation reserved",
     "start": "start started starting begin began pickup pick picked pu origin orig ori org from source src depart "
     "departure departed boarding checkout unlock rental inicio inicial origen origem salida retiro recogida partida "
     "debut origine partenza abfahrt von",
@@ -33,8 +34,8 @@ _WORDS_BY_SENSE = {
     "place": "location loc point position pos coordinates coordinate coords coord geom geometry wkt centroid gps geo "
     "ubicacion",
     "route": "polyline linestring trajectory",
-    "zone": "station zone area tract block borough district address kiosk stand estacion",
-    "party": "passenger passengers pax party riders persons people travellers travelers occupancy pasajeros "
+    "zone": "station zone area tract block borough district address kiosk stand estacion node taz",
+    "party": "passenger passengers npass pax party riders persons people travellers travelers occupancy pasajeros "
     "passageiros passagers personas personen fahrgaste fahrgaeste",
     "seats": "seats seat",
     "count": "count cnt size total qty",
@@ -50,7 +51,15 @@ _LONGEST_WORD = max(map(len, SENSES))
 _TOKEN = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\dA-Za-z_]+")
 UNKNOWN = "unknown"
 UNKNOWN_WORD_RANK = 10
-RIDER_ID_RANK = 3
+BARE_ID_RANK, RIDER_ID_RANK = 2, 3
+ZONE_RANK = 20
+SIDELESS_RANK = 2
+"""Of a deadline that does not say whether it is for the pickup or the arrival."""
+_BY = "(?:(?<=arrive)|(?<=up)|(?<=off))by"
+_EARLIEST = re.compile("earliest|ready|notbefore|window(start|open|begin|from)")
+_LATEST = re.compile("latest(?!update)|deadline|due(?=time)|notafter|window(end|close|to)|appointment|" + _BY)
+_WISHED = re.compile("(scheduled|desired|planned|preferred|wanted|(requested|booked)(?=pick|depart|start|for))(for)?")
+_BESIDE_A_LIMIT = {"start", "start?", "end", "end?", "time", "date", "utc", "trip", "request", "filler"}
 
 
 class Claim(NamedTuple):
@@ -84,13 +93,24 @@ def claims(name: str) -> list[Claim]:
     said = senses(name)
     penalty = UNKNOWN_WORD_RANK * (UNKNOWN in said)
     found = [*_place_claims(said), *_time_claims(said), *_party_claims(said), *_id_claims(said)]
-    return [Claim(field, rank + penalty) for field, rank in found]
+    found += [Claim(side, ZONE_RANK)] if said & {"zone", "place", "id"} and (side := zone_side(name)) else []
+    unique = dict(reversed(found))
+    return [*(Claim(field, rank + penalty) for field, rank in unique.items()), *_limit_claims(name)]
 
 
-def names_a_zone(name: str) -> bool:
-    """Whether the column gives one end of a trip as a zone, a station or an address."""
+def zone_side(name: str) -> str | None:
+    """The end of the trip that the column may give as a zone, a station or an address."""
     said = senses(name)
-    return bool(said & {"start", "end", "end?"} and said & {"zone", "place"} and not said & {"lat", "lon"})
+    if said >= {"start", "end"}:  # a rental is a start only where the name has no other end
+        said = senses(re.sub("rental", "", name, flags=re.I))
+    if said & {"lat", "lon", "x", "y", "time", "date", "party", "seats", "trip"}:
+        return None
+    end = _side(said - {"request"})
+    return end[0] if end and said & {"start", "end", "start?", "end?"} else None
+
+
+def hints_at_a_limit(name: str) -> bool:
+    return any(word.search(squashed(name)) for word in (_EARLIEST, _LATEST, _WISHED))
 
 
 def _plain(name: str) -> str:
@@ -149,12 +169,27 @@ def _time_claims(said: frozenset[str]) -> Iterator[Claim]:
     moments = [rank for rank, sense in enumerate(("request", "start", "created")) if sense in said]
     if said & {"time", "date"}:
         rank = min(moments, default=3)
-    elif moments and UNKNOWN not in said and "trip" not in said:
+    elif moments and not said & {UNKNOWN, "trip", "x", "y"}:
         rank = moments[0]
     else:
         return
     # Of a local and a UTC column, the second needs no --timezone.
     yield Claim("time", 2 * rank + ("utc" not in said))
+
+
+def _limit_claims(name: str) -> Iterator[Claim]:
+    for word in (_EARLIEST, _LATEST, _WISHED):
+        rest, found = word.subn("", squashed(name)) if len(name) <= LONGEST_NAME else ("", 0)
+        if not found or not (said := senses(rest)) <= _BESIDE_A_LIMIT:
+            continue
+        at_end = bool(said & {"end", "end?"})
+        if word is not _LATEST:
+            yield from [] if at_end else [Claim("earliest_pickup", int(word is _WISHED))]
+        elif said & {"start", "start?"} and not at_end:
+            yield Claim("latest_pickup", 0)
+        else:
+            yield Claim("latest_arrival", 0 if at_end else SIDELESS_RANK)
+        return
 
 
 def _party_claims(said: frozenset[str]) -> Iterator[Claim]:
@@ -171,6 +206,6 @@ def _id_claims(said: frozenset[str]) -> Iterator[Claim]:
         if subject and subject <= {"trip", "request", "start"} and subject != {"start"}:
             yield Claim("id", 0 if "trip" in subject else 1)
         elif not subject:
-            yield Claim("id", 2)
+            yield Claim("id", BARE_ID_RANK)
         elif subject <= {"rider", "party"}:
             yield Claim("id", RIDER_ID_RANK)

@@ -3,8 +3,12 @@
 from collections.abc import Iterator
 
 from stream_dera.model.times import format_time
+from stream_dera.trips.cells.date_order import may_start_with_year
+from stream_dera.trips.cells.numbers import is_pair
+from stream_dera.trips.options import SIDES
 from stream_dera.trips.reader import Trips
 from stream_dera.trips.sorting import REPEATED_ID
+from stream_dera.trips.table import shown
 
 _WITHOUT_COLUMN = {"seats": "(none: one seat each)", "id": "(none: rows are numbered)"}
 
@@ -18,17 +22,34 @@ def describe_import(trips: Trips) -> Iterator[str]:
     sources |= {field: text for field, text in _WITHOUT_COLUMN.items() if field not in columns}
     if reading := _time_reading(trips):
         sources["time"] += f"  ({reading})"
+    for side in SIDES:
+        if (zones := trips.layout.zones) and side in zones.sides:
+            sources[side] += f"  ({zones.index.key} in {zones.index.file})"
+        elif _holds_pairs(trips, side) and not trips.options.point_order:
+            sources[side] += "  (see --point-order)"
     yield from (f"  {field:<16} {source}" for field, source in sources.items())
     dead = trips.causes.total()
     yield f"{_counted(trips.rows, 'row')} = {_counted(trips.requests, 'request')} + {_counted(dead, 'dead letter')}"
     yield from (f"  {count:>9,}  {cause}" for cause, count in trips.causes.most_common())
     yield f"Requests run from {format_time(trips.first_time)} to {format_time(trips.last_time)}"
-    yield from (f"Note: {note}" for note in _notes(trips))
+    (south, west), (north, east) = trips.extent.lowest, trips.extent.highest
+    yield f"They start between latitudes {south:.3f} and {north:.3f}, longitudes {west:.3f} and {east:.3f}"
+    yield from (f"Note: {note}" for note in (*trips.layout.notes, *_notes(trips)))
+    yield from (f"Warning: {warning}" for warning in _warnings(trips))
+
+
+def _holds_pairs(trips: Trips, side: str) -> bool:
+    at = trips.layout.columns.get(side)
+    return at is not None and any(is_pair(row.cells[at]) for row in trips.layout.sample)
 
 
 def _time_reading(trips: Trips) -> str:
     clock = trips.layout.clock
     parts: list[str] = ["spreadsheet day numbers" if clock.day_numbers else clock.order or ""]
+    if clock.met["counted"]:
+        parts.append(f"{clock.unit} from midnight")
+    if trips.options.date and clock.met["undated"]:
+        parts.append(f"on {clock.day}")
     if clock.met["local"]:
         parts.append(f"read as {clock.zone}" + ("" if trips.options.timezone else "; see --timezone"))
     return ", ".join(filter(None, parts))
@@ -45,10 +66,45 @@ def _notes(trips: Trips) -> Iterator[str]:
         yield f"{_counted(count, 'time')} in the hour that is skipped when clocks go forward, moved on by the change"
     if trips.options.timezone and not clock.met["local"]:
         yield "--timezone changed nothing: every time is an epoch or states its own zone"
+    if trips.options.date and not clock.met["undated"]:
+        yield "--date changed nothing: every time has its own date"
+    if trips.options.time_unit and not (clock.met["counted"] or clock.day_numbers):
+        yield "--time-unit changed nothing: no time is a count from midnight"
+    if trips.first_time + 86_400 > trips.last_time and not trips.options.date_order:
+        for date in filter(may_start_with_year, clock.date_forms.values()):
+            yield f"if {shown(date)} starts with its year, say --date-order year-first"
     if trips.causes[REPEATED_ID]:
         yield "if rows that share an id are different trips, --column id= numbers the rows instead"
     if count := trips.ids_assumed_western:
         yield f"{_counted(count, 'id')} not in UTF-8, read as Windows-1252; see --encoding"
+
+
+def _warnings(trips: Trips) -> Iterator[str]:
+    if len(forms := trips.layout.clock.date_forms) > 1:
+        examples = " and ".join(map(shown, forms.values()))
+        advice = "a spreadsheet may have rewritten some, so check the times above"
+        yield f"dates are written in {'two' if len(forms) == 2 else 'three'} forms, as {examples}; {advice}"
+    if trips.extent.polar * 2 > trips.requests:
+        where = "Antarctica" if trips.extent.lowest[0] < 0 else "the Arctic"
+        yield f"most trips start in {where}, so latitude and longitude may be swapped; {_how_to_swap(trips)}"
+
+
+def _how_to_swap(trips: Trips) -> str:
+    layout = trips.layout
+    if layout.zones:
+        return f"look at {layout.zones.index.file}"
+    if _holds_pairs(trips, "origin"):
+        at = layout.columns["origin"]
+        in_brackets = any(row.cells[at].lstrip().startswith("[") for row in layout.sample)
+        order = trips.options.point_order or ("lon-lat" if in_brackets else "lat-lon")
+        return f"if so, say --point-order {'lat-lon' if order == 'lon-lat' else 'lon-lat'}"
+    flags = [
+        f"--column {side}_{axis}=#{layout.columns[f'{side}_{other}'] + 1}"
+        for side in SIDES
+        for axis, other in (("lat", "lon"), ("lon", "lat"))
+        if side not in layout.columns
+    ]
+    return f"if so, say {' '.join(flags)}" if flags else "WKT and GeoJSON have the longitude first"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -1,15 +1,25 @@
 """What a user can say about a trip table, for the cases that the file does not settle."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 RepeatedHour = Literal["first", "second"]
+PointOrder = Literal["lat-lon", "lon-lat"]
+TimeUnit = Literal["seconds", "minutes", "hours", "days"]
 
+UNIT_SECONDS: dict[TimeUnit, int] = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
+SIDES = ("origin", "destination")
+LIMITS = ("earliest_pickup", "latest_pickup", "latest_arrival")
 FIELDS = (
     "time",
     "date",
+    "am_pm",
+    *LIMITS,
+    "pickup_date",
     "origin_lat",
     "origin_lon",
     "destination_lat",
@@ -19,13 +29,19 @@ FIELDS = (
     "seats",
     "id",
 )
-"""`date` is for a table whose `time` has none. `origin` and `destination` hold both coordinates in one cell."""
+"""`date` is for a `time` that has none, and `pickup_date` for such limits. `origin` and `destination` hold both
+coordinates in one cell, or the id of a place."""
 
 
 @dataclass(frozen=True)
 class TableOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     """Field to the column's name, or to `#N` for the Nth column, or to "" for none."""
+    places: Path | None = None
+    place_id: str | None = None
+    point_order: PointOrder | None = None
+    date: datetime.date | None = None
+    time_unit: TimeUnit | None = None
     timezone: str | None = None
     date_order: DateOrder | None = None
     repeated_hour: RepeatedHour = "first"
@@ -33,3 +49,8 @@ class TableOptions:
     sheet: str | None = None
     region: str = "default"
     fleet_seats: int = 4
+
+
+def half_of(field: str) -> str:
+    """The key, among a table's columns, of the one that holds AM or PM for this field."""
+    return "am_pm" if field == "time" else f"{field} am_pm"

@@ -2,49 +2,55 @@
 
 import gc
 import random
-import shutil
-import sys
-import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import IO
 
 import msgspec
 import numpy as np
 
-from stream_dera.files.text import ZIP_MAGIC
 from stream_dera.model import limits
 from stream_dera.model.errors import InputError
 from stream_dera.model.records import DeadLetter
 from stream_dera.model.times import format_time
-from stream_dera.trips import PARQUET_MAGIC
-from stream_dera.trips.batch_reader import read_plain_rows
-from stream_dera.trips.formats.delimited import Delimited
-from stream_dera.trips.formats.parquet import Parquet
+from stream_dera.trips.batch_reader import Extent, TripBatch, read_plain_rows
+from stream_dera.trips.cells.places import Places
+from stream_dera.trips.formats.opening import open_format, rereadable
+from stream_dera.trips.formats.places_file import read_places
 from stream_dera.trips.layout import find_layout
-from stream_dera.trips.options import TableOptions
-from stream_dera.trips.row_reader import TripReader
+from stream_dera.trips.options import SIDES, TableOptions
+from stream_dera.trips.row_reader import NO_LIMIT, TripReader
 from stream_dera.trips.sorting import REPEATED_ID, TripSorter
-from stream_dera.trips.table import Table, UnusableError, shown
+from stream_dera.trips.table import Row, Table, UnusableError, shown
 
 DUTY_AFTER_LAST_REQUEST_S = 86_400
-OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
 
 class Trips:
     """A table that has been read and sorted. Its events and dead letters can be gone through any number of times."""
 
     def __init__(
-        self, table: Table, name: str, options: TableOptions, folder: Path, on_progress: Callable[[float], None]
+        self,
+        table: Table,
+        name: str,
+        options: TableOptions,
+        places: Places | None,
+        seed: int,
+        folder: Path,
+        on_progress: Callable[[float], None],
     ) -> None:
-        self.name, self.table, self.options = name, table, options
-        self.layout = find_layout(table, name, options)
+        self.name, self.table, self.options, self.places = name, table, options, places
+        self.layout = find_layout(table, name, options, places)
+        self.extent = Extent()
+        self._random = np.random.default_rng(seed)
         self.causes = Counter[str]()
         """How many rows are dead letters for each cause."""
         self.ids_assumed_western = 0
-        self._store = TripSorter(folder, table.unit, has_ids="id" in self.layout.columns)
+        has_ids = "id" in self.layout.columns
+        self._store = TripSorter(folder, table.unit, has_ids=has_ids, limits=list(self.layout.limit_clocks))
         self._fill(on_progress)
         if repeats := self._store.sort():
             self.causes[REPEATED_ID] = repeats
@@ -61,11 +67,11 @@ class Trips:
     def events(self, fleet: int = 0, seed: int = 0) -> Iterator[tuple[int, bytes]]:
         """Each event as a line of JSON, with the line of the table that it came from; 0 for the fleet.
 
-        Requests state no deadlines, so they get those of the replay's settings.
+        Requests that state no deadlines get those of the replay's settings.
         """
         yield from ((0, offer) for offer in self._offers(fleet, seed))
-        region = self.options.region
-        for line, time, lat, lon, to_lat, to_lon, seats, trip_id in self._store.trips():
+        region, limit_fields = self.options.region, list(self.layout.limit_clocks)
+        for line, time, lat, lon, to_lat, to_lon, seats, trip_id, *stated in self._store.trips():
             request = {
                 "type": "ride_request",
                 "id": "request:" + trip_id,
@@ -76,6 +82,9 @@ class Trips:
                 "destination": {"lat": to_lat, "lon": to_lon},
                 "seats": seats,
             }
+            if stated:
+                pairs = zip(limit_fields, stated, strict=True)
+                request |= {field: format_time(ms / 1000) for field, ms in pairs if ms != NO_LIMIT}
             yield line, msgspec.json.encode(request)
 
     def dead_letters(self) -> Iterator[DeadLetter]:
@@ -83,21 +92,47 @@ class Trips:
             yield DeadLetter(raw, f"{self.name}:{line}", cause).cut(limits.MESSAGE_BYTES)
 
     def _fill(self, on_progress: Callable[[float], None]) -> None:
-        columns, clock = self.layout.columns, self.layout.clock
-        reader = TripReader(self.table.header.names, columns, clock)
+        layout = self.layout
+        names, order = self.table.header.names, self.options.point_order
+        reader = TripReader(names, layout.columns, layout.clock, order, layout.zones.sides if layout.zones else ())
         with self._store as store, closing(self.table.batches()) as batches, _collector_paused():
             for rows in batches:
-                trips, causes = read_plain_rows(rows, columns, clock), []
-                for index in np.flatnonzero(~trips.read).tolist():
-                    try:
-                        trips.put(index, reader.read(rows[index]))
-                    except UnusableError as fault:
-                        self.causes[fault.cause] += 1
-                        causes.append(str(fault))
-                store.add(rows, trips, causes)
+                trips, faults = self._read(rows, reader)
+                self.causes.update(fault.cause for fault in faults)
+                self.extent.add(trips)
+                store.add(rows, trips, [str(fault) for fault in faults])
                 on_progress(self.table.progress)
         self.ids_assumed_western = reader.ids_assumed_western
         on_progress(1.0)
+
+    def _read(self, rows: Sequence[Row], reader: TripReader) -> tuple[TripBatch, list[UnusableError]]:
+        """The faults are those of the rows that are not read, in their order."""
+        columns, clock, zones, clocks = (
+            self.layout.columns,
+            self.layout.clock,
+            self.layout.zones,
+            self.layout.limit_clocks,
+        )
+        drawn = None
+        if zones:
+            # Every row takes the same number of draws, so that its points depend on no other row.
+            chances = self._random.random((len(rows), len(SIDES), 3))
+            drawn = np.full((2 * len(SIDES), len(rows)), np.nan)
+            for number, side in enumerate(SIDES):
+                if side in zones.sides:
+                    ids = ["" if row.fault else row.cells[columns[side]] for row in rows]
+                    drawn[2 * number : 2 * number + 2] = zones.index.points(ids, chances[:, number])
+        trips, faults = read_plain_rows(rows, columns, clock, drawn), []
+        for index in range(len(rows)) if clocks else np.flatnonzero(~trips.read).tolist():
+            try:
+                if not trips.read[index]:
+                    trips.put(index, reader.read(rows[index], () if drawn is None else drawn[:, index].tolist()))
+                if clocks:
+                    trips.limits[:, index] = reader.limits(rows[index].cells, int(trips.ms[index]), clocks)
+            except UnusableError as fault:
+                trips.read[index] = False
+                faults.append(UnusableError(fault.cause, fault.detail))  # without its traceback, which is a cycle
+        return trips, faults
 
     def _offers(self, fleet: int, seed: int) -> Iterator[bytes]:
         """Each vehicle starts where a request drawn at random does. A smaller fleet is the start of a larger one."""
@@ -114,27 +149,38 @@ class Trips:
                 "driver_id": f"vehicle-{number}",
                 "origin": {"lat": lat, "lon": lon},
                 "seats": self.options.fleet_seats,
-                "latest_arrival": format_time(self.last_time + DUTY_AFTER_LAST_REQUEST_S),
+                "latest_arrival": format_time(
+                    max(self.last_time, self.extent.last_booking) + DUTY_AFTER_LAST_REQUEST_S
+                ),
             }
             yield msgspec.json.encode(offer)
 
 
 @contextmanager
 def open_table(
-    path: Path, options: TableOptions | None = None, on_progress: Callable[[float], None] | None = None
+    path: Path,
+    options: TableOptions | None = None,
+    on_progress: Callable[[float], None] | None = None,
+    *,
+    seed: int = 0,
+    pipe: IO[bytes] | None = None,
 ) -> Iterator[Trips]:
-    """Read and sort the table into a temporary folder. `on_progress` is told the share that has been read."""
+    """Read and sort the table into a temporary folder. `on_progress` is told the share that has been read.
+
+    `seed` chooses the points in places. `pipe` is the content of a pipe that is already open.
+    """
     options = options or TableOptions()
     if not 0 < len(options.region) <= limits.ID_LENGTH or not options.region.isprintable():
         raise InputError(f"--region: should be 1 to {limits.ID_LENGTH} printable characters")
     with TemporaryDirectory(prefix="stream-dera-") as temporary:
         folder, name = Path(temporary), path.name
         try:
-            table = _open(_rereadable(path, folder), name, options)
+            table = open_format(rereadable(path, folder / "input", pipe), name, options)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+        places = read_places(options.places, options, folder) if options.places else None
         try:
-            trips = Trips(table, name, options, folder, on_progress or (lambda _: None))
+            trips = Trips(table, name, options, places, seed, folder, on_progress or (lambda _: None))
         except OSError as error:
             raise InputError(f"cannot sort in {folder.parent} (set TMPDIR to move it): {error}") from None
         yield trips
@@ -150,38 +196,3 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
-
-
-def _rereadable(path: Path, folder: Path) -> Path:
-    """A table's start is read more than once, which a pipe does not allow."""
-    if path != Path("-") and not path.is_fifo():
-        return path
-    source = nullcontext(sys.stdin.buffer) if path == Path("-") else path.open("rb")
-    with source as pipe, (folder / "input").open("wb") as copy:
-        shutil.copyfileobj(pipe, copy)
-    return folder / "input"
-
-
-def _open(path: Path, name: str, options: TableOptions) -> Table:
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == PARQUET_MAGIC:
-        return Parquet(path, name)
-    if magic == OLD_EXCEL_MAGIC:
-        raise InputError(f"{name} is an xls workbook, or is locked with a password: save it as plain xlsx or CSV")
-    if magic == ZIP_MAGIC and _is_workbook(path, name):
-        from stream_dera.trips.formats.workbook import Workbook
-
-        return Workbook(path, name, options)
-    return Delimited(path, name, options)
-
-
-def _is_workbook(path: Path, name: str) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = archive.namelist()
-    except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
-        raise InputError(f"{name} is a workbook or an archive that is damaged or cut short") from None
-    if "content.xml" in members:
-        raise InputError(f"{name} is an OpenDocument file: save it as xlsx or CSV")
-    return "[Content_Types].xml" in members

@@ -1,18 +1,21 @@
 """Reads one trip from one row, or says why it cannot."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from stream_dera.model import limits
-from stream_dera.trips.cells.numbers import degrees, is_empty, number, point, trimmed
+from stream_dera.trips.cells.numbers import degrees, is_empty, is_pair, number, point, trimmed
 from stream_dera.trips.cells.request_times import RequestTimes
 from stream_dera.trips.column_names import squashed
+from stream_dera.trips.options import LIMITS, SIDES, PointOrder, half_of
 from stream_dera.trips.table import Row, UnusableError, shown
 
 Trip = tuple[int, float, float, float, float, int, str | None]
 """Epoch milliseconds, the origin's latitude and longitude, the destination's, seats, and the id if there is one."""
 
 AXES = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
+NO_LIMIT = -1
 LONGEST_ID = limits.ID_LENGTH - 16
 """Leaves room for the prefix of the event's id."""
 LIKELY_TRIP_DEGREES = 2
@@ -20,20 +23,32 @@ LIKELY_TRIP_DEGREES = 2
 
 
 class TripReader:
-    def __init__(self, names: Sequence[str], columns: Mapping[str, int], clock: RequestTimes) -> None:
-        self._names, self._columns, self._clock = names, columns, clock
+    def __init__(
+        self,
+        names: Sequence[str],
+        columns: Mapping[str, int],
+        clock: RequestTimes,
+        point_order: PointOrder | None = None,
+        zone_sides: Collection[str] = (),
+    ) -> None:
+        """The `zone_sides` of a trip are ids of places."""
+        self._names, self._columns, self._clock, self._zone_sides = names, columns, clock, zone_sides
         self._time, self._date = columns["time"], columns.get("date")
         self._seats, self._id = columns.get("seats"), columns.get("id")
         self.ids_assumed_western = 0
-        self._longitude_first = {at for at, name in enumerate(names) if re.search("(lon|lng).*lat", squashed(name))}
+        self._longitude_first = {
+            side: point_order == "lon-lat" if point_order else _names_longitude_first(names[columns[side]])
+            for side in SIDES
+            if side in columns
+        }
 
-    def read(self, row: Row) -> Trip:
-        """Raises UnusableError."""
+    def read(self, row: Row, drawn: Sequence[float] = ()) -> Trip:
+        """`drawn` is the row's points in the places that it names, in the order of `AXES`. Raises UnusableError."""
         if row.fault:
             raise UnusableError(*row.fault)
         cells = row.cells
         try:
-            places = self._places(cells)
+            places = self._places(cells, drawn)
         except UnusableError:
             if row.doubt:
                 raise UnusableError(*row.doubt) from None
@@ -43,32 +58,68 @@ class TripReader:
         if row.doubt and max(abs(places[0] - places[2]), abs(places[1] - places[3])) > LIKELY_TRIP_DEGREES:
             raise UnusableError(*row.doubt)
         return (
-            self._clock.milliseconds(cells[self._time], None if self._date is None else cells[self._date]),
+            self._clock.milliseconds(self._time_in(cells, "time"), None if self._date is None else cells[self._date]),
             *places,
             1 if self._seats is None else self._party(cells, self._seats),
             None if self._id is None else self._trip_id(row, self._id),
         )
 
-    def _places(self, cells: Sequence[str]) -> tuple[float, float, float, float]:
-        origin, destination = self._place(cells, "origin"), self._place(cells, "destination")
+    def limits(self, cells: Sequence[str], asked_ms: int, clocks: Mapping[str, RequestTimes]) -> list[int]:
+        """Epoch milliseconds or `NO_LIMIT`, in the order of `LIMITS`. Raises UnusableError."""
+        found, start = dict.fromkeys(LIMITS, NO_LIMIT), asked_ms
+        date = cells[self._columns["pickup_date"]] if "pickup_date" in self._columns else None
+        for field, clock in clocks.items():
+            if is_empty(cells[self._columns[field]]):
+                continue
+            cell = self._time_in(cells, field)
+            try:
+                found[field] = clock.milliseconds_after(cell, start, date)
+            except UnusableError as error:
+                raise UnusableError(error.cause, f"{self._names[self._columns[field]]} {error.detail}") from None
+            if field == "earliest_pickup":
+                start, date = found[field], None
+        if start > asked_ms + 1000 * limits.BOOKED_AHEAD_S:
+            fault = f"is over {limits.BOOKED_AHEAD_S // 86_400} days after the request"
+            raise UnusableError("booked too far ahead", self._about(cells, self._columns["earliest_pickup"], fault))
+        return list(found.values())
+
+    def _time_in(self, cells: Sequence[str], field: str) -> str:
+        cell, half = cells[self._columns[field]], self._columns.get(half_of(field))
+        if half is None or is_empty(cell):
+            return cell
+        if is_empty(cells[half]):
+            raise UnusableError("empty time", f"{self._names[half]} does not say whether {shown(cell)} is AM or PM")
+        return f"{trimmed(cell)} {trimmed(cells[half])}"
+
+    def _places(self, cells: Sequence[str], drawn: Sequence[float]) -> tuple[float, float, float, float]:
+        origin, destination = self._place(cells, "origin", drawn[:2]), self._place(cells, "destination", drawn[2:])
         for side, place, other in (("origin", origin, destination), ("destination", destination, origin)):
             # A zero stands for "unknown", except on a trip near the equator or the meridian of Greenwich.
             if place == (0, 0) or any(own == 0 and abs(far) > 1 for own, far in zip(place, other, strict=True)):
                 raise UnusableError("zero coordinates", f"the {side} is at {place[0]:g}, {place[1]:g}")
         return *origin, *destination
 
-    def _place(self, cells: Sequence[str], side: str) -> tuple[float, float]:
+    def _place(self, cells: Sequence[str], side: str, drawn: Sequence[float]) -> tuple[float, float]:
         if side not in self._columns:
             return self._degrees(cells, f"{side}_lat", "NS", 90), self._degrees(cells, f"{side}_lon", "EW", 180)
         at = self._columns[side]
+        if side in self._zone_sides:
+            if is_empty(cells[at]):
+                raise UnusableError("empty place", f"{self._names[at]} is empty")
+            if math.isnan(drawn[0]):
+                raise UnusableError("unknown place", self._about(cells, at, "is not in --places"))
+            return drawn[0], drawn[1]
         if is_empty(cells[at]) or trimmed(cells[at]).upper() in ("[]", "POINT EMPTY"):
             raise UnusableError("empty coordinates", f"{self._names[at]} is empty")
         try:
-            lat, lon = point(cells[at], last=side == "destination", longitude_first=at in self._longitude_first)
+            lat, lon = point(cells[at], last=side == "destination", longitude_first=self._longitude_first[side])
         except ValueError:
             raise UnusableError("unreadable coordinates", self._about(cells, at, "is not a point")) from None
         if not (abs(lat) <= 90 and abs(lon) <= 180):
-            raise UnusableError("coordinates out of range", self._about(cells, at, "is not in WGS 84 degrees"))
+            fault = "is not in WGS 84 degrees"
+            if is_pair(cells[at]) and abs(lat) <= 180 and abs(lon) <= 90:
+                fault += ", or needs another --point-order"
+            raise UnusableError("coordinates out of range", self._about(cells, at, fault))
         return lat, lon
 
     def _degrees(self, cells: Sequence[str], field: str, hemispheres: str, most: int) -> float:
@@ -106,3 +157,9 @@ class TripReader:
 
     def _about(self, cells: Sequence[str], at: int, fault: str) -> str:
         return f"{self._names[at]} {shown(cells[at])} {fault}"
+
+
+def _names_longitude_first(name: str) -> bool | None:
+    if re.search("(lon|lng).*lat", squashed(name)):
+        return True
+    return False if re.search("lat.*(lon|lng)", squashed(name)) else None

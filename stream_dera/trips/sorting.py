@@ -3,7 +3,7 @@
 Arrow writes and reads the files a batch at a time. DuckDB sorts them within a fixed amount of memory.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 
 from stream_dera.model.errors import InputError
 from stream_dera.trips.batch_reader import TripBatch
+from stream_dera.trips.options import LIMITS
 from stream_dera.trips.row_reader import AXES
 from stream_dera.trips.table import Row, shown
 
@@ -32,6 +33,7 @@ _TRIPS = pa.schema(
         *((axis, pa.float64()) for axis in AXES),
         ("seats", pa.int32()),
         ("id", pa.string()),
+        *((limit, pa.int64()) for limit in LIMITS),
         ("ordinal", pa.int64()),
         *_PLACE,
     ]
@@ -42,7 +44,8 @@ _UNUSABLE = pa.schema([*_PLACE, ("cause", pa.string())])
 class TripSorter:
     """Fill it inside `with`, then call `sort`, then read it any number of times."""
 
-    def __init__(self, folder: Path, unit: str, *, has_ids: bool) -> None:
+    def __init__(self, folder: Path, unit: str, *, has_ids: bool, limits: Collection[str]) -> None:
+        self._limits = limits
         self._folder, self._unit, self._has_ids = folder, unit, has_ids
         self._open = ExitStack()
         self.rows = 0
@@ -67,7 +70,7 @@ class TripSorter:
         self._raw.write(b"".join(raws))
         ordinals = self.rows + 1 + np.arange(len(rows))
         self.rows += len(rows)
-        columns = [trips.ms, *trips.places, trips.seats, trips.ids, ordinals, *places]
+        columns = [trips.ms, *trips.places, trips.seats, trips.ids, *trips.limits, ordinals, *places]
         self._trips.write(pa.table(columns, schema=_TRIPS).filter(trips.read))
         if causes:
             texts = [cause.encode(errors="backslashreplace").decode() for cause in causes]
@@ -86,7 +89,7 @@ class TripSorter:
                     wait([sorting], timeout=0.1)
 
     def trips(self) -> Iterator[tuple[Any, ...]]:
-        """In time order: line, RFC 3339 time, the four coordinates, seats and id."""
+        """In time order: line, RFC 3339 time, the four coordinates, seats, id, and the table's limits."""
         for line, ms, *rest in self._read("sorted"):
             times = np.datetime_as_string(ms.astype("datetime64[ms]"), timezone="UTC")
             yield from zip(*(column.tolist() for column in (line, times, *rest)), strict=True)
@@ -127,7 +130,7 @@ class TripSorter:
         self._save(
             database,
             "sorted",
-            f"""SELECT line, ms, {", ".join(AXES)}, seats, id FROM named
+            f"""SELECT line, ms, {", ".join([*AXES, "seats", "id", *self._limits])} FROM named
             ANTI JOIN repeats USING (line) ORDER BY ms, line""",
         )
         self._save(
@@ -139,7 +142,7 @@ class TripSorter:
         return int(database.execute("SELECT count(*) FROM repeats").fetchall()[0][0])
 
     def _writer(self, name: str, schema: Any) -> Any:
-        return pq.ParquetWriter(self._folder / name, schema, use_dictionary=False, write_statistics=False)
+        return pq.ParquetWriter(self._folder / name, schema, use_dictionary=list(LIMITS), write_statistics=False)
 
     def _read(self, name: str, columns: list[str] | None = None) -> Iterator[list[Any]]:
         with pq.ParquetFile(self._folder / name, pre_buffer=False) as file:

@@ -67,11 +67,6 @@ def test_an_empty_log_is_a_run_of_nothing(cli, log, command):
     assert re.search(r"Riders +0", cli(f"{command} city.jsonl --report r.html").stdout)
 
 
-def test_an_array_of_events_gets_a_hint(cli, log):
-    log.write_text(json.dumps(load(log), indent=1))
-    assert "one JSON object on each line" in cli("replay city.jsonl").stderr
-
-
 def test_solve_reports_the_qos_and_cost_that_an_audit_finds(cli, log):
     cli("generate --model CI102V1 --circuity 1 -o batch.jsonl")
     cli("solve batch.jsonl -o out.jsonl --summary s.json --circuity 1 --effort 0.1")

@@ -98,7 +98,11 @@ def test_a_pipe_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("content", "encoding", "message"),
     [
-        (gzip.compress(b"line\n" * 100_000)[:-200], None, r"past line [\d,]+: the packed file is cut short"),
+        (
+            gzip.compress(b"".join(b"%d\n" % n for n in range(9999)))[:-200],
+            None,
+            r"past line [\d,]+: the packed file is cut short",
+        ),
         (b"\x1f\x8b" + b"junk" * 9, None, "damaged"),
         (zipped({"a.csv": TEXT, "b.csv": TEXT}), None, "an archive of 2 files"),
         (b"\xfd7zXZ\0", None, "packed with xz"),

@@ -36,7 +36,7 @@ def load(tmp_path_factory):
         if not isinstance(content, Path):
             path = tmp_path_factory.mktemp("table") / "trips.csv"
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_table(path, TableOptions(**options)) as trips:
+        with open_table(path, TableOptions(**options), seed=seed) as trips:
             lines = [line for _, line in trips.events(fleet, seed)]
             events = [msgspec.json.decode(line) for line in lines]
             dead = list(trips.dead_letters())

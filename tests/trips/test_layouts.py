@@ -83,6 +83,9 @@ LAYOUTS = {
     "a simulator": "request_id=ID,o_lat=LAT,o_lon=LON,d_lat=TO_LAT,d_lon=TO_LON,departure_time=T,pax=PARTY",
     "numbered ends": "id=ID,time=T,lat1=LAT,lon1=LON,lat2=TO_LAT,lon2=TO_LON,party size=PARTY",
     "pairs": 'rider_id=ID,createdAt=T,origin="(40.75| -73.99)",destination="40.78|-73.96",seats=PARTY',
+    "a time under a name that is not known": "vertrek_gepland=T,fromX=LON,fromY=LAT,toX=TO_LON,toY=TO_LAT",
+    "AM and PM apart": "date=DAY,time=8:05,period=PM,o_lat=LAT,o_lon=LON,d_lat=TO_LAT,d_lon=TO_LON",
+    "GeoJSON pairs": 'time=T,origin="[-73.99| 40.75]",destination="[-73.96|40.78]"',
     "German": "Datum=13.03.2024,Uhrzeit=20:05,Start Breite=LAT,Start Länge=LON,Ziel Breite=TO_LAT,Ziel Länge=TO_LON,"
     "Anzahl Fahrgäste=PARTY",
 }
@@ -117,9 +120,10 @@ PLACES = "start_lat=LAT,start_lon=LON,end_lat=TO_LAT,end_lon=TO_LON"
         ),
         (f"time=T,{PLACES},end_lon", r"\(#5\) and 'end_lon' \(#6\).*destination_lon=#5", {"destination_lon": "#5"}),
         (f"pickup_time=T,start_time=LATER,{PLACES}", "--column time=pickup_time", {"time": "pickup_time"}),
-        (f"когда=T,{PLACES}", "no column for time among 'когда'.*--column time=NAME", {"time": "Когда"}),
-        (f"time=20:05,jour=DAY,{PLACES}", "no dates; add --column date=NAME", {"date": "jour"}),
-        (f"date=DAY,klokke=20:05,{PLACES}", "no times of day; add --column time=NAME", {"time": "klokke"}),
+        (f"когда=1710360300,{PLACES}", "no column for time among 'когда'.*--column time=NAME", {"time": "Когда"}),
+        (f"ab=T,an=LATER,{PLACES}", "'ab' and 'an' both fit time: choose as in --column time=ab", {"time": "ab"}),
+        (f"time=20:05,jour=DAY,{PLACES}", "no dates; add --date YYYY-MM-DD, or --column date=NAME", {"date": "jour"}),
+        (f"date=DAY,klokke=20h05,{PLACES}", "no times of day; add --column time=NAME", {"time": "klokke"}),
     ],
 )
 def test_what_is_unclear_names_the_flag_that_settles_it(load, layout, message, columns):
@@ -142,13 +146,14 @@ def test_a_table_without_a_header_is_read_by_position(load):
 @pytest.mark.parametrize(
     "layout",
     [
+        "rq_time,start,end,request_id",
         "VendorID,tpep_pickup_datetime=T,passenger_count,PULocationID,DOLocationID",
         "trip_id,start_time=T,from_station_id,from_station_name=Pier 1,to_station_id,to_station_name=Pier 2",
         "Duration,Start date=T,End date=LATER,Start station number,Start station,End station number,End station",
     ],
 )
 def test_zones_and_stations_alone_are_said_to_be_no_coordinates(load, layout):
-    with pytest.raises(InputError, match="has no coordinates: places are given only as"):
+    with pytest.raises(InputError, match=r"has no coordinates: places are given only as.*--places FILE"):
         load(table(layout))
 
 
@@ -159,7 +164,10 @@ def test_zones_and_stations_alone_are_said_to_be_no_coordinates(load, layout):
         (f"time=T,{PLACES}", {"origin_lat": "start_lst"}, "no column 'start_lst'; did you mean 'start_lat'"),
         (f"time=T,{PLACES}", {"origin_lat": "#2", "origin_lon": "#2"}, "given for both origin_lat and origin_lon"),
         (f"time=T,{PLACES}", {"origin": "#2", "origin_lon": "#3"}, "but not both"),
-        (f"time=28800,{PLACES}", {}, "trips.csv:2: unreadable time: '28800'"),
+        (f"time=soon,{PLACES}", {}, "trips.csv:2: unreadable time: 'soon'"),
+        ("time=T,a,b", {}, "If it has only ids, --places FILE"),
+        ("time=T,a,b", {"origin": "a", "destination": "b"}, "places are given only as 'a', 'b'; --places FILE"),
+        ("time=T,pickup_zone,a=40.7512,b=-73.9901,c=40.7801,d=-73.9602", {}, "as in --column origin_lat=NAME"),
         ("time=T,o_x=583960.5,o_y=4507523.1,d_x=584960.2,d_y=4508523.9", {}, "out of range: o_y '4507523.1'"),
     ],
 )
@@ -175,3 +183,31 @@ def test_an_empty_request_time_gives_way_to_the_pickup_time(load):
 def test_riders_who_come_back_do_not_lose_their_later_trips(load):
     text = table(f"rider_id=ID,time=T,{PLACES}")
     assert load(text + text.splitlines()[1]).each("rider_id") == ["row-1", "row-2"]
+
+
+def test_an_id_that_most_rows_share_is_not_the_trips(load):
+    text = table(f"id,time=T,{PLACES}")
+    assert len(load(text + (text.splitlines()[1] + "\n") * 20).requests) == 21
+
+
+@pytest.mark.parametrize(
+    ("layout", "advice", "options"),
+    [
+        (
+            'time=T,origin="-73.99|40.75",destination="-73.96|40.78"',
+            "--point-order lon-lat",
+            {"point_order": "lon-lat"},
+        ),
+        (
+            "time=T,o_lat=LON,o_lon=LAT,d_lat=TO_LON,d_lon=TO_LAT",
+            "--column origin_lat=#3 --column origin_lon=#2 --column destination_lat=#5 --column destination_lon=#4",
+            {"columns": {"origin_lat": "#3", "origin_lon": "#2", "destination_lat": "#5", "destination_lon": "#4"}},
+        ),
+    ],
+)
+def test_swapped_coordinates_are_shown_and_the_advice_mends_them(load, layout, advice, options):
+    account = load(table(layout)).account
+    assert "between latitudes -73.990 and -73.990" in account
+    assert f"Antarctica, so latitude and longitude may be swapped; if so, say {advice}" in account
+    mended = load(table(layout), **options)
+    assert (mended.each("origin"), "Warning" in mended.account) == ([TRIP["origin"]], False)

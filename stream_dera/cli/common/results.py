@@ -13,6 +13,7 @@ from stream_dera.replay.paths import OutputPaths
 from stream_dera.summary.figures import Run, Summary
 
 if TYPE_CHECKING:
+    from stream_dera.model.input_watch import Notice
     from stream_dera.replay.outputs import Outputs
 
 OUTPUT_FLAGS = {
@@ -44,6 +45,7 @@ def output_flags(*outputs: str) -> Callable[[Command], Command]:
     return decorate
 
 
+SORT_ADVICE = "To sort the log by time, add --sort"
 NOTHING = "-"
 MOST_COLUMNS = 3
 """More runs than this are printed one a row."""
@@ -77,6 +79,10 @@ ROWS: dict[str, Callable[[Summary], str]] = {
 BRIEF = {"Served": "Served", "Wait": "Mean wait", "Answer": "Mean answer", "Km": "Vehicle-km", "Solve": "Solve time"}
 
 
+def warn(notice: "Notice") -> None:
+    say(f"Warning: {notice.text}" + f". {SORT_ADVICE}" * (notice.kind == "out_of_order"))
+
+
 def show(runs: list[Run], paths: OutputPaths, files: "Outputs") -> None:
     """The figures, then what a user might otherwise miss."""
     _print_table(runs, stderr=paths.use_stdout)
@@ -85,12 +91,17 @@ def show(runs: list[Run], paths: OutputPaths, files: "Outputs") -> None:
         say(f"Dead letter at {letter.place}: {letter.cause}")
     if summary.dead_letters and not paths.dead_letters:
         say(f"{summary.dead_letters:,} of the input's lines could not be used; --dead-letters FILE keeps them.")
-    if summary.dead_letters and not summary.events:
-        say("No line held an event. A log has one JSON object on each line, with no array around them.")
+    for count, what in (
+        (summary.repeated_events, "ignored for a repeated id"),
+        (summary.ignored_events, "ignored as about nobody known, or out of date"),
+        (summary.stray_events, "stamped too far ahead to move the clock (--max-jump)"),
+    ):
+        if count:
+            say(f"{count:,} of {summary.events:,} events {'was' if count == 1 else 'were'} {what}.")
     if summary.riders and not summary.drivers:
         say("The input has no drivers; --fleet N adds vehicles.")
     if summary.late_events > summary.events / 10:
-        say(f"{summary.late_events:,} events came after their window had closed. Is the log in time order?")
+        say(f"{summary.late_events:,} events came after their window had closed. {SORT_ADVICE}.")
     if paths.report and not paths.use_stdout:
         say(f"Report: {paths.report.absolute()}")
 

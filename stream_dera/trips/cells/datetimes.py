@@ -80,7 +80,7 @@ def orders(text: str) -> frozenset[DateOrder]:
     usual: list[DateOrder] = ["day-first"] if separator == "." else ["day-first", "month-first"]
     if separator == "-" and len(year) == len(first) == 2:
         usual.append("year-first")
-    return frozenset(order for order in usual if _exists(text, order))
+    return frozenset(order for order in usual if exists(text, order))
 
 
 def is_unclear(text: str) -> bool:
@@ -112,7 +112,7 @@ def day_of(text: str, order: DateOrder | None) -> date:
     return _date(third, second, first) if order == "day-first" else _date(third, first, second)
 
 
-def _exists(text: str, order: DateOrder) -> bool:
+def exists(text: str, order: DateOrder) -> bool:
     try:
         day_of(text, order)
     except ValueError:

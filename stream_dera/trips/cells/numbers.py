@@ -11,7 +11,7 @@ _DEGREES = re.compile(
 )
 _NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
 _LONGITUDE_FIRST = re.compile(r"""(SRID=4326;)?(POINT|LINESTRING)\s*\(|\[\s*\[|\{.*["']coordinates["']""", re.I)
-_PAIR = re.compile(rf"\(?\s*({_NUMBER.pattern})\s*[,; ]\s*({_NUMBER.pattern})\s*\)?")
+_PAIR = re.compile(rf"[(\[]?\s*({_NUMBER.pattern})\s*[,; ]\s*({_NUMBER.pattern})\s*[)\]]?")
 _LONGEST_NUMBER = 64
 
 
@@ -57,8 +57,16 @@ def degrees(cell: str, hemispheres: str) -> float:
     return -size if minus or before + after == hemispheres[1] else size
 
 
-def point(cell: str, *, last: bool = False, longitude_first: bool = False) -> tuple[float, float]:
-    """Latitude and longitude from WKT, GeoJSON or a bare pair. Of a line, its first point or its last."""
+def is_pair(cell: str) -> bool:
+    """Whether it is two numbers that do not say which is the latitude."""
+    return bool(_PAIR.fullmatch(normalised(cell)[: 2 * _LONGEST_NUMBER]))
+
+
+def point(cell: str, *, last: bool = False, longitude_first: bool | None = None) -> tuple[float, float]:
+    """Latitude and longitude from WKT, GeoJSON or a bare pair. Of a line, its first point or its last.
+
+    Unless `longitude_first` says otherwise, a pair starts with its latitude, and one in square brackets is GeoJSON's.
+    """
     text = normalised(cell)
     if _LONGITUDE_FIRST.match(text):
         values = _NUMBER.findall(text.rpartition(";")[2])
@@ -66,7 +74,8 @@ def point(cell: str, *, last: bool = False, longitude_first: bool = False) -> tu
             raise ValueError(cell)
         lon, lat = values[-2:] if last else values[:2]
     elif len(text) <= 2 * _LONGEST_NUMBER and (pair := _PAIR.fullmatch(text)) and "." in text:
-        lat, lon = reversed(pair.groups()) if longitude_first else pair.groups()
+        reverse = text.startswith("[") if longitude_first is None else longitude_first
+        lat, lon = reversed(pair.groups()) if reverse else pair.groups()
     else:
         raise ValueError(cell)
     return float(lat), float(lon)

@@ -2,25 +2,28 @@
 
 import warnings
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from datetime import datetime, time
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import openpyxl
+from openpyxl.cell.read_only import ReadOnlyCell
+from openpyxl.reader.excel import ExcelReader
 
 from stream_dera.model.errors import InputError
 from stream_dera.trips.formats.header import HEAD_ROWS, TIME_AND_COORDINATES, find_header, likeness
+from stream_dera.trips.formats.workbook_limits import MeasuredArchive
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.table import Row, Table, shown
 
-LAST_ROW = 1_048_576
+LAST_ROW, LAST_COLUMN = 1_048_576, 16_384
 
 
 class Workbook(Table):
     def __init__(self, path: Path, name: str, options: TableOptions) -> None:
-        self._path, self._name = path, name
+        self._path, self._name, self._measured = path, name, set[str]()
         with self._opened() as book:
             sheets = _candidates(book.worksheets, name, options.sheet)
             heads = {sheet.title: list(islice(self._rows_of(sheet), HEAD_ROWS)) for sheet in sheets}
@@ -37,33 +40,38 @@ class Workbook(Table):
     def rows(self) -> Generator[Row, None, None]:
         above, width = self.header.row.number if self.header.row else 0, len(self.header.names)
         with self._opened() as book:
-            for row in self._rows_of(book[self._title]):
-                if row.number > above:
-                    yield row._replace(cells=[*row.cells, *[""] * (width - len(row.cells))])
+            yield from (row for row in self._rows_of(book[self._title], width) if row.number > above)
 
     @contextmanager
     def _opened(self) -> Iterator[openpyxl.Workbook]:
         with self._path.open("rb") as file, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
             try:
-                with closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book:
-                    yield book
+                reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+                with MeasuredArchive(file, self._name, self._measured) as reader.archive:
+                    reader.read()
+                    yield reader.wb
             except InputError:
                 raise
             except Exception as error:  # A damaged workbook fails in whichever way its XML leads to.
                 raise InputError(f"{self._name} is not a readable xlsx workbook: {error}") from None
 
-    def _rows_of(self, sheet: Any) -> Iterator[Row]:
+    def _rows_of(self, sheet: Any, width: int | None = None) -> Iterator[Row]:
+        """With `width`, rows have that many cells, and then those further right that are not empty."""
         stated_rows = sheet.max_row or LAST_ROW
         # Many programs state the sheet's size wrongly, which would cut rows off.
         sheet.reset_dimensions()
+        # Left alone, openpyxl fills each row up to its last styled cell, which may be the 16,384th.
+        sheet._get_row = lambda cells, *_: [ReadOnlyCell(sheet, **cell) for cell in cells if cell["value"] is not None]
         for number, row in enumerate(sheet.iter_rows(), 1):
             if number > LAST_ROW:
                 raise InputError(f"{self._name}: a sheet holds at most {LAST_ROW:,} rows")
             self.progress = min(1.0, number / stated_rows)
-            cells = [_text(cell) for cell in row]
-            if "".join(cells).strip():
-                yield Row(number, cells)
+            texts = {cell.column: _text(cell) for cell in row if cell.column <= LAST_COLUMN}
+            if "".join(texts.values()).strip():
+                last = width or max(texts)
+                beyond = [text for column, text in texts.items() if column > last]
+                yield Row(number, [texts.get(column, "") for column in range(1, last + 1)] + beyond)
 
 
 def _candidates(sheets: list[Any], name: str, wanted: str | None) -> list[Any]:

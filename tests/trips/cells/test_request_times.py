@@ -1,3 +1,5 @@
+from datetime import date
+
 import pytest
 
 from stream_dera.model.errors import InputError
@@ -44,9 +46,78 @@ def test_spreadsheet_day_numbers_are_local_times(load):
     assert imported.each("time") == ["2024-03-13T19:05:00.000Z", "2024-03-13T23:00:00.000Z"]
 
 
-def test_seconds_of_a_day_are_not_taken_for_day_numbers(load):
-    with pytest.raises(InputError, match="unreadable time: '45364'"):
-        load(table("45364", "45365"))
+DAY = date(2024, 3, 13)
+
+
+@pytest.mark.parametrize(
+    ("times", "unit", "read"),
+    [
+        (["0", "36060", "90000"], "seconds", ["12T23:00:00.000", "13T09:01:00.000", "14T00:00:00.000"]),
+        (["45364", "45365"], "seconds", ["13T11:36:04.000", "13T11:36:05.000"]),
+        (["43200.0", "43290.5"], "seconds", ["13T11:00:00.000", "13T11:01:30.500"]),
+        (["43200.12345678", "43290.87654321"], "seconds", ["13T11:00:00.123", "13T11:01:30.877"]),
+        (["-5", "510,25"], "minutes", ["12T22:55:00.000", "13T07:30:15.000"]),
+    ],
+)
+def test_plain_numbers_are_refused_until_the_flags_that_are_named_settle_them(load, times, unit, read):
+    for options, flags in [
+        ({}, "--date.*--time-unit"),
+        ({"date": DAY}, "--time-unit"),
+        ({"time_unit": unit}, "--date"),
+    ]:
+        with pytest.raises(InputError, match=f"an unclear time: if they count from a midnight, add {flags}"):
+            load(table(*times), **options)
+    imported = load(table(*times), date=DAY, time_unit=unit, timezone="Europe/Paris")
+    assert [time[8:-1] for time in imported.each("time")] == read
+
+
+def test_round_day_numbers_need_their_unit_or_a_name_that_says_date(load):
+    with pytest.raises(InputError, match="day numbers, add --time-unit days"):
+        load(table("45364.5", "45400.25"))
+    times = ["2024-03-13T12:00:00.000Z", "2024-04-18T06:00:00.000Z"]
+    assert load(table("45364.5", "45400.25"), time_unit="days").each("time") == times
+    assert load(table("45364.5", "45400.25", name="pickup_datetime")).each("time") == times
+    assert load(table("45364.33681", "45600.58333")).each("time")[1] == "2024-11-04T14:00:00.000Z"
+
+
+def test_times_of_day_take_the_date_that_is_given(load):
+    imported = load(table("8:05 PM", "25:10:00"), date=DAY)
+    assert imported.each("time") == ["2024-03-13T20:05:00.000Z", "2024-03-14T01:10:00.000Z"]
+
+
+def test_date_and_unit_leave_times_that_state_their_own(load):
+    imported = load(table("2020-01-01 08:00", "1710360300"), date=DAY, time_unit="minutes")
+    assert imported.each("time") == ["2020-01-01T08:00:00.000Z", "2024-03-13T20:05:00.000Z"]
+    assert "--date changed nothing" in imported.account
+
+
+def test_am_and_pm_in_a_column_of_their_own(load):
+    halves = ["12:10;am", "8:05;p.m.", *["12:00;PM"] * 20, "8:05;"]
+    imported = load(table(*(f"2024-03-13 {time}" for time in halves), name="time;half"))
+    assert [time[11:16] for time in in_file_order(imported)[:3]] == ["00:10", "20:05", "12:00"]
+    assert imported.dead_lines == {24: "empty time"}
+
+
+def test_a_shifts_name_does_not_move_a_24_hour_clock(load):
+    imported = load(table("2024-03-13 11:30;PM", "2024-03-13 17:00;PM", name="time;shift"))
+    assert [time[11:16] for time in imported.each("time")] == ["11:30", "17:00"]
+
+
+@pytest.mark.parametrize("separator", "/.")
+def test_short_years_that_lie_far_apart_may_come_first(load, separator):
+    text = table(*(time.replace("/", separator) for time in ["25/06/17 8:00"] * 300 + ["25/06/18 8:00"]))
+    with pytest.raises(InputError, match="years apart; say --date-order day-first or --date-order year-first"):
+        load(text)
+    assert load(text, date_order="year-first").each("time")[-1] == "2025-06-18T08:00:00.000Z"
+
+
+def test_short_years_that_lie_together_come_last(load):
+    assert load(table("17/06/25 8:00", "18/06/25 8:00")).each("time")[-1] == "2025-06-18T08:00:00.000Z"
+    assert "if '17/06/25' starts with its year, say --date-order year-first" in load(table("17/06/25 8:00")).account
+
+
+def test_dates_in_two_forms_are_told(load):
+    assert "in two forms, as '2005/6/25' and '5/19/25'" in load(table("2005/6/25 8:00", "5/19/25 8:00")).account
 
 
 def test_bad_times_are_dead_letters(load):

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from stream_dera.model.errors import InputError
 from stream_dera.trips import sorting
 from stream_dera.trips.batch_reader import read_plain_rows
-from stream_dera.trips.cells.request_times import RequestTimes, zone_named
+from stream_dera.trips.cells.request_times import RequestTimes
+from stream_dera.trips.cells.time_zones import zone_named
 from stream_dera.trips.row_reader import AXES, TripReader
 from stream_dera.trips.table import Row
 

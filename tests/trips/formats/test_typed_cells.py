@@ -1,6 +1,8 @@
 """Parquet files and workbooks, whose cells have types."""
 
+import random
 import struct
+import zipfile
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 
@@ -148,3 +150,48 @@ def test_damaged_files_are_refused(load, parquet, workbook):
     ]:
         with pytest.raises(InputError, match=message):
             load(content)
+
+
+def grown(path, part, before, xml):
+    """The workbook with more XML in one part, and padded so that it does not expand by much."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    parts[part] = parts[part].replace(before, xml + before)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in (parts | {"padding": random.Random(0).randbytes(20_000)}).items():
+            archive.writestr(name, content)
+    return path
+
+
+SHEET = "xl/worksheets/sheet2.xml"
+
+
+def test_styled_cells_far_to_the_right_are_not_filled_in(load, workbook):
+    rows = b"".join(b'<row r="%d"><c r="XFD%d" s="1"/></row>' % (n, n) for n in range(3, 5000))
+    note = b'<row r="5000"><c r="XFD5000"><v>9</v></c></row>'
+    imported = load(grown(workbook({"Trips": [NAMES, ["a", MOMENT, *PLACES]]}), SHEET, b"</sheetData>", rows + note))
+    assert (imported.each("rider_id"), [letter.raw for letter in imported.dead]) == (["a"], [b",,,,,,,9"])
+
+
+@pytest.mark.parametrize(
+    ("part", "before", "piece", "count", "limit"),
+    [
+        (SHEET, b"</sheetData>", b" " * 1000, 65_000, "64 MB and 100 times its size"),
+        (SHEET, b"</row>", b"<c/>", 1_100_000, "1,000,000 XML tags in one row"),
+        (SHEET, b"</sheetData>", b"<row>" + b"<c/>" * 999 + b"</row>", 2100, "2,000,000 XML tags for a file"),
+        ("xl/styles.xml", b"</cellXfs>", b"<xf/>", 1_100_000, "1,000,000 XML tags in one row or list"),
+    ],
+    ids=["bytes", "one row", "many rows", "styles"],
+)
+def test_a_workbook_past_a_limit_is_refused(load, workbook, part, before, piece, count, limit):
+    with pytest.raises(InputError, match=f"over the limit of {limit}.*save the trips as CSV"):
+        load(grown(workbook({"Trips": [NAMES]}), part, before, piece * count))
+
+
+def test_a_parquet_file_past_a_limit_is_refused(load, parquet, tmp_path):
+    with pytest.raises(InputError, match="over the limit of 10,000,000 values"):
+        load(parquet({"time": pa.nulls(10_000_001, pa.int8())}))
+    notes = pa.DictionaryArray.from_arrays([0] * 8000, ["x" * 1_000_000])
+    pq.write_table(pa.table({"note": notes}), tmp_path / "trips.parquet", store_schema=False, write_statistics=False)
+    with pytest.raises(InputError, match="expands to over the limit"):
+        load(tmp_path / "trips.parquet")
