@@ -24,6 +24,10 @@ LAST_ROW, LAST_COLUMN = 1_048_576, 16_384
 class Workbook(Table):
     def __init__(self, path: Path, name: str, options: TableOptions) -> None:
         self._path, self._name, self._measured = path, name, set[str]()
+        self._book: openpyxl.Workbook | None = None
+        self._stated_rows: dict[str, int] = {}
+        self._ends: dict[str, int] = {}
+        """Each sheet's last row that is not blank, once that is known. A million styled rows may follow it."""
         with self._opened() as book:
             sheets = _candidates(book.worksheets, name, options.sheet)
             heads = {sheet.title: list(islice(self._rows_of(sheet), HEAD_ROWS)) for sheet in sheets}
@@ -47,10 +51,14 @@ class Workbook(Table):
         with self._path.open("rb") as file, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
             try:
-                reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
-                with MeasuredArchive(file, self._name, self._measured) as reader.archive:
-                    reader.read()
-                    yield reader.wb
+                with MeasuredArchive(file, self._name, self._measured) as archive:
+                    if self._book is None:  # its styles and shared texts are read once
+                        reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+                        reader.archive = archive
+                        reader.read()
+                        self._book = reader.wb
+                    self._book._archive = archive  # type: ignore[attr-defined]
+                    yield self._book
             except InputError:
                 raise
             except Exception as error:  # A damaged workbook fails in whichever way its XML leads to.
@@ -58,20 +66,21 @@ class Workbook(Table):
 
     def _rows_of(self, sheet: Any, width: int | None = None) -> Iterator[Row]:
         """With `width`, rows have that many cells, and then those further right that are not empty."""
-        stated_rows = sheet.max_row or LAST_ROW
+        stated_rows, end = self._stated_rows.setdefault(sheet.title, sheet.max_row or LAST_ROW), 0
         # Many programs state the sheet's size wrongly, which would cut rows off.
         sheet.reset_dimensions()
         # Left alone, openpyxl fills each row up to its last styled cell, which may be the 16,384th.
         sheet._get_row = lambda cells, *_: [ReadOnlyCell(sheet, **cell) for cell in cells if cell["value"] is not None]
-        for number, row in enumerate(sheet.iter_rows(), 1):
+        for number, row in enumerate(islice(sheet.iter_rows(), self._ends.get(sheet.title)), 1):
             if number > LAST_ROW:
                 raise InputError(f"{self._name}: a sheet holds at most {LAST_ROW:,} rows")
             self.progress = min(1.0, number / stated_rows)
             texts = {cell.column: _text(cell) for cell in row if cell.column <= LAST_COLUMN}
             if "".join(texts.values()).strip():
-                last = width or max(texts)
+                end, last = number, width or max(texts)
                 beyond = [text for column, text in texts.items() if column > last]
                 yield Row(number, [texts.get(column, "") for column in range(1, last + 1)] + beyond)
+        self._ends[sheet.title] = end
 
 
 def _candidates(sheets: list[Any], name: str, wanted: str | None) -> list[Any]:

@@ -15,7 +15,7 @@ MOST_SHEET_BYTES = 4_000_000_000
 MOST_HELD_BYTES = 256_000_000
 """Of a part without rows, such as the texts that cells share: it is held in memory."""
 FREE_TAGS, TAGS_PER_STORED_BYTE = 2_000_000, 10
-MOST_TAGS_AT_ONCE, MOST_BYTES_AT_ONCE = 1_000_000, 32_000_000
+MOST_TAGS_AT_ONCE, MOST_BYTES_AT_ONCE = 500_000, 32_000_000
 """In one row, one shared text, or anything else that is parsed as a whole."""
 _CHUNK_BYTES = 1 << 18
 _ROW_END, _TEXT_END = (

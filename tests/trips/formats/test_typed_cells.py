@@ -177,9 +177,9 @@ def test_styled_cells_far_to_the_right_are_not_filled_in(load, workbook):
     ("part", "before", "piece", "count", "limit"),
     [
         (SHEET, b"</sheetData>", b" " * 1000, 65_000, "64 MB and 100 times its size"),
-        (SHEET, b"</row>", b"<c/>", 1_100_000, "1,000,000 XML tags in one row"),
+        (SHEET, b"</row>", b"<c/>", 600_000, "500,000 XML tags in one row"),
         (SHEET, b"</sheetData>", b"<row>" + b"<c/>" * 999 + b"</row>", 2100, "2,000,000 XML tags for a file"),
-        ("xl/styles.xml", b"</cellXfs>", b"<xf/>", 1_100_000, "1,000,000 XML tags in one row or list"),
+        ("xl/styles.xml", b"</cellXfs>", b"<xf/>", 600_000, "500,000 XML tags in one row or list"),
     ],
     ids=["bytes", "one row", "many rows", "styles"],
 )
