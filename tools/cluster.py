@@ -1,4 +1,4 @@
-"""A local broker and `serve` processes, for the tests, the fault run and the service benchmark."""
+"""Local brokers and `serve` processes, for the tests, the fault run and the service benchmark."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 import json
 import os
+import secrets
 import signal
 import socket
 import subprocess
@@ -14,20 +15,26 @@ import time
 import urllib.error
 import urllib.request
 import uuid
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
+
+from stream_dera.service.kafka.clients import Clients
+from stream_dera.service.settings import Connection
 
 T = TypeVar("T")
 
 LOCAL_KAFKA = [sys.executable, str(Path(__file__).with_name("local-kafka"))]
 STREAM_DERA = [sys.executable, "-c", "from stream_dera.cli import main; main(prog_name='stream-dera')"]
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+LISTENING_PORTS = range(10_000, 20_000)
+_given_ports: set[int] = set()
 
 
 def exit_on_sigterm() -> None:
@@ -36,9 +43,13 @@ def exit_on_sigterm() -> None:
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Below those that outgoing connections get, one of which could take it before its server does."""
+    while True:
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port := secrets.choice(LISTENING_PORTS)))
+            if port not in _given_ports:
+                _given_ports.add(port)
+                return port
 
 
 def wait_for(condition: Callable[[], T], what: str, seconds: float = 90) -> T:
@@ -100,16 +111,27 @@ class Process:
 
 
 class Broker(Process):
-    """`tools/local-kafka`, keeping its topics in `folder`. With a password it also listens with TLS and SASL."""
+    """`tools/local-kafka`, keeping its topics in `folder`. With a password it also listens with TLS."""
 
-    def __init__(self, folder: Path, password: str | None = None) -> None:
-        self.port, secure_port = free_port(), free_port()
+    def __init__(
+        self,
+        folder: Path,
+        password: str | None = None,
+        *,
+        ports: Sequence[int] = (),
+        node: int = 1,
+        settings: Sequence[str] = (),
+    ) -> None:
+        ports = ports or [free_port()]
+        secure_port, certificate_port = free_port(), free_port()
+        self.node, self.port, self.data = node, ports[node - 1], folder / "kafka"
         self.address, self.secure_address = f"127.0.0.1:{self.port}", f"127.0.0.1:{secure_port}"
-        self.certificate = folder / "kafka" / "ca.pem"
+        self.certificate_address, self.certificate = f"127.0.0.1:{certificate_port}", self.data / "ca.pem"
         self._starts = 0
-        command = [*LOCAL_KAFKA, str(self.port), "--data", str(folder / "kafka")]
-        command += ["--secure-port", str(secure_port)] if password else []
-        super().__init__(command, folder / "kafka.log", {"LOCAL_KAFKA_PASSWORD": password or ""})
+        command = [*LOCAL_KAFKA, *map(str, ports), "--node", str(node), "--data", str(self.data)]
+        command += ["--secure-port", str(secure_port), "--certificate-port", str(certificate_port)] if password else []
+        command += [word for setting in settings for word in ("--set", setting)]
+        super().__init__(command, folder / f"kafka-{node}.log", {"LOCAL_KAFKA_PASSWORD": password or ""})
 
     def start(self) -> None:
         self._starts += 1
@@ -118,6 +140,35 @@ class Broker(Process):
     def wait_until_ready(self) -> Self:
         self.wait_for(lambda: self.output.count("Kafka Server started") == self._starts, "the broker", 180)
         return self
+
+
+class Cluster(contextlib.ExitStack):
+    """Three brokers, each of which can be stopped by itself."""
+
+    def __init__(self, folder: Path, settings: Sequence[str] = ()) -> None:
+        super().__init__()
+        ports = [free_port() for _ in range(3)]
+        self.brokers = {
+            n: self.enter_context(Broker(folder, ports=ports, node=n, settings=settings)) for n in (1, 2, 3)
+        }
+        self.address = ",".join(broker.address for broker in self.brokers.values())
+
+    def wait_until_ready(self) -> Self:
+        for broker in self.brokers.values():
+            broker.wait_until_ready()
+        return self
+
+    def metadata(self) -> dict[str, Any]:
+        return Deployment(self.address).admin(lambda admin: admin._get_cluster_metadata()).to_object()
+
+    def live_nodes(self) -> set[int]:
+        return {broker["node_id"] for broker in self.metadata()["brokers"]}
+
+    def is_whole(self) -> bool:
+        """Every broker is up and every replica in sync."""
+        metadata = self.metadata()
+        partitions = [partition for topic in metadata["topics"] for partition in topic["partitions"]]
+        return len(metadata["brokers"]) == 3 and all(len(p["isr"]) == len(p["replicas"]) for p in partitions)
 
 
 @dataclass
@@ -129,8 +180,13 @@ class Deployment:
     inputs: tuple[str, ...] = ("events",)
 
     def topic(self, kind: str) -> str:
-        """`kind` is an input, assignments, dead-letters, state, regions or trace."""
+        """`kind` is an input, assignments, dead-letters, state, regions, trace or forwarded."""
         return f"{self.name}-{kind}"
+
+    @cached_property
+    def clients(self) -> Clients:
+        """The product's, since plain ones would wait for a frozen broker."""
+        return Clients(Connection(bootstrap_servers=self.broker.split(","), broker_timeout=60))
 
     @property
     def input_flags(self) -> list[str]:
@@ -161,9 +217,7 @@ class Deployment:
 
     def send_raw(self, messages: Iterable[tuple[bytes | None, bytes | None]], kind: str, partition: int | None) -> None:
         async def publish() -> None:
-            async with AIOKafkaProducer(
-                bootstrap_servers=self.broker, enable_idempotence=True, max_batch_size=2**18
-            ) as producer:
+            async with self.clients.producer() as producer:
                 sent = [await producer.send(self.topic(kind), value, key, partition) for key, value in messages]
                 await asyncio.gather(*sent)
 
@@ -174,14 +228,9 @@ class Deployment:
 
         async def read() -> list[ConsumerRecord]:
             topic, found = self.topic(kind), []
-            async with AIOKafkaConsumer(
-                topic,
-                bootstrap_servers=self.broker,
-                isolation_level=isolation,
-                auto_offset_reset="earliest",
-                fetch_max_wait_ms=20,
-            ) as consumer:
-                partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+            async with self.clients.consumer(isolation_level=isolation, fetch_max_wait_ms=20) as consumer:
+                partitions = [TopicPartition(topic, n) for n in await consumer._client._wait_on_metadata(topic)]
+                consumer.assign(partitions)
                 for partition, end in sorted((await consumer.end_offsets(partitions)).items()):
                     while await consumer.position(partition) < end:
                         found += [m for batch in (await consumer.getmany(timeout_ms=20)).values() for m in batch]
@@ -194,7 +243,7 @@ class Deployment:
 
         async def ask() -> list[int]:
             wanted = [TopicPartition(self.topic(kind), number) for number in partitions]
-            async with AIOKafkaConsumer(bootstrap_servers=self.broker, isolation_level=isolation) as consumer:
+            async with self.clients.consumer(isolation_level=isolation) as consumer:
                 found = await consumer.end_offsets(wanted)
             return [found[partition] for partition in wanted]
 
@@ -206,17 +255,13 @@ class Deployment:
 
     def admin(self, ask: Callable[[AIOKafkaAdminClient], Awaitable[T]]) -> T:
         async def run() -> T:
-            admin = AIOKafkaAdminClient(bootstrap_servers=self.broker)
-            try:
-                await admin.start()
+            async with self.clients.admin() as admin:
                 return await ask(admin)
-            finally:
-                await admin.close()
 
         return asyncio.run(run())
 
-    def create(self, kind: str, partitions: int, settings: dict[str, str] | None = None) -> None:
-        topic = NewTopic(self.topic(kind), partitions, 1, topic_configs=settings)
+    def create(self, kind: str, partitions: int, settings: dict[str, str] | None = None, replicas: int = 1) -> None:
+        topic = NewTopic(self.topic(kind), partitions, replicas, topic_configs=settings)
         self.admin(lambda admin: admin.create_topics([topic]))
         wait_for(lambda: topic.name in self.admin(lambda admin: admin.list_topics()), "the topic")
 
@@ -233,11 +278,16 @@ class Worker(Process):
     """One `stream-dera serve`."""
 
     def __init__(
-        self, deployment: Deployment, folder: Path, *flags: str, environment: dict[str, str] | None = None
+        self,
+        deployment: Deployment,
+        folder: Path,
+        *flags: str,
+        environment: dict[str, str] | None = None,
+        program: list[str] = STREAM_DERA,
     ) -> None:
         port = free_port()
         self.http = f"127.0.0.1:{port}"
-        command = [*STREAM_DERA, "serve", *deployment.flags, "--http", self.http, *flags]
+        command = [*program, "serve", *deployment.flags, "--http", self.http, *flags]
         super().__init__(command, folder / f"worker-{port}.log", environment)
 
     def get(self, route: str) -> tuple[int, str]:

@@ -10,15 +10,22 @@ import click
 
 from stream_dera.cli.common.console import say
 from stream_dera.cli.common.settings_flags import FILE, positive, settings_options
+from stream_dera.model.records import DeadLetter
 from stream_dera.service.settings import Connection
 
 if TYPE_CHECKING:
-    from stream_dera.files.event_log import Entries
+    from stream_dera.files.event_log import Entries, Entry
     from stream_dera.service.feed import Outgoing
 
 LONGEST_LINE = 900_000
 """Bytes. Kafka refuses a message of much more."""
 PACE_HELP = "Send at N times real time; 0 sends at full speed.  [default: 1]"
+NOTICED_SECONDS = 60
+"""When the log has run so far ahead of the real clock, its market is no longer the one that was logged."""
+SQUEEZED = (
+    "Warning: this --pace brings requests faster, but cars on the real clock drive no faster, so fewer riders are "
+    "served. To speed up both, use `serve --clock event` and `feed --keep-times`."
+)
 
 
 def _pace(ctx: click.Context, option: click.Parameter, pace: float) -> float | None:
@@ -35,25 +42,38 @@ def command(log: Path, pace: float, keep_times: bool, encoding: str | None, conn
     """Send an event log to Kafka, keyed by region. LOG may be - for standard input.
 
     Each event is stamped with the time at which it is sent, and its deadlines move with it, unless --keep-times.
-    Of two --events-topic, the first gets the drivers' events and the second the riders'.
+    Of two --events-topic, the first gets the drivers' events and the second the riders'. A line that is a
+    dead letter is sent as the message in it.
     """
     from stream_dera.cli.common.event_loop import run
     from stream_dera.files.event_log import log_entries
     from stream_dera.replay.pace import paced
     from stream_dera.service.feed import feed
 
-    entries = iter(log_entries(log, encoding))
+    entries = map(_unwrapped, log_entries(log, encoding))
     first = list(itertools.islice(entries, 1))  # so that a missing file is told before any topic is created
     whole = itertools.chain(first, entries)
-    sent = run(feed(connection, _outgoing(paced(whole, pace) if pace else whole, keep_times)))
+    sent = run(
+        feed(connection, _outgoing(paced(whole, pace) if pace else whole, keep_times, hurried=not 0 < pace <= 1))
+    )
     say(f"Sent {sent:,} messages to {','.join(connection.events_topic)}")
 
 
-def _outgoing(entries: "Entries", keep_times: bool) -> Iterator["Outgoing"]:
+def _unwrapped(entry: "Entry | DeadLetter") -> "Entry | DeadLetter":
+    if not isinstance(entry, DeadLetter):
+        return entry
+    from stream_dera.files.event_log import parse_entry
+    from stream_dera.service.dead_letters import open_letter
+
+    letter = open_letter(entry.raw)
+    return parse_entry(letter.raw, entry.place) if letter else entry
+
+
+def _outgoing(entries: "Entries", keep_times: bool, *, hurried: bool) -> Iterator["Outgoing"]:
     from stream_dera.model.events import dump_event
-    from stream_dera.model.records import DeadLetter
     from stream_dera.service.feed import Outgoing, shifted
 
+    first_shift, warned = None, False
     for entry in entries:
         if isinstance(entry, DeadLetter):
             if len(entry.raw) > LONGEST_LINE:
@@ -62,4 +82,9 @@ def _outgoing(entries: "Entries", keep_times: bool) -> Iterator["Outgoing"]:
         elif keep_times:
             yield Outgoing(entry.raw or dump_event(entry.event), entry.event)
         else:
-            yield Outgoing(dump_event(shifted(entry.event, time.time() - entry.event.time)), entry.event)
+            shift = time.time() - entry.event.time
+            first_shift = shift if first_shift is None else first_shift
+            if hurried and not warned and first_shift - shift > NOTICED_SECONDS:
+                warned = True
+                say(SQUEEZED)
+            yield Outgoing(dump_event(shifted(entry.event, shift)), entry.event)

@@ -8,13 +8,13 @@ from stream_dera.cli.common.config import config_of
 from stream_dera.cli.common.console import say
 from stream_dera.cli.common.settings_flags import FILE, settings_options
 from stream_dera.files.output import atomic_output, check_outputs
-from stream_dera.service.settings import Group
+from stream_dera.service.settings import CREATION_FIELDS, Group
 
 
 @click.command("record")
 @click.option("--output", "-o", type=FILE, metavar="LOG", default="-", help="Default: standard output.")
 @click.option("--region", "regions", metavar="NAME", multiple=True, help="Only this region. May be repeated.")
-@settings_options(Group, "group", without=["partitions", "replication_factor"])
+@settings_options(Group, "group", without=[*CREATION_FIELDS, "assignments_topic", "dead_letters_topic"])
 def command(output: Path, regions: tuple[str, ...], group: Group) -> None:
     """Save all that the event topics hold now as a log.
 
@@ -24,8 +24,7 @@ def command(output: Path, regions: tuple[str, ...], group: Group) -> None:
     from stream_dera.cli.common.event_loop import run
     from stream_dera.service.record import record
 
-    secrets = [group.sasl_password_file, group.tls_ca_file, group.tls_cert_file, group.tls_key_file]
-    check_outputs([config_of(click.get_current_context()).path, *secrets], [output])
+    check_outputs([config_of(click.get_current_context()).path, *group.files], [output])
     with atomic_output(output) as file:
         recorded = run(record(group, lambda line: file.write(line + b"\n"), regions))
     counts = {

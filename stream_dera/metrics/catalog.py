@@ -152,6 +152,9 @@ class WorkerMetrics(_Group):
         self.dead_letters = counter("dead_letters", "Published dead letters.")
         self.router_errors = counter("router_errors", "Times that the road router failed.")
         self.split_regions = counter("split_regions", "Times that a region was found on a second partition.")
+        self.forwarded = counter("forwarded_events", "Events sent on from the wrong partition to their region's.")
+        self.rival_groups = gauge("rival_groups", "Other live groups that publish to this worker's assignments topic.")
+        self.unsafe_topics = gauge("unsafe_topics", "Topics that a broker's failure could harm, as found at the start.")
         self.transactions = counter("transactions", "Kafka transactions.", outcome=get_args(TransactionOutcome))
         self.transaction_time = histogram("transaction_seconds", "Length of a transaction.", WORK_BUCKETS)
         self.publish_delay = histogram(

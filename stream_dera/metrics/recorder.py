@@ -85,6 +85,15 @@ class Metrics:
     def count_dead_letters(self, count: int = 1) -> None:
         self._worker.dead_letters.inc(count)
 
+    def count_forwarded(self, count: int) -> None:
+        self._worker.forwarded.inc(count)
+
+    def set_rival_groups(self, count: int) -> None:
+        self._worker.rival_groups.set(count)
+
+    def set_unsafe_topics(self, count: int) -> None:
+        self._worker.unsafe_topics.set(count)
+
     def count_router_error(self) -> None:
         self._worker.router_errors.inc()
 

@@ -3,9 +3,23 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from aiokafka.errors import KafkaConnectionError, KafkaError, ProducerFenced
+from aiokafka.errors import (
+    GroupAuthorizationFailedError,
+    KafkaConnectionError,
+    KafkaError,
+    ProducerFenced,
+    SaslAuthenticationFailed,
+    TopicAuthorizationFailedError,
+    TransactionalIdAuthorizationFailed,
+)
 
 from stream_dera.model.errors import StreamDeraError
+
+DENIED = {
+    TopicAuthorizationFailedError: "topic",
+    GroupAuthorizationFailedError: "group",
+    TransactionalIdAuthorizationFailed: "transactional id",
+}
 
 
 class BrokerError(StreamDeraError):
@@ -33,6 +47,11 @@ def describe(error: BaseException) -> str:
         return "no answer within --broker-timeout"
     if isinstance(error, ProducerFenced):
         return "fenced: another worker has taken the partition, or a transaction outlasted --broker-timeout"
+    if resource := DENIED.get(type(error)):
+        names = [name for given in error.args for name in (sorted(given) if isinstance(given, set) else [given])]
+        return f"this user lacks an ACL on the {resource} {', '.join(map(str, names))}".rstrip()
+    if isinstance(error, KafkaError) and isinstance(error.__cause__, SaslAuthenticationFailed):
+        return describe(error.__cause__)
     if isinstance(error, KafkaConnectionError):
         return "no connection to the brokers"
     if isinstance(error, KafkaError) and error.__cause__:

@@ -8,15 +8,16 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from stream_dera.model.errors import InputError
-from stream_dera.model.events import Dropoff, Event, Pickup, RideCancel, RideRequest
+from stream_dera.model.events import Assign, Dropoff, Event, NoShow, Pickup, RideCancel, RideRequest
 from stream_dera.service.errors import explained
 from stream_dera.service.kafka.clients import Clients
-from stream_dera.service.kafka.topics import input_topics, prepare_topics
+from stream_dera.service.kafka.topic_rules import event_topics
+from stream_dera.service.kafka.topics import prepare_topics
 from stream_dera.service.settings import Connection
 
 READ_AHEAD = 5000
 TIME_FIELDS = ("time", "earliest_departure", "earliest_pickup", "latest_pickup", "latest_arrival")
-RIDERS_EVENTS = RideRequest, RideCancel, Pickup, Dropoff
+RIDERS_EVENTS = RideRequest, RideCancel, Pickup, Dropoff, NoShow, Assign
 
 
 class Outgoing(NamedTuple):
@@ -36,7 +37,7 @@ async def feed(connection: Connection, messages: Iterable[Outgoing]) -> int:
     if len(topics) > 2:
         raise InputError("--events-topic: feed takes one topic, or one for drivers and one for riders")
     await clients.check()
-    await prepare_topics(clients, connection, input_topics(connection))
+    await prepare_topics(clients, connection, event_topics(connection))
     with explained(f"send to {','.join(topics)}"):
         async with clients.producer() as producer:
             async for batch in _batches(messages):

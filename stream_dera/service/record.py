@@ -6,7 +6,6 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from itertools import takewhile
 
-import msgspec
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from stream_dera.model.errors import EventError, InputError, StateError
@@ -14,6 +13,7 @@ from stream_dera.model.events import RECORDING_VERSION, Tick, dump_event, parse_
 from stream_dera.service.errors import BrokerError, explained
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.kafka.topics import common_count, partition_counts
+from stream_dera.service.lines import harmless_line, json_line
 from stream_dera.service.partition.topic_merge import Arrival, TopicMerge
 from stream_dera.service.settings import Group
 from stream_dera.service.stored.trace import Reading, Run, Trace, load_trace
@@ -37,7 +37,7 @@ async def record(group: Group, write: Write, regions: Sequence[str] = ()) -> Rec
     def keep_unreadable(raw: bytes) -> None:
         if not regions:
             recorded.unreadable += 1
-            write(_harmless(raw))
+            write(harmless_line(raw))
 
     await clients.check()
     with explained(f"read {','.join(group.events_topic)}"):
@@ -47,14 +47,12 @@ async def record(group: Group, write: Write, regions: Sequence[str] = ()) -> Rec
                 if not regions or arrival.region in regions:
                     recorded.readings += arrival.offset < 0
                     recorded.events += arrival.offset >= 0
-                    # In valid JSON a line end can only be white space.
-                    write(arrival.raw.removeprefix(b"\xef\xbb\xbf").replace(b"\n", b" ").replace(b"\r", b" "))
+                    write(json_line(arrival.raw))
     return recorded
 
 
 async def _open(stack: AsyncExitStack, clients: Clients, group: Group, on_unreadable: Write) -> list["_Weave"]:
-    async with clients.admin() as admin, clients.deadline():
-        counts = await partition_counts(admin)
+    counts = await partition_counts(clients)
     if absent := [topic for topic in group.events_topic if topic not in counts]:
         raise BrokerError(f"there is no topic {absent[0]}; name the right one with --events-topic")
     count = common_count(list(group.events_topic), counts) or 0
@@ -66,12 +64,13 @@ async def _open(stack: AsyncExitStack, clients: Clients, group: Group, on_unread
         async with clients.deadline():
             return _Source(clients, consumer, partition, (await consumer.end_offsets([partition]))[partition])
 
+    # The traces' ends are taken first, so that all they speak of lies before the inputs' ends.
+    traces = [await open_source(group.trace_topic, number) if traced else None for number in range(count)]
+    topics = group.input_topics if traced and counts.get(group.forwarded_topic) == count else group.events_topic
     weaves = []
-    for number in range(count):
-        # The trace's end is taken first, so that all it speaks of lies before the inputs' ends.
-        trace = await open_source(group.trace_topic, number) if traced else None
-        inputs = {topic: await open_source(topic, number) for topic in group.events_topic}
-        weaves.append(_Weave(trace, inputs, on_unreadable))
+    for number, trace in enumerate(traces):
+        inputs = {topic: await open_source(topic, number) for topic in topics}
+        weaves.append(_Weave(trace, inputs, group.forwarded_topic, on_unreadable))
     return weaves
 
 
@@ -106,19 +105,26 @@ class _Source:
 class _Weave:
     """One partition number: its inputs, ordered by its trace where that has anything to say."""
 
-    def __init__(self, trace: _Source | None, inputs: dict[str, _Source], on_unreadable: Write) -> None:
-        self._trace, self._inputs, self._on_unreadable = trace, inputs, on_unreadable
+    def __init__(self, trace: _Source | None, inputs: dict[str, _Source], forwarded: str, on_unreadable: Write) -> None:
+        self._trace, self._inputs, self._forwarded, self._on_unreadable = trace, inputs, forwarded, on_unreadable
         self._on_wall_clock: set[str] = set()
 
     async def arrivals(self, recorded: Recorded) -> AsyncIterator[Arrival]:
         async for trace in self._traces():
-            async for arrival in self._untraced(dict(zip(trace.topics, trace.settled, strict=True))):
+            settled = dict(zip(trace.topics, trace.settled, strict=True))
+            if (end := settled.pop(self._forwarded, 0)) and self._forwarded in self._inputs:
+                # Where retention has taken the trace, the originals of these stand in for them.
+                async for _ in self._inputs[self._forwarded].sweep(end):
+                    pass
+            async for arrival in self._untraced(settled):
                 yield arrival
             for entry in trace.entries:
                 if isinstance(entry, Reading):
                     yield self._tick(entry)
                 elif entry.kind == "refused":
                     recorded.refused += len(await self._events(trace, entry))
+                elif entry.kind == "forwarded":  # its region's partition has it too
+                    await self._inputs[trace.topics[entry.topic]].take(entry.first, entry.end)
                 else:
                     for arrival in await self._events(trace, entry):
                         yield arrival
@@ -134,13 +140,15 @@ class _Weave:
                 trace = load_trace(message)
             except StateError as error:
                 raise StateError(f"cannot use {topic} partition {number} offset {offset}: {error}") from None
-            if set(trace.topics) <= self._inputs.keys():
+            topics = [topic for topic in trace.topics if topic != self._forwarded]
+            if set(topics) <= self._inputs.keys():
                 yield trace
-            elif set(trace.topics) & self._inputs.keys():
-                raise InputError(f"the group reads {','.join(trace.topics)}; name them all with --events-topic")
+            elif set(topics) & self._inputs.keys():
+                raise InputError(f"the group reads {','.join(topics)}; name them all with --events-topic")
 
     async def _events(self, trace: Trace, run: Run) -> list[Arrival]:
-        messages = await self._inputs[trace.topics[run.topic]].take(run.first, run.end)
+        source = self._inputs.get(trace.topics[run.topic])
+        messages = await source.take(run.first, run.end) if source else []
         return [arrival for offset, raw in messages if (arrival := self._parse(offset, raw))]
 
     def _untraced(self, ends: Mapping[str, float]) -> AsyncIterator[Arrival]:
@@ -181,9 +189,3 @@ async def _in_time_order(streams: list[AsyncIterator[Arrival]]) -> AsyncIterator
                     unread[number] = False
         for arrival in merge.ready(unread, 0):
             yield arrival
-
-
-def _harmless(raw: bytes) -> bytes:
-    """A message that is no event, as one line that is no event either, and that cannot upset a file's reader."""
-    text = raw.decode(errors="backslashreplace")
-    return raw if text and text.isprintable() and text.strip().encode() == raw else msgspec.json.encode(text)

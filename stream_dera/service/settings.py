@@ -25,6 +25,8 @@ def _flag(default: Any, metavar: str, description: str, **bounds: Any) -> Any:
 
 
 Name = Annotated[str, AfterValidator(_kafka_name)]
+CREATION_FIELDS = "partitions", "replication_factor"
+"""They mean nothing to a command that only reads."""
 
 
 class Connection(BaseModel):
@@ -45,7 +47,8 @@ class Connection(BaseModel):
     replication_factor: int | None = _flag(
         None,
         "N",
-        "Replicas of topics that have to be created. Default: 3, or as many as there are brokers.",
+        "Replicas of topics that have to be created. "
+        "Default: the cluster's own, but at least 3 if it has that many brokers.",
         ge=1,
         le=99,
     )
@@ -55,13 +58,16 @@ class Connection(BaseModel):
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
         "PLAINTEXT", description="Whether the brokers want TLS (SSL), a password (SASL) or both."
     )
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = Field(
-        "SCRAM-SHA-512", description="How the password is checked."
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = Field(
+        "SCRAM-SHA-512", description="How the password is checked; OAUTHBEARER takes a token instead."
     )
     sasl_username: str | None = _flag(None, "NAME", "User to log in as.")
     sasl_password: SecretStr | None = Field(None, description="The user's password.")
     sasl_password_file: Path | None = Field(
         None, description="File that holds the password, unless STREAM_DERA_SASL_PASSWORD does."
+    )
+    sasl_token_file: Path | None = Field(
+        None, description="File that holds the OAUTHBEARER token. It is read again for every new connection."
     )
     tls_ca_file: Path | None = Field(None, description="Authorities to trust (PEM). Default: the system's.")
     tls_cert_file: Path | None = Field(None, description="Client certificate (PEM), for mutual TLS.")
@@ -77,7 +83,9 @@ class Connection(BaseModel):
     def _security_is_whole(self) -> Self:
         """A setting that would be ignored is refused: its user believes that the connection is safe."""
         passwords = [given for given in (self.sasl_password, self.sasl_password_file) if given is not None]
-        if self.uses_sasl and not (self.sasl_username and len(passwords) == 1):
+        if self.sasl_token_file or (self.uses_sasl and self.sasl_mechanism == "OAUTHBEARER"):
+            self._check_token(has_login=bool(self.sasl_username or passwords))
+        elif self.uses_sasl and not (self.sasl_username and len(passwords) == 1):
             raise ValueError("SASL needs --sasl-username, and either STREAM_DERA_SASL_PASSWORD or --sasl-password-file")
         if not self.uses_sasl and (self.sasl_username or passwords):
             raise ValueError("a SASL user or password needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
@@ -89,6 +97,20 @@ class Connection(BaseModel):
             raise ValueError("--events-topic names a topic twice")
         return self
 
+    def _check_token(self, *, has_login: bool) -> None:
+        if not (self.sasl_token_file and self.uses_sasl and self.sasl_mechanism == "OAUTHBEARER"):
+            raise ValueError(
+                "a token needs --sasl-token-file, --sasl-mechanism OAUTHBEARER, "
+                "and --security-protocol SASL_SSL or SASL_PLAINTEXT"
+            )
+        if has_login:
+            raise ValueError("OAUTHBEARER takes no --sasl-username and no password: the token names the user")
+
+    @property
+    def files(self) -> list[Path | None]:
+        """Those that no output may overwrite."""
+        return [self.sasl_password_file, self.sasl_token_file, self.tls_ca_file, self.tls_cert_file, self.tls_key_file]
+
     @property
     def uses_sasl(self) -> bool:
         return self.security_protocol.startswith("SASL")
@@ -99,30 +121,58 @@ class Connection(BaseModel):
 
 
 class Group(Connection):
-    """A group of workers, and the topics that it keeps for itself."""
+    """A group of workers, and the topics that it writes."""
 
-    group: Name = _flag(
-        "stream-dera", "NAME", "Consumer group of the workers. Its topics NAME-state, -regions and -trace go with it."
+    group: Name = _flag("stream-dera", "NAME", "Consumer group of the workers. Its own topics are named NAME-*.")
+    shadow: bool = Field(
+        False,
+        description="The shadow of that group: it matches the live events from now on, "
+        "and writes only to topics named NAME-shadow-*.",
     )
+    assignments_topic: Name = _flag("ride-assignments", "TOPIC", "Topic for the records.")
+    dead_letters_topic: Name = _flag("ride-dead-letters", "TOPIC", "Topic for messages that cannot be used.")
+
+    @property
+    def group_id(self) -> str:
+        return f"{self.group}-shadow" if self.shadow else self.group
+
+    @property
+    def records_topic(self) -> str:
+        """A shadow is started with production's settings, so it must ignore the outputs that they name."""
+        return f"{self.group_id}-assignments" if self.shadow else self.assignments_topic
+
+    @property
+    def letters_topic(self) -> str:
+        return f"{self.group_id}-dead-letters" if self.shadow else self.dead_letters_topic
 
     @property
     def state_topic(self) -> str:
-        return f"{self.group}-state"
+        return f"{self.group_id}-state"
 
     @property
     def regions_topic(self) -> str:
-        return f"{self.group}-regions"
+        return f"{self.group_id}-regions"
 
     @property
     def trace_topic(self) -> str:
-        return f"{self.group}-trace"
+        return f"{self.group_id}-trace"
+
+    @property
+    def forwarded_topic(self) -> str:
+        return f"{self.group_id}-forwarded"
+
+    @property
+    def input_topics(self) -> tuple[str, ...]:
+        """Offsets and traces name a topic by its place here."""
+        return *self.events_topic, self.forwarded_topic
 
 
 class Service(Group):
     """One worker."""
 
-    assignments_topic: Name = _flag("ride-assignments", "TOPIC", "Topic for the records.")
-    dead_letters_topic: Name = _flag("ride-dead-letters", "TOPIC", "Topic for messages that cannot be used.")
+    fork: bool = Field(
+        False, description="With --shadow: begin with a copy of the group's drivers and rides, not with none."
+    )
     http: str = _flag("127.0.0.1:9464", "HOST:PORT", "Where to serve /metrics, /healthz and /readyz.")
     clock: Literal["wall", "event"] = Field(
         "wall", description="Whether a region's clock keeps up with the real one, or follows recorded events."
@@ -146,11 +196,22 @@ class Service(Group):
 
     @model_validator(mode="after")
     def _topics_differ(self) -> Self:
-        own = [self.assignments_topic, self.dead_letters_topic, self.state_topic, self.regions_topic, self.trace_topic]
-        topics = [*self.events_topic, *own]
+        own = [self.records_topic, self.letters_topic, self.state_topic, self.regions_topic, self.trace_topic]
+        topics = [*self.input_topics, *own]
         if twice := next((topic for topic in topics if topics.count(topic) > 1), None):
             raise ValueError(f"the topic {twice} is named for two purposes; give each its own")
         return self
+
+    @model_validator(mode="after")
+    def _only_a_shadow_forks(self) -> Self:
+        if self.fork and not self.shadow:
+            raise ValueError("--fork needs --shadow")
+        return self
+
+    @property
+    def production(self) -> Self:
+        """The group that a shadow runs beside."""
+        return self.model_copy(update={"shadow": False, "fork": False})
 
     @property
     def heartbeat_seconds(self) -> float:

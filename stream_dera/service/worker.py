@@ -14,11 +14,13 @@ from aiokafka.errors import KafkaError
 
 from stream_dera.metrics.recorder import Metrics
 from stream_dera.model.settings import Settings
-from stream_dera.service.errors import BrokerError, first_cause
+from stream_dera.service.errors import BrokerError, explained, first_cause
 from stream_dera.service.http import Address, serving
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.kafka.membership import Membership
-from stream_dera.service.kafka.topics import prepare_topics, service_topics
+from stream_dera.service.kafka.rivals import Rivals
+from stream_dera.service.kafka.topic_rules import service_topics
+from stream_dera.service.kafka.topics import partition_counts, prepare_topics
 from stream_dera.service.partition.lifecycle import Partition
 from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.settings import Service
@@ -29,6 +31,7 @@ log = structlog.get_logger()
 
 REPORT_SECONDS = 0.5
 PROBE_SECONDS = 1.0
+SURVEY_SECONDS = 10.0
 
 
 async def serve(service: Service, settings: Settings, threads: Executor) -> None:
@@ -54,6 +57,7 @@ class Worker:
         self._reassigned = asyncio.Event()
         self._phase: str | None = "preparing the topics"
         self._broker_trouble: str | None = None
+        self._can_forward = False
 
     def why_not_ready(self) -> str | None:
         if waiting := self._broker_trouble or self._phase:
@@ -71,15 +75,24 @@ class Worker:
         address = Address.parse(service.http)
         await context.clients.check()
         async with serving(address, context.metrics, self.why_not_ready) as bound:
-            context.partition_count = await prepare_topics(context.clients, service, service_topics(service))
-            log.info("started", http=str(bound), group=service.group, topics=service.events_topic, clock=service.clock)
+            homes = await self._homes_in_production() if service.fork else {}
+            prepared = await prepare_topics(context.clients, service, service_topics(service))
+            if homes:
+                with explained("copy the regions' partitions"):
+                    await context.claims.claim(homes)
+            context.partition_count = prepared.partitions
+            context.forwards = self._can_forward = service.forwarded_topic not in prepared.missing
+            context.metrics.set_unsafe_topics(len(prepared.unsafe))
+            topics = {"topics": service.events_topic, "output": service.records_topic}
+            log.info("started", http=str(bound), group=service.group_id, **topics, clock=service.clock)
             await self._compile()
             self._phase = "joining the group"
             member = asyncio.create_task(self._membership.run())
             try:
                 async with asyncio.TaskGroup() as tasks:
-                    for job in (self._follow_assignments(), self._report(), self._watch_broker()):
-                        tasks.create_task(job)
+                    for job in (self._follow_assignments, self._report, self._watch_broker, self._watch_rivals):
+                        tasks.create_task(job())
+                    tasks.create_task(self._await_forwarded_topic())
                     await asyncio.shield(member)
             finally:
                 # Commit first and leave the group after, so that the next owner has nothing to do again.
@@ -89,6 +102,16 @@ class Worker:
                 finally:
                     member.cancel()
                     await asyncio.wait([member])
+
+    async def _homes_in_production(self) -> dict[str, int]:
+        """A copied region must stay on the partition whose state holds it."""
+        clients, production = self._context.clients, self._context.service.production
+        claims = RegionClaims(clients, production.regions_topic)
+        with explained(f"read {production.regions_topic}"):
+            if production.state_topic not in await partition_counts(clients):
+                raise BrokerError(f"--fork: there is no topic {production.state_topic} to copy; is --group right?")
+            await claims.read()
+        return claims.known
 
     async def _compile(self) -> None:
         self._phase, started = "compiling the search kernels", time.monotonic()
@@ -109,6 +132,9 @@ class Worker:
         while True:
             await self._reassigned.wait()
             self._reassigned.clear()
+            if self._can_forward and not self._context.forwards:
+                await self._close(set(self._partitions))
+                self._context.forwards = True
             for number in sorted(self._assigned - self._partitions.keys()):
                 self._partitions[number] = Partition(self._context, number, self._membership.settled)
             await self._close(self._partitions.keys() - self._assigned)
@@ -125,6 +151,30 @@ class Worker:
             count = Counter(partition.status for partition in self._partitions.values())
             metrics.set_partitions(active=count["active"], restoring=count["restoring"], stopped=count["stopped"])
             await asyncio.sleep(REPORT_SECONDS)
+
+    async def _await_forwarded_topic(self) -> None:
+        """Workers that start after an operator has created it will send events there, which this one must read."""
+        context = self._context
+        while not self._can_forward:
+            await asyncio.sleep(SURVEY_SECONDS)
+            with suppress(KafkaError, TimeoutError):
+                counts = await partition_counts(context.clients)
+                if counts.get(context.service.forwarded_topic) == context.partition_count:
+                    log.info("topic_found", topic=context.service.forwarded_topic)
+                    self._can_forward = True
+                    self._reassigned.set()
+
+    async def _watch_rivals(self) -> NoReturn:
+        service = self._context.service
+        rivals = Rivals(self._context.clients, service)
+        while True:
+            with suppress(KafkaError, TimeoutError):
+                groups = await rivals.find()
+                self._context.metrics.set_rival_groups(len(groups))
+                if groups:
+                    advice = "two groups publish to one topic, so riders can get two cars; stop one, or use --shadow"
+                    log.error("rival_group", groups=sorted(groups), topic=service.records_topic, advice=advice)
+            await asyncio.sleep(SURVEY_SECONDS)
 
     async def _watch_broker(self) -> NoReturn:
         """aiokafka retries in silence, so an idle worker would never notice that the brokers are gone."""

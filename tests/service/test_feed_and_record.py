@@ -15,17 +15,12 @@ from tests.service.support import (
     as_json,
     from_now,
     published,
+    record,
     replayed,
 )
 from tests.support.events import offer, request, tick
 from tools.audit import load
 from tools.cluster import Deployment, stream_dera
-
-
-def record(deployment, log, *flags):
-    done = stream_dera("record", *deployment.input_flags, "--group", deployment.name, "--output", log, *flags)
-    assert done.returncode == 0, done.stderr
-    return done.stderr
 
 
 def test_a_log_that_is_fed_and_recorded_is_the_same_log(broker, tmp_path):
@@ -51,6 +46,13 @@ def test_feed_stamps_events_as_it_sends_them_and_moves_their_deadlines_along(dep
     first, second = deployment.records("events")
     assert started < parse_time(first["time"]) < parse_time(second["time"]) < time.time()
     assert parse_time(first["latest_pickup"]) - parse_time(first["time"]) == pytest.approx(600, abs=0.002)
+
+
+@pytest.mark.parametrize(("flags", "warnings"), [([], 1), (["--keep-times"], 0)])
+def test_feed_warns_once_when_it_speeds_up_the_requests_but_not_the_cars(deployment, flags, warnings):
+    lines = "\n".join(json.dumps(event) for event in as_json(*(request("r", at=at) for at in (0, 1000, 2000))))
+    done = stream_dera("feed", "-", "--pace", 10_000, *flags, *deployment.input_flags, input=lines, check=True)
+    assert done.stderr.count("serve --clock event") == warnings
 
 
 def test_a_recorded_log_replays_to_what_the_wall_clock_decided(deployment, serve, tmp_path):

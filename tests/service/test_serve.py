@@ -11,7 +11,7 @@ from stream_dera.generator.events import Traffic, generate
 from stream_dera.model.times import parse_time
 from tests.service.support import (
     EVENT_CLOCK,
-    MINUTE_A_KM,
+    LIVE,
     ONE_PARTITION,
     answers,
     as_json,
@@ -23,9 +23,7 @@ from tests.service.support import (
 from tests.support.events import T0, cancel, offer, request, tick
 from tools.audit import Rules, audit
 from tools.cluster import Deployment, free_port, stream_dera
-from tools.fault_run import by_region
-
-LIVE = *MINUTE_A_KM, *ONE_PARTITION, "--window", "0.5", "--hold", "0"
+from tools.faults.checks import by_region
 
 
 def test_the_event_clock_gives_the_records_of_replay_and_the_metrics_agree(deployment, serve):
@@ -126,22 +124,6 @@ def test_a_backlog_on_two_topics_is_merged_by_time_and_an_idle_topic_stops_nothi
     assert answers(expected)["hasty"] == "cancelled"
 
 
-def test_a_region_on_two_partitions_is_reported_and_matched_on_one(deployment, serve):
-    workers = [serve(*EVENT_CLOCK, "--partitions", "2") for _ in range(2)]
-    for worker in workers:
-        worker.wait_for(lambda: len(worker.partitions) == 1, "a partition each")  # noqa: B023
-    home, other = sorted(workers, key=lambda worker: worker.partitions)
-    deployment.send(as_json(offer("d"), request("r"), tick(200)), partition=0)
-    published(home, deployment, 2)
-    deployment.send(as_json(offer("d"), request("r"), tick(200)), partition=1)
-
-    letters = published(other, deployment, 3, "dead-letters")
-    assert all("lives on partition 0, but this came on partition 1" in letter["cause"] for letter in letters)
-    assert [(entry["region"], entry["home"]) for entry in other.logged("region_split")] == [("default", 0)]
-    assert other.metric("split_regions_total") == 1
-    assert len(deployment.records()) == 2
-
-
 def test_a_region_that_waits_for_its_router_holds_up_neither_its_neighbour_nor_the_group(deployment, serve, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent_router:
         config = tmp_path / "config.toml"
@@ -181,7 +163,7 @@ def test_a_search_is_cut_short_at_the_time_limit_and_its_best_is_published(deplo
 def test_an_unreachable_broker_is_one_line_and_a_failure(tmp_path):
     address, log = f"127.0.0.1:{free_port()}", tmp_path / "log.jsonl"
     log.write_text("{}")
-    for command in ["serve"], ["feed", log], ["record", "-o", tmp_path / "out.jsonl"]:
+    for command in ["serve"], ["feed", log], ["record", "-o", tmp_path / "out.jsonl"], ["inspect"], ["dead-letters"]:
         done = stream_dera(*command, "--bootstrap-servers", address)
         assert (done.returncode, done.stderr) == (1, f"Error: cannot reach Kafka at {address}: Connection refused\n")
     assert list(tmp_path.iterdir()) == [log]

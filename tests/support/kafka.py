@@ -19,11 +19,15 @@ def _why_no_kafka():
     return fetch.stderr.strip().splitlines()[-1] if fetch.returncode else None
 
 
+def need_kafka():
+    if cause := _why_no_kafka():
+        missing(f"the Kafka tests need a broker ({cause})")
+
+
 @contextlib.contextmanager
 def own_broker(folder, password=None):
     """A broker that the test may stop or secure, whatever the environment names."""
-    if cause := _why_no_kafka():
-        missing(f"the Kafka tests need a broker ({cause})")
+    need_kafka()
     with Broker(folder, password) as started:
         yield started.wait_until_ready()
 

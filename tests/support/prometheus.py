@@ -52,7 +52,7 @@ class Exposition:
 
 
 class Prometheus(Process):
-    """Runs deploy/prometheus/prometheus.yml, sped up, with one job pointed at `target` and the other left out."""
+    """Runs deploy/prometheus/prometheus.yml, sped up, with one job pointed at `target` and the others left out."""
 
     def __init__(self, folder, job, target):
         self.job, self.address = job, f"127.0.0.1:{free_port()}"

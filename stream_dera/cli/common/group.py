@@ -24,6 +24,8 @@ COMMANDS = {
     "import": ("import_", "Turn a trip table into an event log."),
     "feed": ("feed", "Send an event log to a Kafka topic."),
     "record": ("record", "Save a Kafka topic as an event log."),
+    "inspect": ("inspect", "Show where a ride, a driver or a region stands in the service."),
+    "dead-letters": ("dead_letters", "Save the messages that the service could not use, to mend them."),
     "schema": ("schema", "Print the JSON Schema of events and records."),
     "compile": ("compile", "Compile the search kernels ahead of the first run."),
 }

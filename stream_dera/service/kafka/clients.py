@@ -1,28 +1,23 @@
 """aiokafka's clients, with safe settings in place of its defaults and a deadline on all that can hang."""
 
 import asyncio
-import os
-import ssl
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import KafkaConnectionError, KafkaError, ProducerClosed, UnsupportedSaslMechanismError
-from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.errors import ProducerClosed
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
-from stream_dera.model.errors import InputError
-from stream_dera.service.errors import BrokerError, describe
+from stream_dera.service.kafka.brokers import Brokers
+from stream_dera.service.kafka.failover import FailoverClient
 from stream_dera.service.settings import Connection
 
 BATCH_BYTES = 256 * 1024
 CLOSE_SECONDS = 2.0
 POLL_MS = 200
-HUNG_UP = "it hung up; does --security-protocol match that port?"
 
 
 def _is_abort_marker(_: object, control_batch: Any) -> bool:
@@ -33,66 +28,33 @@ def _is_abort_marker(_: object, control_batch: Any) -> bool:
 # Compaction leaves control batches with no record in them, on which aiokafka 0.14 raises. They abort nothing.
 PartitionRecords._contains_abort_marker = _is_abort_marker
 
+BARE = object()
+"""As a consumer's `value_deserializer`: give the messages as they are decoded, with no topic or partition."""
+_wrap = PartitionRecords._consumer_record
+PartitionRecords._consumer_record = lambda self, partition, record: (
+    record if self._value_deserializer is BARE else _wrap(self, partition, record)
+)
+
 
 class Clients:
-    """Opens connections to one cluster. The secrets are read once, here."""
+    """Opens connections to one cluster."""
 
     def __init__(self, connection: Connection) -> None:
         self.timeout = connection.broker_timeout
-        self._servers = list(connection.bootstrap_servers)
-        self._options: dict[str, Any] = {
-            "client_id": "stream-dera",
-            "request_timeout_ms": round(self.timeout * 1000),
-            "security_protocol": connection.security_protocol,
-        }
-        if connection.uses_tls:
-            self._options["ssl_context"] = _tls_context(connection)
-        if connection.uses_sasl:
-            self._options["sasl_mechanism"] = connection.sasl_mechanism
-            self._options["sasl_plain_username"] = connection.sasl_username
-            self._options["sasl_plain_password"] = _password(connection)
+        self._brokers = Brokers(connection)
+        self._options = self._brokers.options
 
     def deadline(self) -> asyncio.Timeout:
         return asyncio.timeout(self.timeout)
 
     async def check(self) -> None:
-        """Raise, with the cause that aiokafka would only log, unless one of the brokers answers."""
-        hosts = collect_hosts(self._servers, randomize=False)
-        attempts = [asyncio.ensure_future(self._why_unreachable(host, port)) for host, port, _ in hosts]
-        try:
-            for attempt in asyncio.as_completed(attempts):
-                if (cause := await attempt) is None:
-                    return
-        finally:
-            for attempt in attempts:
-                attempt.cancel()
-        raise BrokerError(f"cannot reach Kafka at {','.join(self._servers)}: {cause}")
-
-    async def _why_unreachable(self, host: str, port: int) -> str | None:
-        try:
-            async with self.deadline():
-                connection = await create_conn(host, port, **self._options)
-                try:
-                    await connection.send(MetadataRequest([]))
-                finally:
-                    connection.close()
-        except ssl.SSLCertVerificationError as error:
-            return f"its certificate is not trusted ({error.verify_message}); see --tls-ca-file"
-        except (ConnectionResetError, KafkaConnectionError, ssl.SSLError):
-            return HUNG_UP
-        except UnsupportedSaslMechanismError:
-            return "it does not offer this --sasl-mechanism"
-        except TimeoutError as error:
-            return describe(error)
-        except OSError as error:
-            return os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)
-        except (KafkaError, ValueError) as error:
-            return describe(error)
-        return None
+        """Raises BrokerError unless one of the brokers answers."""
+        await self._brokers.check()
 
     @asynccontextmanager
     async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
-        admin = AIOKafkaAdminClient(bootstrap_servers=self._servers, **self._options)
+        admin = AIOKafkaAdminClient(**self._options)
+        FailoverClient.adopt(admin._client, self._brokers)
         try:
             async with self.deadline():
                 await admin.start()
@@ -106,7 +68,8 @@ class Clients:
     ) -> AsyncIterator[AIOKafkaConsumer]:
         """Reads only what was committed, commits nothing itself, and starts at the beginning."""
         safe = {"isolation_level": "read_committed", "enable_auto_commit": False, "auto_offset_reset": "earliest"}
-        consumer = AIOKafkaConsumer(bootstrap_servers=self._servers, **self._options | safe | options)
+        consumer = AIOKafkaConsumer(**self._options | safe | options)
+        FailoverClient.adopt(consumer._client, self._brokers)
         try:
             async with self.deadline():
                 await consumer.start()
@@ -123,13 +86,13 @@ class Clients:
         Leaving the block drops whatever has not been sent, so await every send inside it.
         """
         producer = AIOKafkaProducer(
-            bootstrap_servers=self._servers,
             enable_idempotence=True,
             transactional_id=transactional_id,
             transaction_timeout_ms=round(self.timeout * 1000),
             max_batch_size=BATCH_BYTES,
             **self._options,
         )
+        FailoverClient.adopt(producer.client, self._brokers)
         try:
             async with self.deadline():
                 await producer.start()
@@ -153,6 +116,16 @@ class Clients:
                     deadline.reschedule(asyncio.get_running_loop().time() + self.timeout)
         return []
 
+    async def scan(self, partition: TopicPartition, first: int = 0) -> AsyncIterator[ConsumerRecord]:
+        """What is committed by now, from the offset `first` as far as it is left. Below 0 it counts from the end."""
+        async with self.consumer([partition], fetch_max_wait_ms=50, value_deserializer=BARE) as consumer:
+            async with self.deadline():
+                end = (await consumer.end_offsets([partition]))[partition]
+            consumer.seek(partition, min(first, end) if first >= 0 else max(0, end + first))
+            while messages := await self.read(consumer, partition, end):
+                for message in messages:
+                    yield message
+
 
 async def _close(stop: Any, client: Any) -> None:
     """Stop politely if the broker allows it, and drop the connections in any case."""
@@ -163,31 +136,3 @@ async def _close(stop: Any, client: Any) -> None:
     with suppress(asyncio.CancelledError):
         stopping.exception()
     await client.close()
-
-
-def _password(connection: Connection) -> str:
-    if connection.sasl_password_file is None:
-        return connection.sasl_password.get_secret_value() if connection.sasl_password else ""
-    try:
-        raw = connection.sasl_password_file.read_bytes()
-        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").rstrip("\r\n")
-    except (OSError, UnicodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-        raise InputError(f"--sasl-password-file {connection.sasl_password_file}: {cause}") from None
-
-
-def _tls_context(connection: Connection) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=connection.tls_ca_file)
-    except OSError as error:
-        cause = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
-        raise InputError(f"--tls-ca-file {connection.tls_ca_file}: {cause}") from None
-    if connection.tls_cert_file:
-        password = connection.tls_key_password.get_secret_value() if connection.tls_key_password else ""
-        try:
-            context.load_cert_chain(connection.tls_cert_file, connection.tls_key_file, password)
-        except OSError as error:
-            wrong = "it and its key are not a PEM pair, or STREAM_DERA_TLS_KEY_PASSWORD is wrong"
-            cause = wrong if isinstance(error, ssl.SSLError) else error.strerror
-            raise InputError(f"--tls-cert-file {connection.tls_cert_file}: {cause}") from None
-    return context

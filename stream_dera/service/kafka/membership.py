@@ -14,6 +14,7 @@ from aiokafka.errors import GroupAuthorizationFailedError, InvalidSessionTimeout
 
 from stream_dera.service.errors import BrokerError, describe
 from stream_dera.service.kafka.clients import Clients
+from stream_dera.service.kafka.rivals import member_name
 from stream_dera.service.settings import Service
 
 log = structlog.get_logger()
@@ -34,7 +35,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             try:
                 await self._take_part()
             except GroupAuthorizationFailedError:
-                raise BrokerError(f"the brokers do not let this user into the group {self._service.group}") from None
+                raise BrokerError(f"the brokers do not let this user into the group {self._service.group_id}") from None
             except InvalidSessionTimeoutError:
                 raise BrokerError("--session-timeout is outside the brokers' group.*.session.timeout.ms") from None
             except (KafkaError, TimeoutError) as error:
@@ -45,7 +46,8 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _take_part(self) -> None:
         service = self._service
         async with self._clients.consumer(
-            group_id=service.group,
+            group_id=service.group_id,
+            client_id=member_name(service),
             partition_assignment_strategy=[StickyPartitionAssignor],
             session_timeout_ms=round(service.session_timeout * 1000),
             heartbeat_interval_ms=round(service.heartbeat_seconds * 1000),

@@ -1,78 +1,60 @@
 """Creates the topics that are missing, and checks those that are there."""
 
 import asyncio
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import structlog
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import UnknownTopicOrPartitionError, for_code
+from aiokafka.protocol.admin import DescribeConfigsRequest
+from aiokafka.protocol.metadata import MetadataRequest
 
 from stream_dera.service.errors import BrokerError, explained
 from stream_dera.service.kafka.clients import Clients
-from stream_dera.service.settings import Connection, Service
+from stream_dera.service.kafka.topic_creation import TopicCreation
+from stream_dera.service.kafka.topic_rules import Topic, risks
+from stream_dera.service.settings import Connection
 
 log = structlog.get_logger()
 
-MESSAGE_BYTES = 1_000_000
-"""What every topic that we write must take; a little under Kafka's default."""
+SPREAD_SECONDS = 0.05
+"""A pause for the news of a topic to reach every broker."""
+TRANSACTION_REPLICAS = "transaction.state.log.replication.factor"
 
 
-@dataclass(frozen=True)
-class Rule:
-    """A topic setting without which rides would be lost."""
-
-    key: str
-    value: str
-    reason: str
-    holds: Callable[[str, str], bool] = str.__eq__
+class Prepared(NamedTuple):
+    partitions: int
+    """Of the events."""
+    missing: set[str]
+    """Optional topics that could not be created."""
+    unsafe: set[str]
 
 
-NOT_COMPACTED = Rule("cleanup.policy", "delete", "compaction would keep only a region's last message")
-COMPACTED = Rule("cleanup.policy", "compact", "state must be kept until it is replaced, and no longer")
-ROOMY = Rule(
-    "max.message.bytes", str(MESSAGE_BYTES), "messages can be that large", lambda has, least: int(has) >= int(least)
-)
-FOR_EVER = Rule("retention.ms", "-1", "a region's partition must never be forgotten")
-
-# A restore reads all that has not been compacted yet, so segments are small and are cleaned early.
-QUICK_TO_RESTORE = {
-    "segment.bytes": str(32 * 2**20),
-    "segment.ms": "600000",
-    "min.cleanable.dirty.ratio": "0.2",
-    "delete.retention.ms": "3600000",
-}
+@dataclass
+class Layout:
+    partitions: dict[str, int]
+    replicas: dict[str, int]
+    brokers: set[int]
+    """Those that are up, and those that hold a replica of a topic that this user can see."""
 
 
-@dataclass(frozen=True)
-class Topic:
-    name: str
-    rules: tuple[Rule, ...]
-    partitions: int | None = None
-    """None: as many as the events have."""
-    co_partitioned: bool = False
-    advice: Mapping[str, str] = field(default_factory=dict)
-
-
-def input_topics(connection: Connection) -> list[Topic]:
-    return [Topic(name, (NOT_COMPACTED,), co_partitioned=True) for name in connection.events_topic]
-
-
-def service_topics(service: Service) -> list[Topic]:
-    return [
-        *input_topics(service),
-        Topic(service.assignments_topic, (NOT_COMPACTED, ROOMY)),
-        Topic(service.dead_letters_topic, (NOT_COMPACTED, ROOMY), partitions=1),
-        Topic(service.state_topic, (COMPACTED, ROOMY), co_partitioned=True, advice=QUICK_TO_RESTORE),
-        Topic(service.trace_topic, (NOT_COMPACTED, ROOMY), co_partitioned=True),
-        Topic(service.regions_topic, (NOT_COMPACTED, FOR_EVER), partitions=1),
-    ]
-
-
-async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
+async def read_layout(admin: AIOKafkaAdminClient) -> Layout:
     """Of all topics: asking for one by name would make some brokers create it, with the wrong settings."""
-    return {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics() if topic["partitions"]}
+    metadata = await admin._get_cluster_metadata()
+    layout = Layout({}, {}, {node for node, *_ in metadata.brokers})
+    for _, name, *_, partitions in metadata.topics:
+        if holders := [replicas for _, _, _, replicas, *_ in partitions]:
+            layout.partitions[name], layout.replicas[name] = len(holders), min(map(len, holders))
+            layout.brokers.update(*holders)
+    return layout
+
+
+async def partition_counts(clients: Clients) -> dict[str, int]:
+    async with clients.admin() as admin, clients.deadline():
+        return (await read_layout(admin)).partitions
 
 
 def common_count(names: list[str], counts: Mapping[str, int]) -> int | None:
@@ -87,51 +69,83 @@ def common_count(names: list[str], counts: Mapping[str, int]) -> int | None:
     return next(iter(found.values()), None)
 
 
-async def prepare_topics(clients: Clients, connection: Connection, topics: list[Topic]) -> int:
-    """Returns the number of partitions that the events have."""
+async def prepare_topics(clients: Clients, connection: Connection, topics: list[Topic]) -> Prepared:
     in_step = [topic.name for topic in topics if topic.co_partitioned]
     with explained("prepare the topics"):
         async with clients.admin() as admin, clients.deadline():
-            counts = await partition_counts(admin)
-            partitions = common_count(in_step, counts) or connection.partitions
-            await _check(admin, [topic for topic in topics if topic.name in counts])
-            if missing := [topic for topic in topics if topic.name not in counts]:
-                brokers = len((await admin.describe_cluster())["brokers"])
-                await _create(admin, missing, partitions, connection.replication_factor or min(3, brokers))
-            while any(topic.name not in counts for topic in topics):
-                await asyncio.sleep(0.05)
-                counts = await partition_counts(admin)
-    return common_count(in_step, counts) or partitions  # someone else may have created them first
+            layout = await read_layout(admin)
+            partitions = common_count(in_step, layout.partitions) or connection.partitions
+            unsafe = await _check(admin, [topic for topic in topics if topic.name in layout.partitions], layout)
+            new = [topic for topic in topics if topic.name not in layout.partitions]
+            missing = await _create(admin, new, partitions, connection.replication_factor, layout)
+            new = [topic for topic in new if topic.name not in missing]
+            while any(topic.name not in layout.partitions for topic in new):
+                await asyncio.sleep(SPREAD_SECONDS)
+                layout = await read_layout(admin)
+            # A setting may have been refused, or someone else may have created them first.
+            unsafe |= await _check(admin, new, layout)
+    return Prepared(common_count(in_step, layout.partitions) or partitions, missing, unsafe)
 
 
-async def _create(admin: AIOKafkaAdminClient, topics: list[Topic], partitions: int, replicas: int) -> None:
-    def request(topic: Topic) -> NewTopic:
-        settings = {rule.key: rule.value for rule in topic.rules} | dict(topic.advice)
-        settings["min.insync.replicas"] = str(min(2, max(1, replicas - 1)))
-        return NewTopic(topic.name, topic.partitions or partitions, replicas, topic_configs=settings)
+async def _create(
+    admin: AIOKafkaAdminClient, topics: list[Topic], partitions: int, replicas: int | None, layout: Layout
+) -> set[str]:
+    """Returns the optional ones that were refused."""
+    if not topics:
+        return set()
+    brokers = max(len(layout.brokers), await _brokers_for_transactions(admin))
+    refused = []
+    for topic in topics:
+        creation = TopicCreation(admin, topic, partitions)
+        if cause := await creation.run(replicas, brokers):
+            refused.append((topic, cause, creation.recipe))
+    if causes := dict.fromkeys(cause for topic, cause, _ in refused if not topic.optional):
+        recipes = "; ".join(recipe for *_, recipe in refused)
+        raise BrokerError(
+            f"cannot create the missing topics ({'; '.join(causes)}). "
+            f"If they exist, this user may not describe them; else create {recipes}"
+        )
+    for topic, cause, recipe in refused:
+        log.warning("topic_missing", topic=topic.name, cause=cause, advice=f"create {recipe}")
+    return {topic.name for topic, *_ in refused}
 
-    requests = {topic.name: request(topic) for topic in topics}
-    for name, code, *message in (await admin.create_topics(list(requests.values()))).topic_errors:
-        if not code:
-            log.info("topic_created", topic=name, partitions=requests[name].num_partitions, replicas=replicas)
-        elif for_code(code) is not TopicAlreadyExistsError:
-            wanted = " ".join(f"{key}={value}" for key, value in requests[name].topic_configs.items())
-            raise BrokerError(
-                f"cannot create the topic {name} ({next(iter(message), None) or for_code(code).__name__}); "
-                f"create it with {requests[name].num_partitions} partitions and {wanted}"
-            )
+
+async def _brokers_for_transactions(admin: AIOKafkaAdminClient) -> int:
+    """The only sign of a broker that has never been up. It is 0 for a user who may not ask."""
+    node, _ = await admin._client.ask_any(MetadataRequest([]))
+    request = DescribeConfigsRequest([(ConfigResourceType.BROKER, str(node), [TRANSACTION_REPLICAS])], False)
+    _, _, _, _, entries = (await admin._send_request(request, node)).resources[0]
+    return int(_settings(entries).get(TRANSACTION_REPLICAS, 0))
 
 
-async def _check(admin: AIOKafkaAdminClient, topics: list[Topic]) -> None:
-    rules = {topic.name: topic.rules for topic in topics}
-    for reply in await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name) for name in rules]):
-        for code, _, _, name, entries in reply.resources:
-            if code:
-                log.warning("topic_unchecked", topic=name, cause=for_code(code).__name__)
-            settings = {key: value for key, value, *_ in entries}
-            for rule in rules[name]:
-                if rule.key in settings and not rule.holds(settings[rule.key], rule.value):
-                    raise BrokerError(
-                        f"the topic {name} has {rule.key}={settings[rule.key]}; "
-                        f"set {rule.key}={rule.value}, because {rule.reason}"
-                    )
+async def _check(admin: AIOKafkaAdminClient, topics: list[Topic], layout: Layout) -> set[str]:
+    """Refuses a topic that would lose rides as it is. Returns those that could, if a broker failed."""
+    unsafe = set()
+    for topic in topics:
+        settings = await _describe(admin, topic.name)
+        for rule in topic.rules:
+            if rule.broken_by(settings):
+                raise BrokerError(
+                    f"the topic {topic.name} has {rule.key}={settings[rule.key]}; "
+                    f"set {rule.key}={rule.value}, because {rule.reason}"
+                )
+        for risk in risks(topic, settings, layout.replicas[topic.name], len(layout.brokers)):
+            log.warning("topic_unsafe", topic=topic.name, cause=risk)
+            unsafe.add(topic.name)
+    return unsafe
+
+
+async def _describe(admin: AIOKafkaAdminClient, name: str) -> dict[str, str]:
+    while True:
+        [reply] = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, name)])
+        code, _, _, _, entries = reply.resources[0]
+        if for_code(code) is not UnknownTopicOrPartitionError:
+            break
+        await asyncio.sleep(SPREAD_SECONDS)
+    if code:
+        log.warning("topic_unchecked", topic=name, cause=for_code(code).__name__)
+    return _settings(entries)
+
+
+def _settings(entries: list[Any]) -> dict[str, str]:
+    return {key: value for key, value, *_ in entries if value is not None}

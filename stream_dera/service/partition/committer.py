@@ -1,4 +1,4 @@
-"""One partition's transactions: records, dead letters, state and input offsets, all or nothing."""
+"""One partition's transactions: records, dead letters, forwarded events, state and input offsets, all or nothing."""
 
 import asyncio
 import time
@@ -12,11 +12,10 @@ from stream_dera.metrics.catalog import TransactionOutcome
 from stream_dera.model.records import DeadLetter, dump_record
 from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.stored.covered_offsets import CoveredOffsets
+from stream_dera.service.stored.offset_mark import dump_mark
 from stream_dera.service.stored.state import Change, State
 from stream_dera.service.stored.trace import Reading, Run, dump_trace
 
-OFFSET_MARK = "stream-dera"
-"""Tells offsets that came with state from those that an operator set."""
 LEAST_SECONDS_APART = 0.05
 DEAD_LETTER_BYTES = 128 * 1024
 """Of a longer message only so much is kept, which fits a Kafka message however it is escaped."""
@@ -36,6 +35,7 @@ class Delivery:
     region: str | None = None
     records: list[bytes] = field(default_factory=list)
     dead_letters: list[DeadLetter] = field(default_factory=list)
+    forwarded: list[Message] = field(default_factory=list)
     state: Change = field(default_factory=Change)
     trace: list[Run | Reading] = field(default_factory=list)
     """The messages of its runs are covered by this delivery."""
@@ -59,6 +59,7 @@ class Committer:
     ) -> None:
         self._context, self._partition, self._producer = context, partition, producer
         self._state, self._covered = state, covered
+        self._topics = context.input_topics
         self._settled = [offsets.start for offsets in covered]
         self._waiting: list[tuple[Delivery, asyncio.Event]] = []
         self._has_work = asyncio.Event()
@@ -78,6 +79,7 @@ class Committer:
             deliveries, started = [delivery for delivery, _ in batch], time.monotonic()
             await self._transact(list(self._messages(deliveries)))
             self._context.metrics.count_dead_letters(sum(len(delivery.dead_letters) for delivery in deliveries))
+            self._context.metrics.count_forwarded(sum(len(delivery.forwarded) for delivery in deliveries))
             for _, committed in batch:
                 committed.set()
             await asyncio.sleep(started + LEAST_SECONDS_APART - time.monotonic())
@@ -87,21 +89,25 @@ class Committer:
         for delivery in deliveries:
             key = delivery.region.encode() if delivery.region else None
             for record in delivery.records:
-                yield Message(service.assignments_topic, record, key)
+                yield Message(service.records_topic, record, key)
             for letter in delivery.dead_letters:
-                yield Message(service.dead_letters_topic, dump_record(letter.cut(DEAD_LETTER_BYTES)), key)
+                yield Message(service.letters_topic, dump_record(letter.cut(DEAD_LETTER_BYTES)), key)
+            yield from delivery.forwarded
             self._cover(delivery)
 
         trace = [entry for delivery in deliveries for entry in delivery.trace]
-        for value in dump_trace(service.events_topic, self._settled, trace):
+        for value in dump_trace(self._topics, self._settled, trace):
             yield Message(service.trace_topic, value, partition=self._partition)
         self._settled = [offsets.start for offsets in self._covered]
 
-        covered = {topic: offsets.dump() for topic, offsets in zip(service.events_topic, self._covered, strict=True)}
+        covered = {topic: offsets.dump() for topic, offsets in zip(self._topics, self._covered, strict=True)}
         changes = [*(delivery.state for delivery in deliveries), state.input.replace(state.input.parts | covered)]
         for change in changes:
             state.chunk_sum.add(change.chunk_sum)
-        for key, chunk in [*(write for change in changes for write in change.writes), state.chunk_sum.head()]:
+        state.saved = max(state.saved + 1, round(time.time() * 1000))
+        writes = [*((key, None) for key in state.unlisted), *(write for change in changes for write in change.writes)]
+        state.unlisted = []
+        for key, chunk in [*writes, state.chunk_sum.head(state.saved)]:
             yield Message(service.state_topic, chunk, key, self._partition)
 
     def _cover(self, delivery: Delivery) -> None:
@@ -114,8 +120,9 @@ class Committer:
     async def _transact(self, messages: list[Message]) -> None:
         service, producer = self._context.service, self._producer
         offsets = {
-            TopicPartition(topic, self._partition): OffsetAndMetadata(start, OFFSET_MARK)
-            for topic, start in zip(service.events_topic, self._settled, strict=True)
+            TopicPartition(topic, self._partition): OffsetAndMetadata(start, dump_mark(self._state.saved))
+            for topic, start in zip(self._topics, self._settled, strict=True)
+            if start or topic in service.events_topic
         }
         outcome: TransactionOutcome = "aborted"
         started = time.monotonic()
@@ -124,7 +131,7 @@ class Committer:
                 await producer.begin_transaction()
                 receipts = [await producer.send(*message) for message in messages]
                 # aiokafka would commit in spite of a failed send.
-                await asyncio.gather(producer.send_offsets_to_transaction(offsets, service.group), *receipts)
+                await asyncio.gather(producer.send_offsets_to_transaction(offsets, service.group_id), *receipts)
                 outcome = "unknown"
                 await producer.commit_transaction()
                 outcome = "committed"

@@ -1,63 +1,63 @@
-"""Reads one partition of the input topics, and sends each message to its region or to the dead letters."""
+"""Reads one partition of the input topics, finds each message's region, and hands them on in time order."""
 
 import asyncio
 import time
-from collections import defaultdict
-from collections.abc import Iterable
 from typing import NoReturn
 
 import msgspec
-import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
+from stream_dera.model import limits
 from stream_dera.model.errors import EventError, StateError
 from stream_dera.model.events import DEFAULT_REGION, parse_event
-from stream_dera.model.records import DeadLetter
 from stream_dera.model.times import parse_time
-from stream_dera.service.partition.committer import Committer, Delivery
-from stream_dera.service.partition.region_runner import place_of
-from stream_dera.service.partition.region_tasks import PARTITION_BYTES, RegionTasks, open_runner
+from stream_dera.service.partition.region_tasks import RegionTasks
+from stream_dera.service.partition.routing import Routing
 from stream_dera.service.partition.topic_merge import Arrival, TopicMerge
 from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.stored.covered_offsets import CoveredOffsets
-from stream_dera.service.stored.trace import Run
 
-log = structlog.get_logger()
-
-BATCH = 1000
+BATCH = 4000
 """Messages read between two breaths of the event loop."""
+MOST_MERGING = 10_000
+"""Of one topic, messages that may wait for another topic's."""
 GATHER_SECONDS = 0.02
 """A pause after a small batch: every fetch has a fixed cost."""
 
 
 class _Envelope(msgspec.Struct, gc=False):
-    time: str | float
     region: str = DEFAULT_REGION
 
 
+class _TimedEnvelope(_Envelope, gc=False, kw_only=True):
+    time: str | float
+
+
 _open_envelope = msgspec.json.Decoder(_Envelope).decode
+_open_timed_envelope = msgspec.json.Decoder(_TimedEnvelope).decode
 
 
 class Intake:
     def __init__(
         self,
         context: WorkerContext,
-        consumer: AIOKafkaConsumer,
-        inputs: list[TopicPartition],
+        number: int,
+        consumers: list[AIOKafkaConsumer],
         covered: list[CoveredOffsets],
         region_tasks: RegionTasks,
-        committer: Committer,
+        routing: Routing,
     ) -> None:
-        self._context, self._consumer, self._inputs = context, consumer, inputs
-        self._covered, self._region_tasks, self._committer = covered, region_tasks, committer
-        self._partition: int = inputs[0].partition
+        """`consumers` and `covered` have an entry for each input topic. Topics can share a consumer."""
+        self._context, self._consumers, self._covered = context, consumers, covered
+        self._region_tasks, self._routing = region_tasks, routing
+        self._inputs = [TopicPartition(topic, number) for topic in context.input_topics]
+        self._event_topics = len(context.service.events_topic)
         self._wall = context.service.clock == "wall"
-        self._merge = TopicMerge(len(inputs), 0 if self._wall else context.service.idle_topic_wait, time.time())
+        patience = 0 if self._wall else context.service.idle_topic_wait
+        self._merge = TopicMerge(len(self._inputs), patience, time.time(), expected=self._event_topics)
         self._positions = [offsets.start for offsets in covered]
         self._backlog_ends = self._positions.copy()
-        self._refusals = Delivery()
-        self._refusals_committed: asyncio.Event | None = None
-        self._reported_split: set[str] = set()
+        self._handing_on = asyncio.Lock()
 
     @property
     def lag(self) -> int:
@@ -68,63 +68,79 @@ class Intake:
 
     async def seek(self) -> None:
         """Go to where the state ends, if the topics still reach there."""
-        async with self._context.clients.deadline():
-            beginnings = await self._consumer.beginning_offsets(self._inputs)
-            ends = await self._consumer.end_offsets(self._inputs)
-        for topic, (partition, offsets) in enumerate(zip(self._inputs, self._covered, strict=True)):
-            if offsets.start > ends[partition]:
-                raise StateError(
-                    f"it covers {partition.topic} up to offset {offsets.start}, but that topic ends at "
-                    f"{ends[partition]} and so must have been replaced"
-                )
-            if offsets.start < beginnings[partition]:
-                self._report_loss(topic, offsets.start, beginnings[partition])
-            self._positions[topic], self._backlog_ends[topic] = offsets.start, ends[partition]
-        self._consumer.assign(self._inputs)
-        for partition, position in zip(self._inputs, self._positions, strict=True):
-            self._consumer.seek(partition, position)
-        await self._submit_refusals()
+        for consumer in dict.fromkeys(self._consumers):
+            topics = self._topics_of(consumer)
+            partitions = [self._inputs[topic] for topic in topics]
+            async with self._context.clients.deadline():
+                beginnings = await consumer.beginning_offsets(partitions)
+                ends = await consumer.end_offsets(partitions)
+            consumer.assign(partitions)
+            for topic, partition in zip(topics, partitions, strict=True):
+                self._start_within(topic, beginnings[partition], ends[partition])
+                consumer.seek(partition, self._positions[topic])
+        await self._routing.submit()
 
-    async def run(self) -> NoReturn:
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            for consumer in dict.fromkeys(self._consumers):
+                tasks.create_task(self._follow(consumer))
+
+    def _topics_of(self, consumer: AIOKafkaConsumer) -> list[int]:
+        return [topic for topic, own in enumerate(self._consumers) if own is consumer]
+
+    def _start_within(self, topic: int, beginning: int, end: int) -> None:
+        offsets = self._covered[topic]
+        if offsets.start > end:
+            raise StateError(
+                f"it covers {self._inputs[topic].topic} up to offset {offsets.start}, but that topic ends at "
+                f"{end} and so must have been replaced or cut back"
+            )
+        if offsets.start < beginning:
+            self._routing.report_loss(topic, offsets.start, beginning)
+            offsets.cover(offsets.start, beginning)
+        self._positions[topic], self._backlog_ends[topic] = offsets.start, end
+
+    async def _follow(self, consumer: AIOKafkaConsumer) -> NoReturn:
+        topics = self._topics_of(consumer)
         while True:
-            count = await self._read()
-            unread = [at < end for at, end in zip(self._positions, self._ends(), strict=True)]
-            await self._route(self._merge.ready(unread, time.time()))
-            # Under the wall clock only the backlog found at the start holds the windows: that one has an end.
-            behind = self._in_backlog() if self._wall else any(unread) or any(self._merge.queues)
-            self._region_tasks.tell_backlog(reading=behind)
-            await self._submit_refusals()
-            await asyncio.sleep(0 if count >= BATCH or any(unread) else GATHER_SECONDS)
+            count = await self._read(consumer, topics)
+            async with self._handing_on:
+                await self._hand_on()
+            unread = self._unread()
+            hurry = count >= BATCH or any(unread[topic] for topic in topics)
+            await asyncio.sleep(0 if hurry else GATHER_SECONDS)
             while self._region_tasks.full:  # noqa: ASYNC110 - any partition of the worker can be the one that makes room
                 await asyncio.sleep(GATHER_SECONDS)
 
-    async def _submit_refusals(self) -> None:
-        """A few bad messages do not slow the reading; a flood of them waits for its commits."""
-        if not self._refusals:
-            return
-        if self._refusals_committed and not self._refusals_committed.is_set():
-            letters = self._refusals.dead_letters
-            if len(letters) < BATCH and sum(len(letter.raw) for letter in letters) < PARTITION_BYTES:
-                return
-            await self._refusals_committed.wait()
-        self._refusals_committed, self._refusals = self._committer.submit(self._refusals), Delivery()
+    async def _hand_on(self) -> None:
+        unread = self._unread()
+        await self._routing.route(self._merge.ready(unread, time.time()))
+        # Under the wall clock only the backlog found at the start holds the windows: that one has an end.
+        behind = self._in_backlog() if self._wall else any(unread) or any(self._merge.queues)
+        self._region_tasks.tell_backlog(reading=behind)
+        await self._routing.submit()
+
+    def _unread(self) -> list[bool]:
+        return [at < end for at, end in zip(self._positions, self._ends(), strict=True)]
 
     def _in_backlog(self) -> bool:
         return any(at < end for at, end in zip(self._positions, self._backlog_ends, strict=True))
 
     def _ends(self) -> list[int]:
-        stable = (self._consumer.last_stable_offset(partition) or 0 for partition in self._inputs)
-        return [max(pair) for pair in zip(stable, self._backlog_ends, strict=True)]
+        topics = zip(self._consumers, self._inputs, self._backlog_ends, strict=True)
+        return [max(consumer.last_stable_offset(partition) or 0, end) for consumer, partition, end in topics]
 
-    async def _read(self) -> int:
-        wanted = [topic for topic, queue in enumerate(self._merge.queues) if len(queue) < 10 * BATCH]
+    async def _read(self, consumer: AIOKafkaConsumer, topics: list[int]) -> int:
+        wanted = [self._inputs[topic] for topic in topics if len(self._merge.queues[topic]) < MOST_MERGING]
+        if not wanted:
+            await asyncio.sleep(GATHER_SECONDS)
+            return 0
         waiting = any(self._merge.queues) or self._in_backlog()
-        batches = await self._consumer.getmany(
-            *(self._inputs[topic] for topic in wanted), timeout_ms=20 if waiting else 250, max_records=BATCH
-        )
-        for topic, partition in enumerate(self._inputs):
-            self._sort(topic, batches.get(partition, []))
-            self._pass_to(topic, await self._consumer.position(partition))
+        batches = await consumer.getmany(*wanted, timeout_ms=20 if waiting else 250, max_records=BATCH)
+        for topic in topics:
+            if messages := batches.get(self._inputs[topic]):
+                self._sort(topic, messages)
+            self._pass_to(topic, await consumer.position(self._inputs[topic]))
         return sum(map(len, batches.values()))
 
     def _pass_to(self, topic: int, offset: int) -> None:
@@ -133,82 +149,38 @@ class Intake:
         self._positions[topic] = offset
 
     def _sort(self, topic: int, messages: list[ConsumerRecord]) -> None:
-        offsets, positions, now = self._covered[topic], self._positions, time.time()
-        known = offsets.end
+        """A known region parses its messages itself, just before it applies them.
+
+        Waiting in a queue, a parsed event takes several times the memory of its bytes.
+        """
+        offsets, now, arrivals = self._covered[topic], time.time(), []
+        known, expected, forwarded = offsets.end, self._positions[topic], topic >= self._event_topics
+        timed = forwarded or self._event_topics > 1 or self._merge.has_company(topic, self._unread(), now)
+        here, anywhere = self._region_tasks.runners, self._context.claims.known
         for message in messages:
             offset, raw = message.offset, message.value or b""
-            if offset != positions[topic]:
-                self._pass_to(topic, offset)
-            positions[topic] = offset + 1
+            if offset != expected:
+                offsets.cover(expected, offset)
+            expected = offset + 1
             if offset < known and offset in offsets:
                 continue
             try:
-                region, stamp = self._address(raw)
-                self._merge.add(Arrival(region, stamp, raw, topic, offset, now))
-            except EventError as error:
-                self._add_dead_letter(raw, topic, offset, str(error))
-                self._refusals.unreadable.append((topic, offset))
+                region, stamp = _timed_address(raw) if timed else (_open_envelope(raw).region, 0.0)
+            except (msgspec.DecodeError, RecursionError, ValueError):
+                region, stamp = "", 0.0
+            if region not in here and not (region in anywhere and len(raw) <= limits.MESSAGE_BYTES):
+                try:  # only a valid event can bring a new region into being
+                    event = parse_event(raw)
+                except EventError as error:
+                    self._routing.reject(raw, topic, offset, str(error))
+                    continue
+                region, stamp = event.region, event.time
+            place = (message.key or b"?").decode(errors="replace") if forwarded else None
+            arrivals.append(Arrival(region, stamp, raw, topic, offset, now, place))
+        self._positions[topic] = expected
+        self._merge.extend(arrivals)
 
-    def _address(self, raw: bytes) -> tuple[str, float]:
-        """The region and the time. Only a valid event can bring a new region into being.
 
-        A known region parses its messages itself, just before it applies them: waiting in a queue, a parsed
-        event takes several times the memory of its bytes.
-        """
-        try:
-            envelope = _open_envelope(raw)
-            if envelope.region in self._region_tasks.runners:
-                return envelope.region, parse_time(envelope.time) if len(self._inputs) > 1 else 0.0
-        except (msgspec.DecodeError, RecursionError, ValueError):
-            pass
-        event = parse_event(raw)
-        return event.region, event.time
-
-    async def _route(self, arrivals: Iterable[Arrival]) -> None:
-        region_tasks, by_region = self._region_tasks, defaultdict(list)
-        for arrival in arrivals:
-            by_region[arrival.region].append(arrival)
-        if new := [region for region in by_region if region not in region_tasks.runners]:
-            await self._admit(new)
-        for region, own in by_region.items():
-            if region in region_tasks.runners:
-                region_tasks.put(region, own)
-            else:
-                for arrival in own:
-                    self._refuse(arrival, self._why_not_here(region))
-
-    async def _admit(self, regions: list[str]) -> None:
-        context, here = self._context, self._partition
-        candidates = [region for region in regions if context.claims.known.get(region, here) == here]
-        if room := self._room():
-            await context.claims.claim(candidates[:room], here)
-        for region in candidates:
-            if context.claims.known.get(region) == here and self._room():
-                self._region_tasks.add(open_runner(context, here, region))
-
-    def _room(self) -> int:
-        return max(0, self._context.service.max_regions - len(self._context.regions))
-
-    def _why_not_here(self, region: str) -> str:
-        home = self._context.claims.known.get(region, self._partition)
-        if home == self._partition:
-            return f"region: this worker is at its limit of {self._context.service.max_regions:,} (--max-regions)"
-        advice = "every producer must key by region and use the same partitioner"
-        if region not in self._reported_split:
-            self._reported_split.add(region)
-            self._context.metrics.count_split_region()
-            log.error("region_split", region=region, home=home, partition=self._partition, advice=advice)
-        return f"region: it lives on partition {home}, but this came on partition {self._partition}; {advice}"
-
-    def _refuse(self, arrival: Arrival, cause: str) -> None:
-        self._add_dead_letter(arrival.raw, arrival.topic, arrival.offset, cause)
-        self._refusals.trace.append(Run("refused", arrival.topic, arrival.offset, arrival.offset + 1))
-
-    def _report_loss(self, topic: int, first: int, end: int) -> None:
-        log.error("input_lost", topic=self._inputs[topic].topic, partition=self._partition, first=first, last=end - 1)
-        self._add_dead_letter(b"", topic, f"{first} to {end - 1}", "message: deleted by retention before it was read")
-        self._covered[topic].cover(first, end)
-
-    def _add_dead_letter(self, raw: bytes, topic: int, offset: object, cause: str) -> None:
-        place = place_of(self._context.service, self._partition, topic, offset)
-        self._refusals.dead_letters.append(DeadLetter(raw, place, cause))
+def _timed_address(raw: bytes) -> tuple[str, float]:
+    envelope = _open_timed_envelope(raw)
+    return envelope.region, parse_time(envelope.time)

@@ -7,18 +7,23 @@ from functools import partial
 from typing import Literal
 
 import structlog
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import IllegalOperation, KafkaError
 
+from stream_dera.engine.region import Region
 from stream_dera.model.errors import StateError
 from stream_dera.service.errors import BrokerError, PoisonError, describe, first_cause
-from stream_dera.service.partition.committer import Committer
+from stream_dera.service.kafka.clients import BARE
+from stream_dera.service.kafka.group_offsets import group_offsets
+from stream_dera.service.partition.committer import Committer, Delivery
 from stream_dera.service.partition.intake import Intake
 from stream_dera.service.partition.region_runner import RegionRunner
 from stream_dera.service.partition.region_tasks import RegionTasks, open_runner
-from stream_dera.service.partition.restore import find_covered_offsets, read_latest
+from stream_dera.service.partition.restore import find_covered_offsets, read_committed, read_latest
+from stream_dera.service.partition.routing import Routing
 from stream_dera.service.partition.worker_context import WorkerContext
-from stream_dera.service.stored.state import State, load_state
+from stream_dera.service.stored.state import HEAD, Change, State
+from stream_dera.service.stored.unlisted_chunks import load_listed_state
 
 log = structlog.get_logger()
 
@@ -55,24 +60,27 @@ class Partition:
 
     async def _run(self) -> None:
         pause = least_pause = 2 * self._context.service.heartbeat_seconds
+        state_in_doubt = False
         while not self._closing.is_set():
             started = time.monotonic()
             try:
                 await self._own()
             except Exception as failure:
                 error = first_cause(failure)
-                if isinstance(error, StateError):
+                # A state can look torn to an owner that was replaced while it read, so it gets a second look.
+                if isinstance(error, StateError) and state_in_doubt:
                     self._stop(error)
                     return
+                state_in_doubt = isinstance(error, StateError)
                 if self._closing.is_set():
                     return  # its next owner has fenced it
                 if isinstance(error, PoisonError):
                     self._context.poison[self.number].add(error.message)
                 self.status, self.trouble = "restoring", describe(error)
                 # A producer that is fenced between two sends refuses the second as outside a transaction.
-                expected = isinstance(error, BrokerError | KafkaError | IllegalOperation | OSError)
+                expected = isinstance(error, StateError | BrokerError | KafkaError | IllegalOperation | OSError)
                 self._log.warning("partition_failed", cause=self.trouble, exc_info=None if expected else error)
-                if time.monotonic() - started > LONGEST_PAUSE_SECONDS:
+                if time.monotonic() - started > min(LONGEST_PAUSE_SECONDS, self._context.clients.timeout):
                     pause = least_pause
                 # Heartbeats tell a worker that was fenced whether the partition is still its own to take back.
                 await asyncio.sleep(pause)
@@ -86,7 +94,6 @@ class Partition:
 
     async def _own(self) -> None:
         context, number, service = self._context, self.number, self._context.service
-        inputs = [TopicPartition(topic, number) for topic in service.events_topic]
         started = time.monotonic()
         async with AsyncExitStack() as stack:
             stack.callback(self._let_go)
@@ -94,19 +101,16 @@ class Partition:
                 if number >= context.partition_count:
                     raise StateError("the input has gained partitions; move to new topics and a new --group")
                 # Fence first: until then the last owner could still add to the state.
-                producer = await stack.enter_async_context(context.clients.producer(f"{service.group}-{number}"))
-                latest = await read_latest(context.clients, TopicPartition(service.state_topic, number))
-                state, runners = await context.off_loop(partial(self._restore, latest))
-                del latest
-                # One fetch covers all the topics, so a long wait on a quiet one would delay a busy one.
-                wait_ms = 500 if len(inputs) == 1 else 50
-                opening = context.clients.consumer(auto_offset_reset="none", fetch_max_wait_ms=wait_ms)
-                consumer = await stack.enter_async_context(opening)
-                covered = await find_covered_offsets(context, consumer, inputs, state)
+                producer = await stack.enter_async_context(context.clients.producer(f"{service.group_id}-{number}"))
+                committed = await group_offsets(context.clients, service.group_id, context.input_topics, number)
+                state, runners, first_delivery = await self._read_state(may_fork=service.fork and not committed)
+                consumers = await self._open_consumers(stack)
+                covered = await find_covered_offsets(context, consumers[0], number, state, committed)
                 committer = Committer(context, number, producer, state, covered)
                 tasks = await stack.enter_async_context(asyncio.TaskGroup())
                 self._region_tasks = region_tasks = RegionTasks(context, number, committer, tasks)
-                intake = Intake(context, consumer, inputs, covered, region_tasks, committer)
+                routing = Routing(context, number, region_tasks, committer)
+                intake = Intake(context, number, consumers, covered, region_tasks, routing)
                 await intake.seek()
             except Exception:
                 context.metrics.observe_restore("failed", time.monotonic() - started)
@@ -116,6 +120,9 @@ class Partition:
             self._log.info("partition_restored", regions=len(runners), seconds=round(seconds, 3))
             self.status, self.trouble, self._intake = "active", None, intake
 
+            if first_delivery is not None:
+                committer.submit(first_delivery)
+                del first_delivery
             for runner in runners:
                 region_tasks.add(runner)
             reading, committing = tasks.create_task(intake.run()), tasks.create_task(committer.run())
@@ -124,9 +131,38 @@ class Partition:
             await region_tasks.finish()
             committing.cancel()
 
+    async def _read_state(self, *, may_fork: bool) -> tuple[State, list[RegionRunner], Delivery | None]:
+        """Also what must be committed at once: a shadow's beginning, or the deletion of unlisted chunks."""
+        context, service = self._context, self._context.service
+        latest = await read_latest(context.clients, TopicPartition(service.state_topic, self.number))
+        begins = service.shadow and not latest
+        if begins and may_fork:
+            latest = await read_committed(context.clients, TopicPartition(service.production.state_topic, self.number))
+        state, runners = await context.off_loop(partial(self._restore, latest))
+        if begins:
+            copied = latest.keys() - {HEAD, *state.unlisted}
+            return state, runners, Delivery(state=Change([(key, latest[key]) for key in copied]))
+        return state, runners, Delivery() if state.unlisted else None
+
     def _restore(self, latest: dict[bytes, bytes]) -> tuple[State, list[RegionRunner]]:
-        state = load_state(latest)
-        return state, [open_runner(self._context, self.number, *region) for region in state.regions.items()]
+        context = self._context
+        state = load_listed_state(
+            latest, lambda name, parts: Region.restore(name, context.settings, context.travel(name), parts).snapshot()
+        )
+        if state.unlisted:
+            self._log.warning("chunks_unlisted", count=len(state.unlisted), note="left over, and will be deleted")
+        return state, [open_runner(context, self.number, *region) for region in state.regions.items()]
+
+    async def _open_consumers(self, stack: AsyncExitStack) -> list[AIOKafkaConsumer]:
+        """For each input topic. One fetch covers all of a consumer's, so a long wait on a quiet one delays the rest."""
+
+        async def open_one(wait_ms: int) -> AIOKafkaConsumer:
+            options = {"auto_offset_reset": "none", "fetch_max_wait_ms": wait_ms, "value_deserializer": BARE}
+            return await stack.enter_async_context(self._context.clients.consumer((), **options))
+
+        topics = len(self._context.service.events_topic)
+        consumers = [await open_one(500 if topics == 1 else 50)] * topics
+        return [*consumers, await open_one(500)] if self._context.forwards else consumers
 
     def _let_go(self) -> None:
         if self._region_tasks:

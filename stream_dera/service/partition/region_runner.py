@@ -9,7 +9,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from typing import Literal
 
 from stream_dera.engine.region import Region
 from stream_dera.engine.results import Step
@@ -22,11 +21,13 @@ from stream_dera.service.partition.committer import Delivery
 from stream_dera.service.partition.topic_merge import Arrival
 from stream_dera.service.settings import Service
 from stream_dera.service.stored.state import StoredParts
-from stream_dera.service.stored.trace import Reading, Run
+from stream_dera.service.stored.trace import Reading, Run, RunKind
 from stream_dera.travel.interface import Travel
 
 TURN_SECONDS = 0.1
 """After so long a region gives its thread to the others."""
+EVENTS_PER_LOOK = 64
+"""Taken between two looks at the real clock, unless one of them closes a window."""
 SAVE_SECONDS = 1.0
 """Events that publish nothing are saved so often. A new owner reads the rest again."""
 QUIET_SECONDS = 1.0
@@ -44,7 +45,7 @@ class Outcome:
 
 
 def place_of(service: Service, partition: int, topic: int, offset: object) -> str:
-    return f"{service.events_topic[topic]} partition {partition} offset {offset}"
+    return f"{service.input_topics[topic]} partition {partition} offset {offset}"
 
 
 class RegionRunner:
@@ -97,8 +98,7 @@ class RegionRunner:
         until = min(self._now() + max(TURN_SECONDS, 4 * self._snapshot_seconds), self._overdue(clock_held))
         waiting = len(self.queue)
         while waiting:
-            self._take(self.queue.popleft())
-            waiting -= 1
+            waiting -= self._take(min(waiting, EVENTS_PER_LOOK))
             if self._now() >= until:
                 break
         if not clock_held:
@@ -137,26 +137,40 @@ class RegionRunner:
         self._keep(self._region.advance(reading), due or reading)
         self._unsaved.delivery.trace.append(Reading("clock", self.name, reading))
 
-    def _take(self, arrival: Arrival) -> None:
-        delivery, topic, offset = self._unsaved.delivery, arrival.topic, arrival.offset
-        kind: Literal["taken", "refused"] = "refused"
-        try:
-            event = parse_event(arrival.raw)
-            if self.poison or event.time > arrival.received:
-                self._screen(event, arrival)
-            kind = "taken"
-            self._apply(event, arrival)
-        except EventError as error:
-            place = place_of(self._service, self._partition, topic, offset)
-            delivery.dead_letters.append(DeadLetter(arrival.raw, place, str(error)))
-        last = delivery.trace[-1] if delivery.trace else None
-        if isinstance(last, Run) and last.end == offset and last.topic == topic and last.kind == kind:
-            last.end += 1
-        else:
-            delivery.trace.append(Run(kind, topic, offset, offset + 1))
-        self.bytes_taken += len(arrival.raw)
+    def _take(self, most: int) -> int:
+        """Returns how many messages it took. Nearly all of a worker's time is spent in this loop."""
+        queue, region, unsaved, poison = self.queue, self._region, self._unsaved, self.poison
+        trace, count, size = unsaved.delivery.trace, 0, 0
+        run = trace[-1] if trace and isinstance(trace[-1], Run) else None
+        windows = len(unsaved.step.windows)
+        while count < most:
+            arrival = queue.popleft()
+            count, size = count + 1, size + len(arrival.raw)
+            kind: RunKind = "refused"
+            try:
+                event = parse_event(arrival.raw)
+                if poison or event.time > arrival.received:
+                    self._screen(event, arrival)
+                kind = "taken"
+                unsaved.step.extend(step := region.apply(event))
+                if step.windows:
+                    most = count
+            except EventError as error:
+                place = arrival.place or place_of(self._service, self._partition, arrival.topic, arrival.offset)
+                unsaved.delivery.dead_letters.append(DeadLetter(arrival.raw, place, str(error)))
+            except Exception as error:
+                if kind == "refused" or isinstance(error, MemoryError) or region.will_solve(event):
+                    raise
+                raise PoisonError(arrival.topic, arrival.offset) from error
+            if run and run.end == arrival.offset and run.topic == arrival.topic and run.kind == kind:
+                run.end += 1
+            else:
+                trace.append(run := Run(kind, arrival.topic, arrival.offset, arrival.offset + 1))
+        self._note_unsaved(len(unsaved.step.windows) - windows, arrival.received)
+        self.bytes_taken += size
         if not self._wall:
             self._quiet_at = arrival.received + QUIET_SECONDS
+        return count
 
     def _screen(self, event: Event, arrival: Arrival) -> None:
         """Refuse what only the service knows to be wrong."""
@@ -165,17 +179,11 @@ class RegionRunner:
         if self.poison and (arrival.topic, arrival.offset) in self.poison:
             raise EventError("message: the matcher failed on it, which is a bug; the worker's log has more")
 
-    def _apply(self, event: Event, arrival: Arrival) -> None:
-        try:
-            self._keep(self._region.apply(event), arrival.received)
-        except Exception as error:
-            if isinstance(error, EventError | MemoryError) or self._region.will_solve(event):
-                raise
-            raise PoisonError(arrival.topic, arrival.offset) from error
-
     def _keep(self, step: Step, due: float) -> None:
         self._unsaved.step.extend(step)
-        if step.windows:
-            self._unsaved.closed_at += [due] * len(step.windows)
+        self._note_unsaved(len(step.windows), due)
+
+    def _note_unsaved(self, windows: int, due: float) -> None:
+        self._unsaved.closed_at += [due] * windows
         if self._save_at == math.inf:
             self._save_at = self._now() + max(SAVE_SECONDS, 15 * self._snapshot_seconds)

@@ -1,13 +1,16 @@
-"""Reads a partition's state back, and finds where its input goes on. Call both only after fencing the last owner."""
+"""Reads a partition's state back, and finds where its input goes on. A new owner fences the last one first."""
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from collections.abc import Iterable, Mapping
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, OffsetAndMetadata, TopicPartition
 
 from stream_dera.model.errors import StateError
+from stream_dera.model.times import format_time
 from stream_dera.service.errors import BrokerError
 from stream_dera.service.kafka.clients import Clients
-from stream_dera.service.partition.committer import OFFSET_MARK
 from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.stored.covered_offsets import CoveredOffsets
+from stream_dera.service.stored.offset_mark import load_mark
 from stream_dera.service.stored.state import State
 
 FETCH_BYTES = 8 * 2**20
@@ -22,33 +25,60 @@ async def read_latest(clients: Clients, partition: TopicPartition) -> dict[bytes
     async with clients.consumer([partition], fetch_max_wait_ms=50, max_partition_fetch_bytes=FETCH_BYTES) as consumer:
         try:
             while messages := await clients.read(consumer, partition, end):
-                for message in messages:
-                    if message.value is None:
-                        latest.pop(message.key, None)
-                    else:
-                        latest[message.key or b""] = message.value
+                _keep_latest(latest, messages)
         except TimeoutError:
             if (stable := consumer.last_stable_offset(partition)) is None or stable >= end:
                 raise
             raise BrokerError(
                 f"a transaction hangs at offset {stable} of {partition.topic} partition {partition.partition}; "
-                "Kafka's `kafka-transactions.sh find-hanging` shows it"
+                f"`kafka-transactions.sh find-hanging --topic {partition.topic}` shows it, "
+                "and the runbook says what to check before you abort it"
             ) from None
     return latest
 
 
+async def read_committed(clients: Clients, partition: TopicPartition) -> dict[bytes, bytes]:
+    """Like `read_latest`, for an onlooker: the owner is not fenced, and its open transaction is not waited for."""
+    latest: dict[bytes, bytes] = {}
+    async for message in clients.scan(partition):
+        _keep_latest(latest, [message])
+    return latest
+
+
+def _keep_latest(latest: dict[bytes, bytes], messages: Iterable[ConsumerRecord]) -> None:
+    for message in messages:
+        if message.value is None:
+            latest.pop(message.key, None)
+        else:
+            latest[message.key or b""] = message.value
+
+
 async def find_covered_offsets(
-    context: WorkerContext, consumer: AIOKafkaConsumer, inputs: list[TopicPartition], state: State
+    context: WorkerContext,
+    consumer: AIOKafkaConsumer,
+    number: int,
+    state: State,
+    committed: Mapping[str, OffsetAndMetadata],
 ) -> list[CoveredOffsets]:
-    """The state's own offsets hold. The group's count only for a topic that the state knows nothing of."""
-    stored = {topic: CoveredOffsets.load(part) for topic, part in state.input.parts.items()}
-    if unknown := [partition for partition in inputs if partition.topic not in stored]:
-        async with context.clients.admin() as admin, context.clients.deadline():
-            committed = await admin.list_consumer_group_offsets(context.service.group, partitions=unknown)
-            beginnings = await consumer.beginning_offsets(unknown)
-        for partition in unknown:
-            offset, mark = committed.get(partition, (-1, ""))
-            if mark == OFFSET_MARK:
-                raise StateError(f"it is gone, although the group has read {partition.topic} up to offset {offset}")
-            stored[partition.topic] = CoveredOffsets(max(offset, beginnings[partition]))
-    return [stored[partition.topic] for partition in inputs]
+    """The state's own offsets hold. The group's count only for a topic that the state knows nothing of.
+
+    `committed` must have been read before the state, or a newer owner's commit could pass for a lost one.
+    """
+    service = context.service
+    covered = {topic: CoveredOffsets.load(part) for topic, part in state.input.parts.items()}
+    for topic, (offset, mark) in committed.items():
+        if (saved := load_mark(mark)) is None:
+            continue
+        if topic not in covered:
+            raise StateError(f"it is gone, although the group has read {topic} up to offset {offset}")
+        if offset > (start := covered[topic].start):
+            raise StateError(f"it has gone back in time: it covers {topic} up to offset {start}, the group to {offset}")
+        if saved > state.saved and topic in service.events_topic:
+            raise StateError(f"it has gone back in time: it lacks the group's commit of {format_time(saved / 1000)}")
+    for topic in [topic for topic in context.input_topics if topic not in covered]:
+        partition = TopicPartition(topic, number)
+        from_now = service.shadow and topic in service.events_topic and topic not in committed
+        async with context.clients.deadline():
+            bound = await (consumer.end_offsets if from_now else consumer.beginning_offsets)([partition])
+        covered[topic] = CoveredOffsets(max(bound[partition], committed[topic].offset if topic in committed else 0))
+    return [covered[topic] for topic in context.input_topics]

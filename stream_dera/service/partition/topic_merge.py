@@ -1,7 +1,9 @@
 """Puts the events of co-partitioned topics in time order."""
 
+import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 from msgspec import Struct
 
@@ -16,9 +18,11 @@ class Arrival(Struct, gc=False):
     """The event's. It is read only where there are topics to merge."""
     raw: bytes
     topic: int
-    """Its place among --events-topic."""
+    """Its place among the input topics."""
     offset: int
     received: float
+    place: str | None = None
+    """Where it first came, if it was forwarded."""
 
 
 class TopicMerge:
@@ -28,21 +32,39 @@ class TopicMerge:
     `patience` seconds at most, and not at all if that topic has been quiet for so long.
     """
 
-    def __init__(self, topics: int, patience: float, now: float) -> None:
+    def __init__(self, topics: int, patience: float, now: float, *, expected: int | None = None) -> None:
+        """Only the first `expected` topics are waited for before they have been heard from."""
         self.queues: list[deque[Arrival]] = [deque() for _ in range(topics)]
         self._patience = patience
-        self._heard = [now] * topics
+        self._heard = [now if topic < (expected or topics) else -math.inf for topic in range(topics)]
         self._time = 0.0
 
     def add(self, arrival: Arrival) -> None:
         self.queues[arrival.topic].append(arrival)
         self._heard[arrival.topic] = arrival.received
 
-    def ready(self, unread: Sequence[bool], now: float) -> Iterator[Arrival]:
-        if len(self.queues) == 1:
-            yield from self.queues[0]
-            self.queues[0].clear()
-            return
+    def extend(self, arrivals: Sequence[Arrival]) -> None:
+        """All are of one topic."""
+        if arrivals:
+            self.queues[arrivals[0].topic].extend(arrivals)
+            self._heard[arrivals[0].topic] = arrivals[-1].received
+
+    def has_company(self, topic: int, unread: Sequence[bool], now: float) -> bool:
+        """If not, this topic's events pass as they come, and their times are not looked at."""
+        return any(
+            queue or unread[other] or now < self._heard[other] + self._patience
+            for other, queue in enumerate(self.queues)
+            if other != topic
+        )
+
+    def ready(self, unread: Sequence[bool], now: float) -> Iterable[Arrival]:
+        if self.has_company(0, unread, now):
+            return self._merged(unread, now)
+        alone, self.queues[0] = self.queues[0], deque()
+        self._time = min(last.time for last in islice(reversed(alone), 2)) if alone else self._time
+        return alone
+
+    def _merged(self, unread: Sequence[bool], now: float) -> Iterator[Arrival]:
         while filled := [queue for queue in self.queues if queue]:
             first = min(filled, key=self._due)
             for topic, queue in enumerate(self.queues):

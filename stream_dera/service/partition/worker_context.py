@@ -27,6 +27,8 @@ class WorkerContext:
     claims: RegionClaims
     threads: Executor
     partition_count: int = 0
+    forwards: bool = False
+    """Whether the topic for events on the wrong partition exists."""
     regions: set[tuple[int, str]] = field(default_factory=set)
     """Those on this worker, each with its partition."""
     queued_bytes: int = 0
@@ -34,6 +36,10 @@ class WorkerContext:
     poison: defaultdict[int, set[tuple[int, int]]] = field(default_factory=lambda: defaultdict(set))
     """For each partition, the topic and offset of events on which the engine has failed."""
     _travels: dict[tuple[object, ...], Travel] = field(default_factory=dict)
+
+    @property
+    def input_topics(self) -> tuple[str, ...]:
+        return self.service.input_topics if self.forwards else self.service.events_topic
 
     def travel(self, region: str) -> Travel:
         """Regions that travel alike share one router's cache, and learn of its outage together."""

@@ -5,12 +5,13 @@ drivers. So a partition claims a region in a topic that every worker reads, and 
 """
 
 import asyncio
-from collections.abc import Collection
+from collections.abc import Mapping
 from contextlib import suppress
 
 import msgspec
 from aiokafka import TopicPartition
 
+from stream_dera.service.errors import BrokerError
 from stream_dera.service.kafka.clients import Clients
 
 VERSION = 1
@@ -23,21 +24,26 @@ class RegionClaims:
         self._read_to = 0
         self.known: dict[str, int] = {}
 
-    async def claim(self, regions: Collection[str], partition: int) -> None:
-        """Claim those that have no home yet. Afterwards all of them are in `known`."""
+    async def claim(self, homes: Mapping[str, int]) -> None:
+        """Claim those regions that have no home yet. Afterwards they are in `known`, and so are all earlier claims."""
         async with self._turn:
-            if not (homeless := [region for region in regions if region not in self.known]):
+            await self.read()
+            if not (homeless := [region for region in homes if region not in self.known]):
                 return
             clients, topic = self._clients, self._claims.topic
             async with clients.producer() as producer, clients.deadline():
-                claims = [{"version": VERSION, "region": region, "partition": partition} for region in homeless]
+                claims = [{"version": VERSION, "region": region, "partition": homes[region]} for region in homeless]
                 sent = [await producer.send(topic, msgspec.json.encode(claim), partition=0) for claim in claims]
-                end = max(receipt.offset for receipt in await asyncio.gather(*sent)) + 1
-            async with clients.consumer([self._claims], fetch_max_wait_ms=50) as consumer:
-                consumer.seek(self._claims, self._read_to if self._read_to < end else 0)
-                while messages := await clients.read(consumer, self._claims, end):
-                    for message in messages:
-                        with suppress(KeyError, TypeError, ValueError):
-                            claim = msgspec.json.decode(message.value)
-                            self.known.setdefault(claim["region"], claim["partition"])
-            self._read_to = end
+                first = min(receipt.offset for receipt in await asyncio.gather(*sent))
+            if first < self._read_to:  # the topic has been replaced
+                self._read_to = 0
+            await self.read()
+            if not self.known.keys() >= set(homeless):
+                raise BrokerError(f"a claim that was written to {topic} cannot be read back")
+
+    async def read(self) -> None:
+        async for message in self._clients.scan(self._claims, self._read_to):
+            with suppress(KeyError, TypeError, ValueError):
+                claim = msgspec.json.decode(message.value)
+                self.known.setdefault(claim["region"], claim["partition"])
+            self._read_to = message.offset + 1

@@ -3,6 +3,7 @@
 A partition's state is made of named parts. Each belongs to a region or, for the covered offsets, to the input. A
 part is compressed with zstd and cut into chunks, each under the key `[kind, owner, part, chunk]`. The key `head` holds
 the version, the number of chunks and the sum of their checksums, so that one that is lost, stale or changed is noticed.
+It may also say when it was saved.
 """
 
 import zlib
@@ -25,6 +26,10 @@ Write = tuple[bytes, bytes | None]
 """A key and its value; None is a tombstone."""
 
 
+class SurplusError(StateError):
+    """There are more chunks than the head counts."""
+
+
 @dataclass
 class ChunkSum:
     chunks: int = 0
@@ -38,8 +43,9 @@ class ChunkSum:
     def of(cls, chunks: Mapping[bytes, bytes]) -> "ChunkSum":
         return cls(len(chunks), sum(zlib.crc32(value, zlib.crc32(key)) for key, value in chunks.items()))
 
-    def head(self) -> Write:
-        return HEAD, msgspec.json.encode({"version": VERSION, "chunks": self.chunks, "checksum": self.checksum})
+    def head(self, saved: int = 0) -> Write:
+        fields = {"version": VERSION, "chunks": self.chunks, "checksum": self.checksum, "saved": saved}
+        return HEAD, msgspec.json.encode(fields)
 
 
 @dataclass
@@ -119,6 +125,10 @@ class State:
     chunk_sum: ChunkSum = field(default_factory=ChunkSum)
     input: StoredParts = field(default_factory=lambda: StoredParts(INPUT))
     regions: dict[str, StoredParts] = field(default_factory=dict)
+    saved: int = 0
+    """Epoch milliseconds, or 0 if unknown. It grows with every commit, whatever the workers' clocks say."""
+    unlisted: list[bytes] = field(default_factory=list)
+    """Keys that are in the topic but no part of the state."""
 
 
 def load_state(latest: Mapping[bytes, bytes]) -> State:
@@ -134,11 +144,12 @@ def load_state(latest: Mapping[bytes, bytes]) -> State:
                 f"it has version {head['version']} and this release reads up to {VERSION}; run a newer stream-dera"
             )
         expected = ChunkSum(head["chunks"], head["checksum"])
+        state.saved = int(head.get("saved", 0))
     except (KeyError, TypeError, ValueError):
         raise StateError("it is damaged: its head is missing or unreadable") from None
     if state.chunk_sum != expected:
         counted = f"{state.chunk_sum.chunks} chunks were found where {expected.chunks} were written"
-        raise StateError(
+        raise (SurplusError if state.chunk_sum.chunks > expected.chunks else StateError)(
             f"it is damaged: {counted if state.chunk_sum.chunks != expected.chunks else 'a chunk has changed'}"
         )
     try:

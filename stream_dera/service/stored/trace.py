@@ -1,7 +1,8 @@
-"""The format of the trace topic, version 1: the order in which a partition's events met its regions' clocks.
+"""The format of the trace topic, version 2: the order in which a partition's events met its regions' clocks.
 
 The input alone does not say where the real clock fell between its events, nor how two topics were merged.
 Each transaction adds that here, and `record` weaves it back in. A message is JSON compressed with zstd.
+Version 1 knew nothing of forwarding, and is otherwise the same.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,14 +13,16 @@ from msgspec import DecodeError, Struct, json
 from stream_dera.model.errors import StateError
 from stream_dera.service.stored.state import pack, unpack
 
-VERSION = 1
+VERSION = 2
 ENTRIES_PER_MESSAGE = 20_000
+
+RunKind = Literal["taken", "refused", "forwarded"]
 
 
 class Run(Struct, array_like=True, gc=False):
-    """Consecutive messages that a region took, or that were turned away before its engine saw them."""
+    """Consecutive messages that a region took, that were turned away before its engine saw them, or sent on to it."""
 
-    kind: Literal["taken", "refused"]
+    kind: RunKind
     topic: int
     first: int
     end: int

@@ -7,7 +7,6 @@ from random import Random
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.consumer.fetcher import PartitionRecords
 
 from stream_dera.generator.events import Traffic, generate
@@ -23,6 +22,7 @@ from tests.service.support import (
     SETTINGS,
     answers,
     as_json,
+    configure,
     from_now,
     published,
     replayed,
@@ -38,12 +38,6 @@ EAGER_CLEANER = {
     "min.cleanable.dirty.ratio": "0",
     "delete.retention.ms": "0",
 }
-
-
-def configure(deployment, kind, settings):
-    resource = ConfigResource(ConfigResourceType.TOPIC, deployment.topic(kind), settings)
-    [reply, *_] = deployment.admin(lambda admin: admin.alter_configs([resource]))
-    assert reply.resources[0][0] == 0, reply
 
 
 def expire(deployment, before):

@@ -40,3 +40,15 @@ def test_a_stray_timestamp_does_not_hold_up_its_topic():
 
 def test_a_very_late_event_does_not_pull_the_one_before_it_forward():
     assert ready(merge_of([1, 50, -DAY], [2, 3])) == [(0, 1), (1, 2), (1, 3), (0, 50), (0, -DAY)]
+
+
+def test_a_topic_that_is_not_expected_costs_the_others_nothing_until_it_is_heard_from():
+    merge = TopicMerge(2, patience=1, now=0, expected=1)
+    merge.extend([Arrival("city", T0, b"", 0, 0, 0.0)])
+    assert not merge.has_company(0, [False, False], 0)
+    assert ready(merge, now=0) == [(0, 0)]
+    merge.extend([Arrival("city", T0 + 1, b"", 1, 0, 5.0)])
+    merge.extend([Arrival("city", T0 + 2, b"", 0, 1, 5.0)])
+    assert ready(merge, now=5) == [(1, 1)]
+    assert ready(merge, now=6) == [(0, 2)]
+    assert not merge.has_company(0, [False, False], 6)

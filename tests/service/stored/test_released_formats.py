@@ -1,4 +1,4 @@
-"""What version 1 wrote must be readable for good. The samples in data/ are never to be written again."""
+"""What each version wrote must be readable for good. The samples in data/ are never to be written again."""
 
 import json
 from base64 import b64decode
@@ -8,6 +8,7 @@ import pytest
 
 from stream_dera.model.errors import StateError
 from stream_dera.service.stored.covered_offsets import CoveredOffsets
+from stream_dera.service.stored.offset_mark import load_mark
 from stream_dera.service.stored.state import load_state, pack
 from stream_dera.service.stored.trace import ENTRIES_PER_MESSAGE, Reading, Run, dump_trace, load_trace
 from tests.service.support import replayed
@@ -15,6 +16,7 @@ from tests.support.events import T0
 
 DATA = Path(__file__).with_name("data")
 TOPICS = json.loads((DATA / "topics-v1.json").read_bytes())
+WITH_TRACE_2 = json.loads((DATA / "topics-trace-v2.json").read_bytes())
 
 
 def test_state_of_version_1():
@@ -29,6 +31,17 @@ def test_a_trace_of_version_1():
     assert load_trace(b64decode(TOPICS["trace"])) == (["drivers", "riders"], [7, 3], entries)
 
 
+def test_a_trace_of_version_2():
+    entries = [Run("forwarded", 0, 7, 9), Run("taken", 1, 3, 4)]
+    assert load_trace(b64decode(WITH_TRACE_2["trace"])) == (["ride-events", "stream-dera-forwarded"], [7, 3], entries)
+
+
+def test_a_head_and_an_offsets_mark_with_and_without_the_time_of_their_commit():
+    state = load_state({key.encode(): b64decode(value) for key, value in WITH_TRACE_2["state"].items()})
+    assert state.saved == load_mark(WITH_TRACE_2["offset_mark"]) == (T0 + 0.5) * 1000
+    assert [load_mark(mark) for mark in ("stream-dera", "", None, "stream-derailed")] == [0, None, None, None]
+
+
 def test_a_recorded_log_of_version_1_closes_windows_when_the_service_did():
     [promise] = [record for record in replayed(DATA / "recorded-v1.jsonl") if record["type"] == "assigned"]
     assert (promise["rider_id"], promise["time"]) == ("r", "2026-01-05T08:08:20.250Z")
@@ -40,7 +53,7 @@ def test_a_long_trace_is_cut_into_messages():
     assert first.entries + second.entries == entries
 
 
-@pytest.mark.parametrize(("message", "cause"), [(pack(b'{"version": 2}'), "version 2"), (b"noise", "damaged")])
+@pytest.mark.parametrize(("message", "cause"), [(pack(b'{"version": 3}'), "version 3"), (b"noise", "damaged")])
 def test_a_newer_or_damaged_trace_is_refused(message, cause):
     with pytest.raises(StateError, match=cause):
         load_trace(message)

@@ -1,24 +1,12 @@
 import json
-from random import Random
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_dera.model.errors import StateError
-from stream_dera.service.stored.state import CHUNK_BYTES, HEAD, REGION, ChunkSum, StoredParts, load_state
-
-NOISE = Random(0).randbytes(3 * CHUNK_BYTES)
-
-
-class CompactedTopic:
-    def __init__(self):
-        self.latest, self.chunk_sum = {}, ChunkSum()
-
-    def commit(self, change):
-        self.chunk_sum.add(change.chunk_sum)
-        written = self.latest | dict([*change.writes, self.chunk_sum.head()])
-        self.latest = {key: value for key, value in written.items() if value is not None}
+from stream_dera.service.stored.state import CHUNK_BYTES, HEAD, REGION, StoredParts, load_state
+from tests.service.stored.compacted import NOISE, CompactedTopic
 
 
 def stored(parts):

@@ -1,0 +1,34 @@
+"""Reads the offsets that a group has committed."""
+
+import asyncio
+from collections.abc import Sequence
+
+from aiokafka import OffsetAndMetadata
+from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, for_code
+from aiokafka.protocol.commit import OffsetFetchRequest
+
+from stream_dera.service.kafka.clients import Clients
+
+RETRY_SECONDS = 0.1
+
+
+async def group_offsets(
+    clients: Clients, group: str, topics: Sequence[str], partition: int
+) -> dict[str, OffsetAndMetadata]:
+    """Of the topics that have one. aiokafka's own call returns none at all while the coordinator is moving."""
+    request = OffsetFetchRequest(group, [(topic, [partition]) for topic in topics])
+    async with clients.admin() as admin, clients.deadline():
+        while True:
+            try:
+                reply = await admin._send_request(request, await admin.find_coordinator(group))
+                rows = {topic: partitions[0] for topic, partitions in reply.topics}
+                if code := reply.error_code or next((code for *_, code in rows.values() if code), 0):
+                    raise for_code(code)()
+            except GroupAuthorizationFailedError:
+                raise GroupAuthorizationFailedError(group) from None
+            except KafkaError as error:
+                if not error.retriable:
+                    raise
+                await asyncio.sleep(RETRY_SECONDS)
+            else:
+                return {topic: OffsetAndMetadata(at, mark) for topic, (_, at, mark, _) in rows.items() if at >= 0}
