@@ -265,10 +265,40 @@ tests:
       - alertname: StreamDeraRegionSplit
         eval_time: 3m
         exp_alerts:
-          - exp_labels: { severity: critical, cause: plumbing, job: stream-dera, instance: w1 }
+          - exp_labels: { severity: info, cause: plumbing, job: stream-dera, instance: w1 }
             exp_annotations:
               summary: Worker w1 found a region on two partitions.
               runbook_url: docs/runbook.md#streamderaregionsplit
+
+  - name: RivalGroup
+    interval: 1m
+    input_series:
+      - series: 'stream_dera_rival_groups{job="stream-dera", instance="w1"}'
+        values: 0 0 2 2
+    alert_rule_test:
+      - { alertname: StreamDeraRivalGroup, eval_time: 1m, exp_alerts: [] }
+      - alertname: StreamDeraRivalGroup
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, cause: plumbing, job: stream-dera }
+            exp_annotations:
+              summary: Another group publishes to the same topic, so riders can get two cars.
+              runbook_url: docs/runbook.md#streamderarivalgroup
+
+  - name: TopicUnsafe
+    interval: 1m
+    input_series:
+      - series: 'stream_dera_unsafe_topics{job="stream-dera", instance="w1"}'
+        values: 0 0 2 2
+    alert_rule_test:
+      - { alertname: StreamDeraTopicUnsafe, eval_time: 1m, exp_alerts: [] }
+      - alertname: StreamDeraTopicUnsafe
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: warning, cause: plumbing, job: stream-dera }
+            exp_annotations:
+              summary: A broker's failure could lose messages of 2 topics.
+              runbook_url: docs/runbook.md#streamderatopicunsafe
 
   - name: RouterFailing
     interval: 1m

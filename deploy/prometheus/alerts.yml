@@ -135,10 +135,24 @@ groups:
 
       - alert: StreamDeraRegionSplit
         expr: increase(stream_dera_split_regions_total{job="stream-dera"}[15m]) > 0
-        labels: { severity: critical, cause: plumbing }
+        labels: { severity: info, cause: plumbing }
         annotations:
           summary: "Worker {{ $labels.instance }} found a region on two partitions."
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaregionsplit'
+
+      - alert: StreamDeraRivalGroup
+        expr: max by (job) (stream_dera_rival_groups{job="stream-dera"}) > 0
+        labels: { severity: critical, cause: plumbing }
+        annotations:
+          summary: "Another group publishes to the same topic, so riders can get two cars."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderarivalgroup'
+
+      - alert: StreamDeraTopicUnsafe
+        expr: max by (job) (stream_dera_unsafe_topics{job="stream-dera"}) > 0
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "A broker's failure could lose messages of {{ $value }} topics."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderatopicunsafe'
 
       - alert: StreamDeraRouterFailing
         expr: increase(stream_dera_router_errors_total{job="stream-dera"}[5m]) > 0

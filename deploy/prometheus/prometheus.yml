@@ -21,3 +21,8 @@ scrape_configs:
     scrape_interval: 5s
     static_configs:
       - targets: ["127.0.0.1:9465"]
+
+  # `serve --shadow`. The quality dashboard draws a job beside the one that has its name and -shadow.
+  - job_name: stream-dera-shadow
+    static_configs:
+      - targets: ["127.0.0.1:9466"]

@@ -83,10 +83,11 @@ def _add_input(page: Dashboard) -> None:
         ),
         graph(
             "Bad input and router errors a minute",
-            "A split region is one whose events come on two partitions, because producers partition differently.",
+            "Forwarded events came on another partition than their region's, and are used a moment later.",
             "short",
             {
                 "dead letters": WORKERS.per_minute("dead_letters_total"),
+                "forwarded events": WORKERS.per_minute("forwarded_events_total"),
                 "split regions": WORKERS.per_minute("split_regions_total"),
                 "router errors": WORKERS.per_minute("router_errors_total"),
             },

@@ -22,7 +22,7 @@ def dashboard() -> Dashboard:
         "stream-dera-quality",
         "Is matching good? If not, is the cause supply, the search or the plumbing?",
     )
-    for add in (_add_verdict, _add_riders, _add_supply, _add_search):
+    for add in (_add_verdict, _add_riders, _add_supply, _add_search, _add_shadow):
         add(page)
     return page
 
@@ -64,7 +64,7 @@ def faults() -> Figure:
         recent.where('outcome!="committed"').increase("transactions_total"),
         recent.where('outcome="failed"').increase("restores_total"),
         recent.increase("router_errors_total"),
-        recent.increase("split_regions_total"),
+        JOB.highest("rival_groups"),
     ]
     # With every worker down, only `up` is left to say so.
     query = f"sum(1 - up{{{JOB.matchers}}}) + (({' + '.join(known_to_workers)}) or vector(0))"
@@ -252,5 +252,24 @@ def _add_search(page: Dashboard) -> None:
             "QoS points that a search adds to its best starting solution. If this is large, try more --effort.",
             "short",
             {"gain": REGIONS.per("search_gain_points_total", "searches_total")},
+        ),
+    )
+
+
+def _add_shadow(page: Dashboard) -> None:
+    both = Scope('job=~"$job(-shadow)?", region=~"$region"').lately.by("job")
+    wait = both.per("wait_seconds_sum", "wait_seconds_count")
+    solve = both.per("solve_seconds_sum", "solve_seconds_count")
+    graphs = [
+        ("Riders served, by job", "Promises as a share of all answers", "percentunit", served(both).query),
+        ("Mean wait, by job", "From when a rider is ready to the promised pickup", "s", wait),
+        ("Mean solve time, by job", "Time taken to close a window", "s", solve),
+    ]
+    add_row(
+        page,
+        "Beside a shadow: would another setting or release do better?",
+        *(
+            graph(title, f"{text}, over ten minutes. A shadow is a second line.", unit, {"{{job}}": query})
+            for title, text, unit, query in graphs
         ),
     )
