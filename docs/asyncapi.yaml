@@ -16,8 +16,8 @@ channels:
   events:
     address: ride-events
     description: >-
-      Keyed by region, with the murmur2 partitioner of the Java client. Drivers and riders may have separate topics
-      (`--events-topic`) with the same number of partitions.
+      Best keyed by region, which keeps a region's events in order; any key and partitioner will do. Drivers and riders
+      may have separate topics (`--events-topic`) with the same number of partitions.
     messages:
       driver_offer:
         payload: {$ref: './schema.json#/$defs/DriverOffer'}
