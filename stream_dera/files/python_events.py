@@ -14,8 +14,6 @@ from stream_dera.model.events import SPELLINGS
 from stream_dera.model.records import DeadLetter
 from stream_dera.model.spellings import plain_name
 
-_NOT_JSON = (TypeError, ValueError, OverflowError, RecursionError)
-
 
 def rows_of(events: Any) -> Iterable[Any]:
     """A data frame's rows; going through the frame itself gives its columns. No frame library is imported."""
@@ -39,7 +37,7 @@ def entry_of(event: Any, place: str, parser: EntryParser) -> Entry | DeadLetter:
     """By way of JSON, so that it is judged exactly as a line of a log is."""
     entry = _through_json(event, place, parser)
     if isinstance(entry, DeadLetter):
-        with suppress(TypeError):
+        with suppress(TypeError, ValueError):
             fields = event if isinstance(event, Mapping) else _plain(event)
             if isinstance(fields, Mapping) and (known := _without_unknown_values(fields)):
                 again = _through_json(known, place, parser)
@@ -50,7 +48,7 @@ def entry_of(event: Any, place: str, parser: EntryParser) -> Entry | DeadLetter:
 def _through_json(event: Any, place: str, parser: EntryParser) -> Entry | DeadLetter:
     try:
         raw = _encode(event._asdict() if isinstance(event, tuple) and hasattr(event, "_asdict") else event)
-    except _NOT_JSON as error:
+    except Exception as error:  # users' objects fail in ways of their own
         return DeadLetter(ascii(event).encode(), place, f"message: not JSON ({error})")
     return parser.parse(raw, place)
 

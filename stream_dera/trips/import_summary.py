@@ -1,6 +1,8 @@
 """Tells the user how a table was read and what became of its rows."""
 
+import re
 from collections.abc import Iterator
+from itertools import islice
 
 from stream_dera.model.times import format_time
 from stream_dera.trips.cells.date_order import may_start_with_year
@@ -10,6 +12,7 @@ from stream_dera.trips.reader import Trips
 from stream_dera.trips.sorting import REPEATED_ID
 from stream_dera.trips.table import shown
 
+_UNCLEAR_COMMA = re.compile(r"\s*[1-9]\d{0,2},\d{3}\s*")
 _WITHOUT_COLUMN = {"seats": "(none: one seat each)", "id": "(none: rows are numbered)"}
 
 
@@ -84,6 +87,10 @@ def _warnings(trips: Trips) -> Iterator[str]:
         examples = " and ".join(map(shown, forms.values()))
         advice = "a spreadsheet may have rewritten some, so check the times above"
         yield f"dates are written in {'two' if len(forms) == 2 else 'three'} forms, as {examples}; {advice}"
+    if trips.layout.clock.met["counted"]:
+        cells = (row.cells[trips.layout.columns["time"]] for row in trips.layout.sample)
+        for cell in islice(filter(_UNCLEAR_COMMA.fullmatch, cells), 1):
+            yield f"the comma in the time {shown(cell)} is read as a decimal mark; if it marks thousands, take it out"
     if trips.extent.polar * 2 > trips.requests:
         where = "Antarctica" if trips.extent.lowest[0] < 0 else "the Arctic"
         yield f"most trips start in {where}, so latitude and longitude may be swapped; {_how_to_swap(trips)}"

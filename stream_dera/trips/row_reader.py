@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from stream_dera.model import limits
 from stream_dera.trips.cells.numbers import degrees, is_empty, is_pair, number, point, trimmed
 from stream_dera.trips.cells.request_times import RequestTimes
+from stream_dera.trips.cells.time_shapes import is_half_of_day
 from stream_dera.trips.column_names import squashed
 from stream_dera.trips.options import LIMITS, SIDES, PointOrder, half_of
 from stream_dera.trips.table import Row, UnusableError, shown
@@ -87,8 +88,8 @@ class TripReader:
         cell, half = cells[self._columns[field]], self._columns.get(half_of(field))
         if half is None or is_empty(cell):
             return cell
-        if is_empty(cells[half]):
-            raise UnusableError("empty time", f"{self._names[half]} does not say whether {shown(cell)} is AM or PM")
+        if not is_half_of_day(cells[half]):
+            raise UnusableError("unreadable time", self._about(cells, half, "is not AM or PM"))
         return f"{trimmed(cell)} {trimmed(cells[half])}"
 
     def _places(self, cells: Sequence[str], drawn: Sequence[float]) -> tuple[float, float, float, float]:

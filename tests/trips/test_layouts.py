@@ -164,7 +164,7 @@ def test_zones_and_stations_alone_are_said_to_be_no_coordinates(load, layout):
         (f"time=T,{PLACES}", {"origin_lat": "start_lst"}, "no column 'start_lst'; did you mean 'start_lat'"),
         (f"time=T,{PLACES}", {"origin_lat": "#2", "origin_lon": "#2"}, "given for both origin_lat and origin_lon"),
         (f"time=T,{PLACES}", {"origin": "#2", "origin_lon": "#3"}, "but not both"),
-        (f"time=soon,{PLACES}", {}, "trips.csv:2: unreadable time: 'soon'"),
+        (f"time=soon,wann=LATER,{PLACES}", {}, "trips.csv:2: unreadable time: 'soon'"),
         ("time=T,a,b", {}, "If it has only ids, --places FILE"),
         ("time=T,a,b", {"origin": "a", "destination": "b"}, "places are given only as 'a', 'b'; --places FILE"),
         ("time=T,pickup_zone,a=40.7512,b=-73.9901,c=40.7801,d=-73.9602", {}, "as in --column origin_lat=NAME"),

@@ -95,7 +95,10 @@ class RequestTimes:
 
     def _day_of_row(self, date_cell: str | None) -> int:
         if date_cell is not None:
-            return self.days(datetimes.split(normalised(date_cell)).date)
+            count = count_of(text := normalised(date_cell))
+            if count is not None and DAY_NUMBERS[0] <= count < DAY_NUMBERS[1]:
+                return int(count) - SPREADSHEET_EPOCH_DAY
+            return self.days(datetimes.split(text).date)
         if self.day is None:
             raise ValueError("no date")
         self.met["undated"] += 1

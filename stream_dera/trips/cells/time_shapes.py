@@ -21,7 +21,9 @@ LATE_HOUR = re.compile(r"(2[4-9]|[3-9]\d)(:\d\d(?::\d\d)?)")
 _PACKED_DATE = re.compile(r"(19|20)\d{6}(\d{4}|\d{6})?")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(?!:\d[1-9]|:[1-5])|12:00(:00)? AM)")
 _HALF_OF_DAY = re.compile(r"[AaPp]\.? ?[Mm]\.?")
-_TWELVE_HOUR = re.compile(r"(?<![\d:])(0?[1-9]|1[0-2]):\d\d(:\d\d([.,]\d+)?)?$")
+_BARE_CLOCK = re.compile(r"(?<![\d:+-])(\d\d?):\d\d(:\d\d([.,]\d+)?)?$")
+# One comma or point alone is taken for a decimal mark, so a number needs more than that to show its thousands.
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(?=.* |.*[.,].*[.,])([ .,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
 def shape_of(cells: Sequence[str], name: str = "") -> Shape | None:
@@ -33,7 +35,8 @@ def shape_of(cells: Sequence[str], name: str = "") -> Shape | None:
     if shapes["moment"]:
         shapes["moment"] += shapes.pop("date", 0)
     if shapes["day number"] and not _are_day_numbers([count for text in texts if (count := count_of(text))], name):
-        shapes["count"] += shapes.pop("day number")
+        named_for_days = "date" in name.lower() and "time" not in name.lower()
+        shapes["date" if named_for_days else "count"] += shapes.pop("day number")
     best = max(shapes, key=shapes.__getitem__, default=None)
     return best if best and shapes[best] >= max(1, unlike) else None
 
@@ -43,17 +46,25 @@ def all_at_midnight(cells: Sequence[str]) -> bool:
     return all(_MIDNIGHT.search(cell) for cell in cells if not is_empty(cell))
 
 
+def is_half_of_day(cell: str) -> bool:
+    return bool(_HALF_OF_DAY.fullmatch(normalised(cell)))
+
+
 def are_halves_of_day(cells: Sequence[str]) -> bool:
-    return _nearly_all(_HALF_OF_DAY, cells)
+    filled = [cell for cell in cells if not is_empty(cell)]
+    return 2 * sum(map(is_half_of_day, filled)) >= max(1, len(filled))
 
 
 def lack_half_of_day(cells: Sequence[str]) -> bool:
-    """Whether they end in a time from 1:00 to 12:59, which AM or PM may yet follow."""
-    return _nearly_all(_TWELVE_HOUR, cells, anywhere=True)
+    """Whether they end in times of a twelve-hour clock, which AM or PM may yet follow."""
+    hours = [int(clock[1]) for cell in cells if (clock := _BARE_CLOCK.search(normalised(cell)))]
+    return sum(hour <= 12 for hour in hours) > 0.9 * len(hours)
 
 
 def count_of(text: str) -> float | None:
     """The number, unless it is a date written without separators."""
+    if len(text) < datetimes.LONGEST_TIME and (grouped := _THOUSANDS.fullmatch(text)):
+        text = text.replace(grouped[1], "")
     try:
         return None if ":" in text or _PACKED_DATE.fullmatch(text) else number(text)
     except ValueError:
@@ -66,12 +77,6 @@ def from_epoch(count: float) -> float:
         if FIRST_EPOCH <= count / per_second < 1000 * FIRST_EPOCH:
             return count / per_second
     raise ValueError(count)
-
-
-def _nearly_all(pattern: re.Pattern[str], cells: Sequence[str], *, anywhere: bool = False) -> bool:
-    match = pattern.search if anywhere else pattern.fullmatch
-    fits = [bool(match(normalised(cell))) for cell in cells if not is_empty(cell)]
-    return sum(fits) > 0.9 * len(fits)
 
 
 def _are_day_numbers(counts: Sequence[float], name: str) -> bool:

@@ -64,8 +64,7 @@ class _Times:
         self._pick_booking(likely, wished)
         table.pick_among("time", likely)
         table.pick_among("time", wished)
-        if "time" not in table.chosen and not self._has_times_of_day:
-            table.pick_among("time", dict.fromkeys(filter(self._holds_start_times, table.unused()), 0))
+        self._pick_by_cells()
         table.pick_among("time", {at: rank for at, rank in ranks.items() if self._shape(at) == "time of day"})
         table.pick_among("time", counts)
         # With no column that reads well, the likeliest is taken, so that the message can say what is wrong in it.
@@ -74,7 +73,7 @@ class _Times:
 
     def pick_date(self, time: int) -> None:
         table, options, shape = self._table, self._options, self._shape(time)
-        if shape in ("time of day", "count") and not options.date:
+        if shape in ("time of day", "count"):
             table.pick_among("date", self._dates_for(time))
         has_date = table.chosen.get("date") is not None or options.date is not None
         if shape == "time of day" and not has_date:
@@ -89,12 +88,7 @@ class _Times:
         table, options = self._table, self._options
         counted = self._shape(time) in ("count", "day number")
         for field in LIMITS:
-            table.pick(
-                field,
-                lambda at: (
-                    self._is_limit(at, time) or (self._says(at, "time", "start", "end") and not table.is_filled(at))
-                ),
-            )
+            table.pick(field, lambda at: self._is_limit(at, time) or self._may_fill_later(at))
         limits = [at for field in LIMITS if (at := table.chosen.get(field)) is not None]
         if any(self._shape(at) in ("time of day", "count") for at in limits):
             dates = [at for at in table.unused() if self._says(at, "date") and self._says(at, "start", "trip")]
@@ -121,6 +115,16 @@ class _Times:
                 table.chosen.setdefault(half_of(field), at + 1)
         if "time" in wanting:
             table.pick_among("am_pm", {at: 0 for at in halves if not (at and lack_half_of_day(table.cells(at - 1)))})
+
+    def _pick_by_cells(self) -> None:
+        """Not in place of a column that is named for the time and cannot be read: that one needs mending."""
+        table = self._table
+        unreadable = (at for at in self._ranks if self._may_be_meant(at) and not self._shape(at))
+        if "time" in table.chosen or self._has_times_of_day or any(map(table.is_filled, unreadable)):
+            return
+        table.pick_among("time", dict.fromkeys(filter(self._holds_start_times, table.unused()), 0))
+        if (time := table.chosen.get("time")) is not None:
+            table.notes.append(f"{table.shown(time)} is taken as the time for its cells alone; see --column time=NAME")
 
     def _pick_booking(self, likely: dict[int, int], wished: dict[int, int]) -> None:
         """A time of booking beside a time of pickup: the first is `time`, and the second `earliest_pickup`."""
@@ -213,6 +217,9 @@ class _Times:
         ):
             return False
         return time is None or (shape in numbers) == (self._shape(time) in numbers)
+
+    def _may_fill_later(self, at: int) -> bool:
+        return self._says(at, "time", "start", "end") and not self._table.is_filled(at)
 
     def _holds_start_times(self, at: int) -> bool:
         """By its cells, for a name that is not known. A number could as well be an id."""

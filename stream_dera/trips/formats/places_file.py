@@ -95,19 +95,20 @@ def _json_in(path: Path, name: str, encoding: str | None) -> Any:
     """None if the file is a table."""
     if _is_workbook_or_parquet(path):
         return None
-    texts, size = list[str](), 0
+    texts, size, advice = list[str](), 0, ""
     with open_text(path, encoding) as file:
         for piece in file.pieces():
             if not size and piece.text.strip() and not re.match(r"\s*(\{|\[\s*(\{|\]|$))", piece.text):
                 return None
             texts.append(piece.text)
+            advice = "; it is not UTF-8, so name its --encoding" if piece.assumed else advice
             size += len(piece.text) if size or piece.text.strip() else 0
             if size > MOST_JSON_CHARACTERS:
                 raise InputError(f"--places: {name} is over the limit of {MOST_JSON_CHARACTERS:,} characters")
     try:
         return json.loads("".join(texts).rstrip("\x1a\0")) if size else None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"--places: {name} is not valid JSON: {error}") from None
+        raise InputError(f"--places: {name} is not valid JSON: {error}{advice}") from None
 
 
 def _items_of(document: Any) -> Sequence[Any]:

@@ -56,6 +56,7 @@ DAY = date(2024, 3, 13)
         (["45364", "45365"], "seconds", ["13T11:36:04.000", "13T11:36:05.000"]),
         (["43200.0", "43290.5"], "seconds", ["13T11:00:00.000", "13T11:01:30.500"]),
         (["43200.12345678", "43290.87654321"], "seconds", ["13T11:00:00.123", "13T11:01:30.877"]),
+        (["1,260.5", "1.261,5", "36 000"], "seconds", ["12T23:21:00.500", "12T23:21:01.500", "13T09:00:00.000"]),
         (["-5", "510,25"], "minutes", ["12T22:55:00.000", "13T07:30:15.000"]),
     ],
 )
@@ -85,6 +86,19 @@ def test_times_of_day_take_the_date_that_is_given(load):
     assert imported.each("time") == ["2024-03-13T20:05:00.000Z", "2024-03-14T01:10:00.000Z"]
 
 
+def test_a_tables_own_dates_come_before_the_one_that_is_given(load):
+    assert load(table("2020-01-01;8:05", name="date;time"), date=DAY).each("time") == ["2020-01-01T08:05:00.000Z"]
+
+
+def test_a_comma_that_may_mark_thousands_is_told(load):
+    assert "'36,000' is read as a decimal mark" in load(table("36,000"), date=DAY, time_unit="seconds").account
+
+
+@pytest.mark.parametrize(("time", "unit"), [("18:00", None), ("0.75", "days")])
+def test_a_column_of_dates_may_hold_day_numbers(load, time, unit):
+    assert load(table(f"45364;{time}", name="date;time"), time_unit=unit).each("time") == ["2024-03-13T18:00:00.000Z"]
+
+
 def test_date_and_unit_leave_times_that_state_their_own(load):
     imported = load(table("2020-01-01 08:00", "1710360300"), date=DAY, time_unit="minutes")
     assert imported.each("time") == ["2020-01-01T08:00:00.000Z", "2024-03-13T20:05:00.000Z"]
@@ -92,10 +106,10 @@ def test_date_and_unit_leave_times_that_state_their_own(load):
 
 
 def test_am_and_pm_in_a_column_of_their_own(load):
-    halves = ["12:10;am", "8:05;p.m.", *["12:00;PM"] * 20, "8:05;"]
+    halves = ["12:10;am", "8:05;p.m.", "12:00;PM", "8:05;", "8:05;late", "soon;AM"]
     imported = load(table(*(f"2024-03-13 {time}" for time in halves), name="time;half"))
     assert [time[11:16] for time in in_file_order(imported)[:3]] == ["00:10", "20:05", "12:00"]
-    assert imported.dead_lines == {24: "empty time"}
+    assert imported.dead_lines == dict.fromkeys([5, 6, 7], "unreadable time")
 
 
 def test_a_shifts_name_does_not_move_a_24_hour_clock(load):
