@@ -30,7 +30,11 @@ def section(key: str, command: str) -> str:
         return "Generated traffic"
     if key in Settings.model_fields and command != "import":
         return "Matching"
-    return "Kafka and the service" if command in ("serve", "feed", "record") else "Logs, trip tables and results"
+    return (
+        "Kafka and the service"
+        if command in ("serve", "feed", "record", "inspect", "dead-letters")
+        else "Logs, trip tables and results"
+    )
 
 
 def tables() -> str:

@@ -7,15 +7,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from stream_dera.engine.results import BatchResult, Step
-from stream_dera.engine.state.entities import Driver, Ride, new_driver, new_ride
+from stream_dera.engine.state.drivers import Driver, new_driver
 from stream_dera.engine.state.history import History
 from stream_dera.engine.state.market import Market, MarketState
 from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.window.closing import WindowCloser
+from stream_dera.engine.state.rides import Ride, new_ride
+from stream_dera.engine.window.closing import Carried, WindowCloser
+from stream_dera.engine.window.looking_ahead import LookAhead, LookAheadState, StoredForecast
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Decline, DriverOffer, DriverOffline, Event, RideCancel, RideRequest
 from stream_dera.model.settings import Settings
 from stream_dera.travel.interface import Travel
+from stream_dera.travel.learned.learner import Learner, LearnerState
 
 OnRefused = Callable[[Event, EventError], None]
 
@@ -50,13 +53,16 @@ def _solve_region(
     region: str, log: list[Event], settings: Settings, travel: Travel, limit: float | None, on_refused: OnRefused | None
 ) -> Step:
     began, now = time.perf_counter(), min(event.time for event in log)
-    market = Market(region, settings, History([]), MarketState())
+    learner = Learner(settings.stop_seconds, settings.on_time, LearnerState(), None)
+    market = Market(region, settings, History([]), learner, MarketState(), in_stream=False)
     market.outbox.clock = now
     _Reader(market, on_refused).read(log)
     motion = Motion(market, travel)
-    closer = WindowCloser(market, motion, travel)
+    closer = WindowCloser(
+        market, motion, travel, LookAhead(market, motion, LookAheadState(), StoredForecast()), Carried()
+    )
     left = None if limit is None else began + limit - time.perf_counter()
-    closer.close(now, math.inf, left, one_shot=True)
+    closer.close(now, math.inf, left)
     motion.play_out()
     step, driven = market.outbox.take(), market.outbox.totals
     window = step.windows[0]
@@ -65,6 +71,7 @@ def _solve_region(
         solve_seconds=time.perf_counter() - began,
         km_driven=window.km_driven + driven.km_driven,
         rider_km=driven.rider_km,
+        empty_km=driven.empty_km,
         commuter_direct_km=window.commuter_direct_km + driven.commuter_direct_km,
         drivers_over_tolerance=window.drivers_over_tolerance + driven.drivers_over_tolerance,
     )
@@ -95,7 +102,7 @@ class _Reader:
             elif isinstance(event, DriverOffline) and (driver := self._market.drivers.get(event.driver_id)):
                 self._offline(driver, event.time)
             elif isinstance(event, RideCancel) and (ride := self._market.current.get(event.rider_id)):
-                self._market.give_up(ride, "cancelled")
+                self._market.give_up(ride, "cancelled", "by_rider")
             elif event.type not in ("decline", "tick"):
                 self._step.ignored += 1
 

@@ -5,31 +5,41 @@ from collections.abc import Callable
 from typing import Any
 
 from stream_dera.engine.handlers.drivers import DriverEvents
+from stream_dera.engine.handlers.orders import OrderEvents
 from stream_dera.engine.handlers.riders import RiderEvents
+from stream_dera.engine.handlers.stops import StopEvents
 from stream_dera.engine.state.history import SeenIds
 from stream_dera.engine.state.market import Market
 from stream_dera.engine.state.motion import Motion
 from stream_dera.engine.window.closing import WindowCloser
 from stream_dera.model.events import DriverLocation, Event
-from stream_dera.travel.interface import Travel
 
 
 class Dispatch:
-    def __init__(self, market: Market, seen: SeenIds, travel: Travel, time_limit: float | None) -> None:
-        self.motion = Motion(market, travel)
-        self.closer = WindowCloser(market, self.motion, travel)
-        self._market, self._outbox, self._seen, self._time_limit = market, market.outbox, seen, time_limit
+    def __init__(
+        self, market: Market, motion: Motion, closer: WindowCloser, seen: SeenIds, time_limit: float | None
+    ) -> None:
+        self._market, self._outbox, self._closer, self._seen, self._time_limit = (
+            market,
+            market.outbox,
+            closer,
+            seen,
+            time_limit,
+        )
         self._window_ms = round(market.settings.window * 1000)
-        riders, drivers = RiderEvents(market, self.motion), DriverEvents(market, self.motion)
+        riders, drivers = RiderEvents(market, motion), DriverEvents(market, motion, closer.tracker)
+        stops = StopEvents(market, motion, closer.tracker)
         self._handlers: dict[str, Callable[[Any, float], None]] = {
             "driver_offer": drivers.offer,
             "driver_offline": drivers.offline,
             "driver_location": drivers.location,
-            "pickup": drivers.pickup,
-            "dropoff": drivers.dropoff,
+            "pickup": stops.pickup,
+            "dropoff": stops.dropoff,
             "ride_request": riders.request,
             "ride_cancel": riders.cancel,
+            "no_show": riders.no_show,
             "decline": riders.decline,
+            "assign": OrderEvents(market, riders).assign,
         }
 
     def handle(self, event: Event, time: float, clock: float) -> None:
@@ -44,10 +54,10 @@ class Dispatch:
             handler(event, time)
 
     def next_due(self) -> float:
-        return self.closer.next_due()
+        return self._closer.next_due()
 
     def close(self, now: float, next_close: float) -> None:
-        self.closer.close(now, next_close, self._time_limit)
+        self._closer.close(now, next_close, self._time_limit)
         self._seen.forget(now)
         self._market.history.forget(now)
 

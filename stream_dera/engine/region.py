@@ -1,20 +1,25 @@
 """One independent market: events in, records out."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping
 from typing import Self
 
 from stream_dera.engine.clock import RegionClock
 from stream_dera.engine.dispatch import Dispatch
-from stream_dera.engine.inspection import Object, describe_driver, describe_region, describe_ride
+from stream_dera.engine.inspection import Object, describe_driver, describe_region, describe_rider
 from stream_dera.engine.results import Step
-from stream_dera.engine.snapshot import CORE, Core, State, StoredPopulation, read_parts, write_parts
+from stream_dera.engine.snapshot import Core, PartWriter, State, StoredPopulation, read_parts
 from stream_dera.engine.state.history import History, SeenIds
 from stream_dera.engine.state.market import Market
+from stream_dera.engine.state.motion import Motion
+from stream_dera.engine.window.closing import Carried, WindowCloser
+from stream_dera.engine.window.looking_ahead import LookAhead, StoredForecast
 from stream_dera.model.errors import EventError, StateError
 from stream_dera.model.events import DriverLocation, DriverOffer, Event, RideRequest, Tick
 from stream_dera.model.settings import Settings
 from stream_dera.travel.interface import Travel
+from stream_dera.travel.learned.learner import Learner, LearnerState
 
 
 class Region:
@@ -32,15 +37,23 @@ class Region:
     ) -> None:
         """`time_limit` caps each close, in real seconds. With `wall_clock`, only `advance` moves the clock."""
         self.name, self.settings = name, settings.for_region(name)
-        core, id_pages, past_hours = _state or State(Core(region=name), id_pages=[], past_hours=[])
-        self._market = Market(name, self.settings, History(core.newest_hours + past_hours), core.market)
-        self._seen = SeenIds(self.settings.remember_ids, id_pages, core.newest_ids)
-        self._dispatch = Dispatch(self._market, self._seen, travel, time_limit)
-        self._dispatch.closer.population = core.population.load() if core.population else None
-        self._dispatch.closer.provisional = core.provisional
-        self._clock = RegionClock(self.settings, self._dispatch, core.clock, wall_clock=wall_clock)
-        self._outbox = self._market.outbox
-        self._written: dict[str, bytes] = {}
+        own, state = self.settings, _state or State(Core(region=name), id_pages=[], past_hours=[])
+        core = state.core
+        learned = (core.learner, state.travel) if own.learn else (LearnerState(), None)
+        history, learner = (
+            History(core.newest_hours + state.past_hours),
+            Learner(own.stop_seconds, own.on_time, *learned),
+        )
+        self._market = market = Market(name, own, history, learner, core.market)
+        self._motion = motion = Motion(market, travel)
+        look_ahead = LookAhead(market, motion, core.look_ahead, state.forecast or StoredForecast())
+        population = core.population.load() if core.population else None
+        carried = Carried(population, core.provisional, core.provisional_due if core.provisional else math.inf)
+        self._closer = WindowCloser(market, motion, travel, look_ahead, carried)
+        self._seen = SeenIds(own.remember_ids, state.id_pages, core.newest_ids)
+        dispatch = Dispatch(market, motion, self._closer, self._seen, time_limit)
+        self._clock = RegionClock(own, dispatch, core.clock, wall_clock=wall_clock)
+        self._outbox, self._writer = market.outbox, PartWriter()
 
     @classmethod
     def restore(
@@ -59,7 +72,7 @@ class Region:
             region = cls(name, settings, travel, time_limit=time_limit, wall_clock=wall_clock, _state=state)
         except (LookupError, ValueError, AssertionError, EventError) as error:
             raise StateError(f"state of region {name!r}: damaged (it contradicts itself: {error!r})") from error
-        region._written = {part: parts[part] for part in state.core.id_parts + state.core.hour_parts}
+        region._writer.keep(state, parts)
         return region
 
     @property
@@ -115,27 +128,35 @@ class Region:
             clock.run_to_next_due()
         if market.drivers and clock.clock is not None:
             began = time.perf_counter()
-            self._dispatch.motion.play_out()
-            self._dispatch.closer.report(clock.clock, None, began)
+            self._motion.play_out()
+            self._closer.report(clock.clock, None, began)
         return self._outbox.take()
 
     def snapshot(self) -> dict[str, bytes]:
-        """The whole state. Parts other than `core` never change; they only come and go."""
-        closer, hours = self._dispatch.closer, self._market.history.hours
-        population = StoredPopulation.of(closer.population) if closer.population else None
-        carried = population, closer.provisional, self._seen.newest_page(), hours[:1]
-        core = Core(self.name, self._clock.state(), self._market.state(), *carried)
-        parts = write_parts(State(core, self._seen.pages, hours[1:]), self._written)
-        self._written = {name: raw for name, raw in parts.items() if name != CORE}
-        return parts
+        """The whole state. A part that has not changed is the same bytes as before."""
+        market, carried, look_ahead = self._market, self._closer.carried, self._closer.look_ahead
+        hours, forecast = market.history.hours, look_ahead.stored()
+        core = Core(
+            region=self.name,
+            clock=self._clock.state(),
+            market=market.state(),
+            population=StoredPopulation.of(carried.population) if carried.population else None,
+            provisional=carried.provisional,
+            provisional_due=carried.due,
+            newest_ids=self._seen.newest_page(),
+            newest_hours=hours[:1],
+            learner=market.learner.state,
+            look_ahead=look_ahead.state,
+        )
+        models = market.learner.stored(), forecast if forecast.cells else None
+        return self._writer.write(State(core, self._seen.pages, hours[1:], *models))
 
     def describe(self) -> Object:
         """Its counts, as JSON values. Like the next two, it changes nothing."""
-        return describe_region(self._market)
+        return describe_region(self._market, self._closer.look_ahead.prices)
 
     def describe_rider(self, rider_id: str) -> Object | None:
-        ride = self._market.current.get(rider_id)
-        return describe_ride(ride) if ride else None
+        return describe_rider(self._market, self._closer.carried.population, rider_id)
 
     def describe_driver(self, driver_id: str) -> Object | None:
         driver = self._market.drivers.get(driver_id)

@@ -1,12 +1,14 @@
 """What the engine hands back: the records to publish, and the facts behind metrics, summaries and reports."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from stream_dera.model.records import Record, UnassignedReason
+from stream_dera.model.events import Event, dump_event
+from stream_dera.model.records import DeadLetter, Record, UnassignedReason
 from stream_dera.solver.problem import SearchReport
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Outcome:
     time: float
     rider_id: str
@@ -17,14 +19,17 @@ class Outcome:
     destination: tuple[float, float]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Miss(Outcome):
     """One for each `unassigned` record."""
 
     reason: UnassignedReason
+    detail: str = ""
+    stranded: bool = False
+    """The rider had been promised a car, and did not call the ride off."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Match(Outcome):
     """One for each `assigned` record, as promised. Later matches can still lengthen the ride; see `Trip`."""
 
@@ -41,6 +46,10 @@ class Match(Outcome):
     cost_km: float
     """The driver's distance from where it was promised up to the dropoff (the paper's rdist)."""
     over_tolerance: bool
+    kept: bool = True
+    """Both stops are within a minute of the rider's deadlines."""
+    eta_error_seconds: float = 0.0
+    """From the pickup time that the rider was first told, either way."""
 
     @property
     def ride_seconds(self) -> float:
@@ -51,7 +60,7 @@ class Match(Outcome):
         return max(0.0, self.ride_seconds - self.direct_seconds)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Trip(Match):
     """One for each ride that ended, as it went. `time` is that of the dropoff."""
 
@@ -70,6 +79,10 @@ class WindowTotals:
     """By all drivers. A leg counts when it ends."""
     rider_km: float = 0.0
     """Each kilometre driven, times the people on board."""
+    empty_km: float = 0.0
+    """With nobody on board."""
+    reposition_km: float = 0.0
+    """The part of that driven on our advice."""
     commuter_direct_km: float = 0.0
     """What the commuters that left would have driven alone."""
     drivers_over_tolerance: int = 0
@@ -98,11 +111,28 @@ class WindowResult(WindowTotals):
     seats: int = 0
     seats_taken: int = 0
     """By riders on board."""
+    speed_ratio: float = 1.0
+    """The learned speed over that of the settings or the router."""
+    margin_seconds: float = 0.0
+    """Kept in hand for a stop ten minutes ahead."""
+    scarcity: float = 0.0
+    """From 0, where cars are spare, to 1."""
 
     @property
     def occupancy(self) -> float:
         """The share of all seats that is taken."""
         return self.seats_taken / self.seats if self.seats else 0.0
+
+
+class Refusal(NamedTuple):
+    """An order that could not be obeyed. Unlike an EventError, it may come to light after later events."""
+
+    event: Event
+    cause: str
+
+    def dead_letter(self) -> DeadLetter:
+        """For when the message that held the order is no longer at hand."""
+        return DeadLetter(dump_event(self.event), f"the order with id {self.event.id!r}", self.cause)
 
 
 @dataclass(slots=True)
@@ -114,6 +144,9 @@ class Step:
     matches: list[Match] = field(default_factory=list)
     trips: list[Trip] = field(default_factory=list)
     misses: list[Miss] = field(default_factory=list)
+    revived: list[Miss] = field(default_factory=list)
+    """Earlier misses whose riders were picked up after all."""
+    refused: list[Refusal] = field(default_factory=list)
     events: int = 0
     """Events taken, repeats included."""
     requests: int = 0
@@ -133,6 +166,8 @@ class Step:
         self.matches += later.matches
         self.trips += later.trips
         self.misses += later.misses
+        self.revived += later.revived
+        self.refused += later.refused
         self.events += later.events
         self.requests += later.requests
         self.requested_seats += later.requested_seats

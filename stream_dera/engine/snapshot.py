@@ -1,8 +1,10 @@
 """The stored form of a region: named parts, each a header (magic, format version, CRC-32) and MessagePack.
 
-`core` changes with every step and lists the other parts, which never change once written.
+`core` changes with every step and lists the other parts. `travel` and `forecast` change about once a minute, and the
+rest never. Format 2 only added fields and parts, so format 1 is read by the same code.
 """
 
+import math
 import struct
 import zlib
 from collections.abc import Mapping
@@ -15,13 +17,26 @@ from msgspec import Struct, field
 from stream_dera.engine.clock import ClockState
 from stream_dera.engine.state.history import HistoryHour, IdPage
 from stream_dera.engine.state.market import MarketState
+from stream_dera.engine.window.looking_ahead import LookAheadState, StoredForecast
 from stream_dera.model.errors import StateError
 from stream_dera.solver.problem import Population
+from stream_dera.travel.learned.correction import StoredCorrection
+from stream_dera.travel.learned.learner import LearnerState
 
-FORMAT_VERSION = 1
-CORE = "core"
+FORMAT_VERSION = 2
+CORE, TRAVEL, FORECAST = "core", "travel", "forecast"
 _MAGIC = b"DERA"
 _HEADER = struct.Struct("<4sHI")
+
+_ARRAYS = {
+    "riders": "<i8",
+    "drivers": "<i8",
+    "choices": "<i4",
+    "outlooks": "<i1",
+    "listed": "<i1",
+    "list_starts": "<i4",
+    "lists": "<i4",
+}
 
 Part = TypeVar("Part", bound=Struct)
 
@@ -31,16 +46,27 @@ class StoredPopulation(Struct):
     riders: bytes
     drivers: bytes
     choices: bytes
+    outlooks: bytes = b""
+    listed: bytes = b""
+    list_starts: bytes = b""
+    lists: bytes = b""
 
     @classmethod
     def of(cls, population: Population) -> "StoredPopulation":
-        riders, drivers = (np.asarray(serials, "<i8").tobytes() for serials in population[:2])
-        return cls(len(population.choices), riders, drivers, np.asarray(population.choices, "<i4").tobytes())
+        arrays = {name: np.asarray(getattr(population, name), kind).tobytes() for name, kind in _ARRAYS.items()}
+        return cls(len(population.choices), **arrays)
 
     def load(self) -> Population:
-        riders, drivers = (np.frombuffer(raw, "<i8").astype(np.int64) for raw in (self.riders, self.drivers))
-        choices = np.frombuffer(self.choices, "<i4").astype(np.int32).reshape(self.individuals, len(riders))
-        return Population(riders, drivers, choices)
+        arrays = {name: np.frombuffer(getattr(self, name), kind).astype(kind[1:]) for name, kind in _ARRAYS.items()}
+        riders = len(arrays["riders"])
+        arrays["choices"] = arrays["choices"].reshape(self.individuals, riders)
+        if not self.list_starts:  # format 1 kept no lists
+            arrays |= {
+                "outlooks": np.zeros(riders, np.int8),
+                "listed": np.zeros(riders, np.int8),
+                "list_starts": np.zeros(riders + 1, np.int32),
+            }
+        return Population(**arrays)
 
 
 class Core(Struct, rename={"clock": "timeline"}):
@@ -53,29 +79,57 @@ class Core(Struct, rename={"clock": "timeline"}):
     newest_hours: list[HistoryHour] = field(default_factory=list)
     id_parts: list[str] = field(default_factory=list)
     hour_parts: list[str] = field(default_factory=list)
+    provisional_due: float = -math.inf
+    learner: LearnerState = field(default_factory=LearnerState)
+    look_ahead: LookAheadState = field(default_factory=LookAheadState)
+    model_parts: list[str] = field(default_factory=list)
 
 
 class State(NamedTuple):
     core: Core
     id_pages: list[IdPage]
     past_hours: list[HistoryHour]
+    travel: StoredCorrection | None = None
+    forecast: StoredForecast | None = None
 
 
-def write_parts(state: State, written: Mapping[str, bytes]) -> dict[str, bytes]:
-    """Parts that are in `written` are not encoded again."""
+class PartWriter:
+    """A part that is the same object as last time is not encoded again."""
+
+    def __init__(self) -> None:
+        self._written: dict[str, tuple[Struct, bytes]] = {}
+
+    def keep(self, state: State, parts: Mapping[str, bytes]) -> None:
+        """The state was read from these parts."""
+        self._written = {name: (part, parts[name]) for name, part in _other_parts(state).items()}
+
+    def write(self, state: State) -> dict[str, bytes]:
+        before, self._written = self._written, {}
+        for name, part in _other_parts(state).items():
+            self._written[name] = before[name] if name in before and before[name][0] is part else (part, _seal(part))
+        return {name: raw for name, (_, raw) in self._written.items()} | {CORE: _seal(state.core)}
+
+
+def _other_parts(state: State) -> dict[str, Struct]:
+    """Also lists them in the core."""
     pages = {f"seen/{page.number}": page for page in state.id_pages}
     hours = {f"history/{hour.hour}": hour for hour in state.past_hours}
-    state.core.id_parts, state.core.hour_parts = list(pages), list(hours)
-    parts = {name: written.get(name) or _seal(part) for name, part in (*pages.items(), *hours.items())}
-    return parts | {CORE: _seal(state.core)}
+    models = {name: part for name, part in ((TRAVEL, state.travel), (FORECAST, state.forecast)) if part}
+    state.core.id_parts, state.core.hour_parts, state.core.model_parts = list(pages), list(hours), list(models)
+    return {**pages, **hours, **models}
 
 
 def read_parts(region: str, parts: Mapping[str, bytes]) -> State:
     core = _open(region, parts, CORE, Core)
     if core.region != region:
         raise StateError(f"state of region {region!r}: it belongs to region {core.region!r}")
-    pages = [_open(region, parts, name, IdPage) for name in core.id_parts]
-    return State(core, pages, [_open(region, parts, name, HistoryHour) for name in core.hour_parts])
+    return State(
+        core,
+        id_pages=[_open(region, parts, name, IdPage) for name in core.id_parts],
+        past_hours=[_open(region, parts, name, HistoryHour) for name in core.hour_parts],
+        travel=_open(region, parts, TRAVEL, StoredCorrection) if TRAVEL in core.model_parts else None,
+        forecast=_open(region, parts, FORECAST, StoredForecast) if FORECAST in core.model_parts else None,
+    )
 
 
 def _seal(part: Struct) -> bytes:

@@ -2,11 +2,13 @@
 
 import base64
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal, Self
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+import msgspec
+from pydantic import BaseModel, ConfigDict, Field, with_config
 
-from stream_dera.model.times import Time
+from stream_dera.model.times import Time, format_time
 
 ReleaseReason = Literal["declined", "driver_offline", "driver_late", "offer_changed", "request_changed"]
 UnassignedReason = Literal[
@@ -14,18 +16,59 @@ UnassignedReason = Literal[
 ]
 
 
-class _Model(BaseModel):
-    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+ReleaseDetail = Literal[
+    "declined",
+    "went_offline",
+    "silent",
+    "breakdown",
+    "running_late",
+    "not_moving",
+    "no_signal",
+    "no_seats",
+    "picked_up_by_another",
+    "missing_feature",
+    "duty_ends",
+    "request_changed",
+    "reassigned",
+]
+UnassignedDetail = Literal[
+    "no_drivers",
+    "no_car_near",
+    "cars_full",
+    "tolerance",
+    "kept_for_later_riders",
+    "given_to_other_riders",
+    "service_down",
+    "deadline_before_close",
+    "party_too_large",
+    "missing_feature",
+    "impossible_deadline",
+    "request_came_late",
+    "unroutable",
+    "by_rider",
+    "no_show",
+    "next_ride_asked",
+]
+
+_CONFIG = ConfigDict(json_schema_serialization_defaults_required=True)
+_Detail = Annotated[str, Field(description="A short code for the cause, from a documented set that may grow.")]
+_RequestId = Annotated[
+    str | None, Field(description="The id of the request. Null for one that a release without this field took in.")
+]
 
 
-class _Record(_Model):
+# Plain classes: a window makes thousands of these, from values that need no checking.
+@with_config(_CONFIG)
+@dataclass(slots=True, kw_only=True)
+class _Record:
     type: str
-    id: str = Field(description="Unique, and the same again when the same input is replayed.")
-    time: Time = Field(description="The region's clock when it was decided.")
+    id: Annotated[str, Field(description="Unique, and the same again when the same input is replayed.")]
+    time: Annotated[Time, Field(description="The region's clock when it was decided.")]
     region: str
 
 
-class Start(_Model):
+@dataclass(slots=True)
+class Start:
     """Where the driver is, and from when it can leave."""
 
     lat: float
@@ -33,7 +76,10 @@ class Start(_Model):
     time: Time
 
 
-class Stop(_Model):
+@dataclass(slots=True)
+class Stop:
+    """One pickup or dropoff."""
+
     action: Literal["pickup", "dropoff"]
     rider_id: str
     lat: float
@@ -41,18 +87,34 @@ class Stop(_Model):
     eta: Time
 
 
+@dataclass(slots=True, kw_only=True)
 class Plan(_Record):
     """All of a driver's confirmed stops that are still to be made. It replaces the plan before it."""
 
     type: Literal["plan"] = "plan"
     driver_id: str
-    version: int = Field(ge=1)
+    version: Annotated[int, Field(ge=1)]
     start: Start
     stops: tuple[Stop, ...]
-    qos: int = Field(description="The seats of the plan's riders, less one for each tolerance that it passes.")
-    cost_km: float = Field(description="The driver's distance from the start, plus that up to each dropoff.")
+    qos: Annotated[
+        int, Field(description="The seats of the plan's riders, less one for each tolerance that it passes.")
+    ]
+    cost_km: Annotated[float, Field(description="The driver's distance from the start, plus that up to each dropoff.")]
 
 
+@dataclass(slots=True, kw_only=True)
+class Reposition(_Record):
+    """Advice to a fleet vehicle with nothing to do: drive there and wait. Its next plan or reposition replaces it."""
+
+    type: Literal["reposition"] = "reposition"
+    driver_id: str
+    start: Start
+    lat: float
+    lon: float
+    eta: Time
+
+
+@dataclass(slots=True, kw_only=True)
 class Assigned(_Record):
     """A promise. It is never taken back for a better match."""
 
@@ -61,8 +123,10 @@ class Assigned(_Record):
     driver_id: str
     pickup_eta: Time
     dropoff_eta: Time
+    request_id: _RequestId = None
 
 
+@dataclass(slots=True, kw_only=True)
 class Released(_Record):
     """The world broke the promise. The rider waits again."""
 
@@ -70,24 +134,29 @@ class Released(_Record):
     rider_id: str
     driver_id: str
     reason: ReleaseReason
+    detail: _Detail = ""
+    request_id: _RequestId = None
 
 
+@dataclass(slots=True, kw_only=True)
 class Unassigned(_Record):
     """The request ends without a ride."""
 
     type: Literal["unassigned"] = "unassigned"
     rider_id: str
     reason: UnassignedReason
+    detail: _Detail = ""
+    request_id: _RequestId = None
 
 
-Record = Plan | Assigned | Released | Unassigned
-RECORDS: TypeAdapter[Record] = TypeAdapter(Annotated[Record, Field(discriminator="type")])
+Record = Plan | Reposition | Assigned | Released | Unassigned
+AnyRecord = Annotated[Record, Field(discriminator="type")]
 
 
-class DeadLetterJson(_Model):
+class DeadLetterJson(BaseModel):
     """A message or line that could not be used."""
 
-    model_config = ConfigDict(title="DeadLetter")
+    model_config = _CONFIG | ConfigDict(title="DeadLetter", frozen=True, defer_build=True)
 
     type: Literal["dead_letter"] = "dead_letter"
     place: str = Field(description="The file and line, or the topic, partition and offset.")
@@ -120,11 +189,55 @@ class DeadLetter:
         return DeadLetterJson(place=place, cause=cause, size=self.size or len(self.raw), encoding=encoding, raw=text)
 
 
+def record_fields(record: Record) -> dict[str, Any]:
+    """Its JSON form."""
+    fields: dict[str, Any] = {
+        "type": record.type,
+        "id": record.id,
+        "time": _stamp(record.time),
+        "region": record.region,
+    }
+    if isinstance(record, Plan):
+        fields["driver_id"], fields["version"], fields["start"] = record.driver_id, record.version, _start(record.start)
+        fields["stops"] = [
+            {"action": s.action, "rider_id": s.rider_id, "lat": s.lat, "lon": s.lon, "eta": _stamp(s.eta)}
+            for s in record.stops
+        ]
+        fields["qos"], fields["cost_km"] = record.qos, record.cost_km
+    elif isinstance(record, Reposition):
+        fields["driver_id"], fields["start"] = record.driver_id, _start(record.start)
+        fields["lat"], fields["lon"], fields["eta"] = record.lat, record.lon, _stamp(record.eta)
+    else:
+        fields["rider_id"] = record.rider_id
+        if not isinstance(record, Unassigned):
+            fields["driver_id"] = record.driver_id
+        if isinstance(record, Assigned):
+            fields["pickup_eta"], fields["dropoff_eta"] = _stamp(record.pickup_eta), _stamp(record.dropoff_eta)
+        else:
+            fields["reason"], fields["detail"] = record.reason, record.detail
+        fields["request_id"] = record.request_id
+    return fields
+
+
 def dump_record(record: Record | DeadLetter) -> bytes:
     """One line of JSON, without the line end."""
-    model = record.as_json() if isinstance(record, DeadLetter) else record
-    return model.__pydantic_serializer__.to_json(model)
+    return _encode(record.as_json().model_dump() if isinstance(record, DeadLetter) else record_fields(record))
 
 
-def parse_record(raw: bytes) -> Record:
-    return RECORDS.validate_json(raw)
+_encode = msgspec.json.Encoder().encode
+_MILLISECONDS = [f"{number:03}Z" for number in range(1000)]
+
+
+def _start(start: Start) -> dict[str, Any]:
+    return {"lat": start.lat, "lon": start.lon, "time": _stamp(start.time)}
+
+
+def _stamp(seconds: float) -> str:
+    """`format_time`, several times faster on times that lie close together."""
+    whole, milliseconds = divmod(round(seconds * 1000), 1000)
+    return _whole_second(whole) + _MILLISECONDS[milliseconds]
+
+
+@lru_cache(1 << 13)
+def _whole_second(seconds: int) -> str:
+    return format_time(seconds)[:-4]

@@ -6,13 +6,13 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
 
 from stream_dera.model.events import EVENTS
-from stream_dera.model.records import RECORDS, DeadLetterJson
+from stream_dera.model.records import AnyRecord, DeadLetterJson
 
 Subject = Literal["events", "records", "dead-letters"]
 
 _SUBJECTS: dict[Subject, tuple[str, JsonSchemaMode, TypeAdapter[Any]]] = {
     "events": ("Event", "validation", EVENTS),
-    "records": ("Record", "serialization", RECORDS),
+    "records": ("Record", "serialization", TypeAdapter(AnyRecord)),
     "dead-letters": ("DeadLetter", "serialization", TypeAdapter(DeadLetterJson)),
 }
 

@@ -11,12 +11,13 @@ SolverName = Literal["dera", "dera-g", "dera-r", "greedy", "first-come"]
 
 WINDOW_FIELDS = frozenset(
     {"window", "hold", "max_slip", "cold", "stops", "silence", "late_grace", "eta_drift", "max_jump", "remember_ids"}
-    | {"region_riders", "region_drivers"}
+    | {"region_riders", "region_drivers", "look_ahead", "reposition", "learn", "on_time", "kerb_wait"}
 )
 """The settings that mean nothing to a one-shot batch."""
 
 _DAY = 86_400
 _YEAR = 366 * _DAY
+_NO_LIMIT = 2**31
 
 
 class Settings(BaseModel):
@@ -27,7 +28,7 @@ class Settings(BaseModel):
         default=120, ge=0, description="Most seconds, from the request, that a rider with a match waits to be told."
     )
     max_slip: float = Field(
-        default=300, ge=0, description="Most seconds by which later matches may push back a promised pickup."
+        default=300, ge=0, description="Most seconds by which later matches may push back a promised stop."
     )
     cold: bool = Field(default=False, description="No warm start: carry nothing of the search between windows.")
 
@@ -39,20 +40,44 @@ class Settings(BaseModel):
     threads: int | None = Field(
         default=None, ge=1, le=256, description="Threads for the search; all cores if unset. Never changes a result."
     )
-    max_riders: int = Field(default=4, ge=1, le=8, description="Most riders in one driver's plan at a time.")
-    stop_seconds: float = Field(default=0, ge=0, le=3600, description="Seconds spent at each pickup and dropoff.")
+    max_riders: int = Field(
+        default=4,
+        ge=1,
+        le=16,
+        description="Most riders in one driver's plan. Unless it is given, a stream allows one for each seat, "
+        "if that is more, and bookings besides.",
+    )
+    stop_seconds: float = Field(
+        default=0, ge=0, le=3600, description="Seconds spent at each place with a pickup or dropoff."
+    )
+    look_ahead: bool = Field(default=True, description="Let dera count what a match costs the riders still to come.")
+    reposition: bool = Field(
+        default=False,
+        description="Send idle fleet vehicles to where riders will be. Drivers' apps must know the record.",
+    )
 
     speed_kmh: float = Field(default=30, ge=1, le=1000, description="Speed of straight-line travel.")
     circuity: float = Field(default=1.3, ge=1, le=10, description="Straight-line distances are multiplied by this.")
     osrm: str | None = Field(default=None, description="URL of an OSRM server, for road travel instead.")
     osrm_timeout: float = Field(default=5, gt=0, le=3600, description="Seconds that the router may take to answer.")
     osrm_snap_km: float = Field(default=0.5, gt=0, description="A point further than this from a road is unroutable.")
+    learn: bool = Field(default=True, description="Correct travel and stop times from what drivers report.")
+    on_time: float = Field(
+        default=0.95,
+        ge=0.5,
+        le=0.999,
+        description="Share of promises to keep in real traffic. The margins follow from it.",
+        json_schema_extra={"metavar": "SHARE"},
+    )
 
     default_wait: float = Field(
         default=600, ge=0, le=_YEAR, description="Seconds that a rider or commuter who states no deadline will wait."
     )
     default_detour: float = Field(
-        default=1.5, ge=1, le=100, description="With no deadline stated: multiple of the direct trip that is accepted."
+        default=1.5,
+        ge=1,
+        le=100,
+        description="With no limit on arrival stated: multiple of the direct trip that is accepted.",
     )
     default_tolerance_km: float = Field(
         default=7, ge=0, description="With no deadline stated: kilometres tolerated on top of the default detour."
@@ -64,14 +89,20 @@ class Settings(BaseModel):
     stops: Literal["scheduled", "reported"] = Field(
         default="scheduled", description="Whether a stop counts as made when its time passes, or only when reported."
     )
+    kerb_wait: float = Field(
+        default=180, gt=0, description="With reported stops: seconds at a pickup after which the rider is a no-show."
+    )
     silence: float | None = Field(
         default=None, gt=0, description="Drop a driver after this many seconds without an event; never if unset."
     )
     late_grace: float = Field(
-        default=1, ge=0.01, description="Seconds by which a late driver may miss a deadline and keep the pickup."
+        default=1, ge=0.01, description="Seconds by which a driver may be late before a better car is looked for."
     )
     eta_drift: float = Field(
-        default=15, ge=0.01, description="Send a plan again when one of its ETAs has moved by more seconds than this."
+        default=15,
+        ge=0.01,
+        description="Send a plan again when an ETA has moved by more seconds than this. "
+        "Unless it is given, ETAs further ahead may move more.",
     )
 
     max_jump: float = Field(
@@ -87,11 +118,16 @@ class Settings(BaseModel):
         default_factory=dict, description="For a region's name, the settings in which it differs."
     )
 
+    @property
+    def riders_in_a_plan(self) -> int:
+        """In a stream."""
+        return self.max_riders if "max_riders" in self.model_fields_set else _NO_LIMIT
+
     def for_region(self, name: str) -> "Settings":
         """These settings with the region's own laid over them."""
         if name not in self.regions:
             return self
-        shared = {field: getattr(self, field) for field in Settings.model_fields if field != "regions"}
+        shared = {field: getattr(self, field) for field in self.model_fields_set if field != "regions"}
         return Settings.model_validate(shared | {key.replace("-", "_"): v for key, v in self.regions[name].items()})
 
     @field_validator("osrm")

@@ -29,7 +29,7 @@ def variants(settings: Settings, fleet: int, choices: Mapping[str, Sequence[str]
     if (runs := math.prod(map(len, choices.values()))) > MOST_RUNS:
         raise InputError(f"--vary asks for {runs:,} runs; the limit is {MOST_RUNS}")
     regions = {name: {key: own[key] for key in own if key not in choices} for name, own in settings.regions.items()}
-    usual = dict(settings) | {"regions": regions}
+    usual = settings.model_dump(exclude_unset=True) | {"regions": regions}
     found = []
     for values in product(*choices.values()):
         chosen = dict(zip(choices, values, strict=True))

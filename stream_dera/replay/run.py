@@ -57,7 +57,7 @@ class Replay:
         else:
             self._watch.on_event(event, step, place)
             self._collector.add_event(event, repeated=step.repeated > 0)
-            self._audience.on_step(event.region, step)
+            self._audience.on_step(event.region, step, entry)
 
     def finish(self) -> None:
         """Run on until every request is answered."""
@@ -144,10 +144,14 @@ class _Audience:
     def __init__(self, collector: SummaryCollector, listeners: tuple[Listener, ...]) -> None:
         self._collector, self._listeners = collector, listeners
 
-    def on_step(self, region: str, step: Step) -> None:
+    def on_step(self, region: str, step: Step, entry: Entry | None = None) -> None:
+        """`entry` is the one that the step took in."""
         self._collector.add_step(region, step)
         for listener in self._listeners:
             listener.on_step(region, step)
+        for refusal in step.refused:
+            own = entry if entry and entry.event is refusal.event else None
+            self.on_dead_letter(own.refused(refusal.cause) if own else refusal.dead_letter())
 
     def on_dead_letter(self, letter: DeadLetter) -> None:
         self._collector.add_dead_letter(letter)

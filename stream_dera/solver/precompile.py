@@ -6,10 +6,10 @@ from threading import Lock
 
 import numpy as np
 
-from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, Problem
+from stream_dera.solver.problem import DRIVER, RIDER, Problem
 from stream_dera.solver.runtime.compiling import COMPLETE, cache_folder
 from stream_dera.solver.search import POPULATION_SIZES, Search
-from stream_dera.travel.straight import StraightLine
+from stream_dera.travel.straight import StraightLine, unit_vector
 
 _compiling = Lock()
 
@@ -33,8 +33,11 @@ def compile_kernels() -> None:
 
 @cache
 def _run_every_solver() -> None:
-    drivers = np.array([(n, 0, 0, 0, 0.1, 0, 9e3, 99, 3, 0) for n in range(2)], DRIVER)
-    riders = np.array([(n, 0, 0.01, 0, 0.09, 0, 9e3, 9e3, 9e3, 99, 1, 0, NOBODY, 0) for n in range(3)], RIDER)
+    drivers, riders = np.zeros(2, DRIVER), np.zeros(3, RIDER)
+    for table, ends in ((drivers, ("start", "end")), (riders, ("origin", "destination"))):
+        table[ends[0]], table[ends[1]] = unit_vector(0, 0), unit_vector(0, 0.1)
+        table["serial"], table["seats"], table["latest_arrival"], table["tolerance_km"] = range(len(table)), 1, 9e3, 99
+    drivers["most_riders"], riders["latest_pickup"], riders["max_ride_s"] = 4, 9e3, 9e3
     problem = Problem(0.0, drivers, riders)
     for solver in POPULATION_SIZES:
         search = Search(solver, effort=0.01)

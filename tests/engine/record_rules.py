@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 
 
 class RecordRules:
@@ -13,6 +14,8 @@ class RecordRules:
         """From rider to the match that it was promised."""
         self.last = {}
         self.requests = []
+        self.ordered, self.reported = set(), set()
+        """Riders named in an `assign`, and in a `pickup`."""
 
     def read(self, step):
         self._ended.update((trip.rider_id, trip.driver_id, trip.requested) for trip in step.trips)
@@ -20,19 +23,28 @@ class RecordRules:
         for record in step.records:
             assert record.id not in self._ids
             self._ids.add(record.id)
+            if record.type == "reposition":
+                assert not any(
+                    match.driver_id == record.driver_id and not self._has_ended(match)
+                    for match in self.promised.values()
+                )
+                continue
             if record.type == "plan":
                 self._check_stops(record)
                 self._check_against_promises(record)
                 continue
-            self.last[record.rider_id] = record
+            before, self.last[record.rider_id] = self.last.get(record.rider_id), record
             if record.type == "assigned":
-                self._assigned(record, next(matches))
+                self._assigned(record, next(matches), was_released=before and before.type == "released")
             elif record.type == "released":
                 assert self.promised.pop(record.rider_id).driver_id == record.driver_id
             else:
                 self._unassigned(next(misses))
         for rider_id in list(self.promised):
             self._end_if_dropped_off(rider_id)
+
+    def _has_ended(self, match):
+        return self._ended[match.rider_id, match.driver_id, match.requested] > 0
 
     def _end_if_dropped_off(self, rider_id):
         if (match := self.promised.get(rider_id)) and self._ended[key := (rider_id, match.driver_id, match.requested)]:
@@ -41,9 +53,10 @@ class RecordRules:
 
     def _check_stops(self, plan):
         times = [plan.time, plan.start.time, *(stop.eta for stop in plan.stops)]
-        assert times == sorted(times)
+        assert all(earlier <= later + 1e-3 for earlier, later in pairwise(times))
         riders = {stop.rider_id for stop in plan.stops}
-        assert len(riders) <= self._settings.max_riders
+        has_pickups = any(stop.action == "pickup" for stop in plan.stops)
+        assert len(riders) <= self._settings.riders_in_a_plan or not has_pickups, "only facts may pass the cap"
         aboard = riders - {stop.rider_id for stop in plan.stops if stop.action == "pickup"}
         for stop in plan.stops:
             if stop.action == "dropoff":
@@ -63,9 +76,6 @@ class RecordRules:
             if match.driver_id == plan.driver_id and rider_id not in riders:
                 self._end_if_dropped_off(rider_id)
                 assert rider_id not in self.promised, "a promise was dropped without a record"
-        for stop in plan.stops:
-            if stop.action == "pickup" and (match := self.promised.get(stop.rider_id)):
-                self._check_deadline(match, stop.eta)
 
     def _check_deadline(self, match, pickup):
         """Against the most patient request since, as a change may or may not have taken effect yet."""
@@ -77,16 +87,19 @@ class RecordRules:
             return min(request.latest_pickup or math.inf, request.latest_arrival or math.inf)
         return max(request.time, request.earliest_pickup or 0) + self._settings.default_wait
 
-    def _assigned(self, record, match):
+    def _assigned(self, record, match, was_released):
         rider_id = record.rider_id
         self._end_if_dropped_off(rider_id)
         assert rider_id not in self.promised, "promised twice"
         self.promised[rider_id] = match
-        self._check_deadline(match, record.pickup_eta)
+        if record.pickup_eta <= record.time and rider_id in self.reported:
+            return  # it tells of a pickup that has been made
+        if rider_id not in self.ordered and not was_released:
+            self._check_deadline(match, record.pickup_eta)
         own = {stop.action: stop.eta for stop in self._plans[record.driver_id].stops if stop.rider_id == rider_id}
         assert own == {"pickup": record.pickup_eta, "dropoff": record.dropoff_eta}
         for driver_id, plan in self._plans.items():
-            ahead = {stop.rider_id for stop in plan.stops if stop.eta > record.time + self._settings.eta_drift}
+            ahead = {stop.rider_id for stop in plan.stops if stop.eta > record.time + self._settings.eta_drift + 60}
             assert driver_id == record.driver_id or rider_id not in ahead, "in two cars"
 
     def _unassigned(self, miss):

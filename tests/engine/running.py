@@ -9,7 +9,7 @@ from tests.support.events import SETTINGS, T0
 
 class Run:
     def __init__(self, *events, travel=None, wall_clock=False, **settings):
-        self.settings = Settings(**SETTINGS.model_dump() | settings)
+        self.settings = Settings(**SETTINGS.model_dump(exclude_unset=True) | settings)
         own = self.settings.for_region("default")
         self.travel = travel or StraightLine(own.speed_kmh, own.circuity)
         self.wall_clock = wall_clock
@@ -44,14 +44,17 @@ class Run:
         return self.step.records
 
     def of(self, rider_id):
-        return [record for record in self.records if record.type != "plan" and record.rider_id == rider_id]
+        return [record for record in self.records if getattr(record, "rider_id", None) == rider_id]
 
     def story(self, rider_id):
         """Such as ["assigned d1", "released declined", "unassigned no_driver"]."""
         return [f"{r.type} {r.driver_id if r.type == 'assigned' else r.reason}" for r in self.of(rider_id)]
 
+    def details(self, rider_id):
+        return [record.detail for record in self.of(rider_id) if record.type != "assigned"]
+
     def times(self, rider_id):
-        return [record.time - T0 for record in self.of(rider_id)]
+        return [round(record.time - T0, 3) for record in self.of(rider_id)]
 
     def plans(self, driver_id):
         return [record for record in self.records if record.type == "plan" and record.driver_id == driver_id]

@@ -38,9 +38,10 @@ class AnySequence(RuleBasedStateMachine):
                 "hold": st.sampled_from([0, 120, 3600]),
                 "stop_seconds": st.sampled_from([0, 20]),
                 "max_slip": st.sampled_from([0, 300]),
-                "max_riders": st.sampled_from([4, 2]),
+                "reposition": st.booleans(),
                 "silence": maybe(400),
-            }
+            },
+            optional={"max_riders": st.sampled_from([4, 2])},
         ),
         fleet=st.lists(places, min_size=2, max_size=3),
         first_trips=st.lists(st.tuples(places, places), min_size=3, max_size=5),
@@ -62,7 +63,7 @@ class AnySequence(RuleBasedStateMachine):
             run.step = Step()
             steps.append(act(run).step)
         assert [dump_record(r) for r in steps[0].records] == [dump_record(r) for r in steps[1].records]
-        assert steps[0].trips == steps[1].trips
+        assert (steps[0].trips, steps[0].refused) == (steps[1].trips, steps[1].refused)
         self.rules.read(steps[0])
         self.all.extend(steps[0])
 
@@ -70,6 +71,8 @@ class AnySequence(RuleBasedStateMachine):
         self.sent.append(event)
         if event.type == "ride_request":
             self.rules.requests.append(event)
+        elif event.type in ("assign", "pickup"):
+            (self.rules.ordered if event.type == "assign" else self.rules.reported).add(event.rider_id)
         self.both(lambda run: run.send(event))
 
     def stamp(self, pause, skew):
@@ -92,17 +95,22 @@ class AnySequence(RuleBasedStateMachine):
         self.send(events.offer(who, origin, to, at=at, seats=SEATS[who] - fewer, features=features, **limits))
 
     @rule(group=st.lists(st.tuples(riders, places, places, wishes), min_size=1, max_size=3), skew=skews,
-          ahead=maybe(250), waits=maybe(100, 900), arrives=maybe(600, 1800), longest=maybe(300),
+          ahead=maybe(250, 1500, 9000), waits=maybe(100, 900), arrives=maybe(600, 1800), longest=maybe(300),
           far=maybe(3))  # fmt: skip
     def request(self, group, skew, ahead, waits, arrives, longest, far):
         for who, origin, to, needs in group:
             at = self.stamp(1, skew)
-            times = {"earliest_pickup": ahead, "latest_pickup": waits, "latest_arrival": arrives}
-            limits = {name: later(at, seconds) for name, seconds in times.items()}
+            times = {"earliest_pickup": ahead and 0, "latest_pickup": waits, "latest_arrival": arrives}
+            limits = {name: later(at + (ahead or 0), seconds) for name, seconds in times.items()}
             limits |= {"max_ride_s": longest, "tolerance_km": far, "seats": PARTIES[who], "needs": needs}
             self.send(events.request(who, origin, to, at=at, **limits))
 
-    @rule(kind=st.sampled_from([events.cancel, events.pickup, events.dropoff]), who=riders, pause=pauses, skew=skews)
+    @rule(
+        kind=st.sampled_from([events.cancel, events.pickup, events.dropoff, events.no_show]),
+        who=riders,
+        pause=pauses,
+        skew=skews,
+    )
     def about_any_rider(self, kind, who, pause, skew):
         self.send(kind(who, at=self.stamp(pause, skew)))
 
@@ -124,9 +132,13 @@ class AnySequence(RuleBasedStateMachine):
     def decline(self, who, rider, skew):
         self.send(events.decline(who, rider, at=self.stamp(1, skew)))
 
-    @rule(who=drivers, pause=pauses, skew=skews)
-    def offline(self, who, pause, skew):
-        self.send(events.offline(who, at=self.stamp(pause, skew)))
+    @rule(kind=st.sampled_from(["assign", "pickup"]), who=drivers, rider=riders, skew=skews)
+    def put_together(self, kind, who, rider, skew):
+        self.send(events.event(kind, self.stamp(1, skew), rider_id=rider, driver_id=who))
+
+    @rule(who=drivers, pause=pauses, skew=skews, mode=maybe("finish", "breakdown"))
+    def offline(self, who, pause, skew, mode):
+        self.send(events.offline(who, at=self.stamp(pause, skew), mode=mode))
 
     @rule(who=drivers, place=places, pause=pauses, skew=skews)
     def location(self, who, place, pause, skew):
@@ -156,7 +168,7 @@ class AnySequence(RuleBasedStateMachine):
         self.restarted.restart()
         self.both(Run.finish)
         assert not self.rules.promised
-        assert self.all.requests == len(self.all.trips) + len(self.all.misses)
+        assert self.all.requests == len(self.all.trips) + len(self.all.misses) - len(self.all.revived)
         assert all(self.rules.last[asked.rider_id].type != "released" for asked in self.rules.requests)
         assert self.steady.region.is_empty
 

@@ -34,7 +34,7 @@ def test_a_restored_region_stores_the_same_bytes():
     run = busy()
     parts = run.region.snapshot()
     assert restore(run, parts).snapshot() == parts
-    assert {name.split("/")[0] for name in parts} == {"core", "seen", "history"}
+    assert {name.split("/")[0] for name in parts} == {"core", "seen", "history", "forecast"}
 
 
 def test_a_state_of_format_1_still_restores():
@@ -57,8 +57,8 @@ def test_only_the_core_is_written_again():
 def test_a_newer_format_is_refused():
     run = busy()
     parts = run.region.snapshot()
-    with pytest.raises(StateError, match=r"'default'.*newer stream-dera \(format 2"):
-        restore(run, parts | {"core": parts["core"][:4] + b"\x02" + parts["core"][5:]})
+    with pytest.raises(StateError, match=r"'default'.*newer stream-dera \(format 3"):
+        restore(run, parts | {"core": parts["core"][:4] + b"\x03" + parts["core"][5:]})
 
 
 def resealed(raw, body):

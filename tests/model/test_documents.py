@@ -1,5 +1,6 @@
 """The schema, the AsyncAPI document and the manual's page say what the code does."""
 
+import dataclasses
 import json
 import re
 from pathlib import Path
@@ -13,7 +14,15 @@ from jsonschema import Draft202012Validator
 from stream_dera.cli import main
 from stream_dera.model import limits
 from stream_dera.model.events import Event, dump_event, parse_event
-from stream_dera.model.records import DeadLetter, Record, ReleaseReason, UnassignedReason, dump_record
+from stream_dera.model.records import (
+    DeadLetter,
+    Record,
+    ReleaseDetail,
+    ReleaseReason,
+    UnassignedDetail,
+    UnassignedReason,
+    dump_record,
+)
 from stream_dera.model.schema import json_schema
 from stream_dera.model.settings import Settings
 from stream_dera.service.settings import Service
@@ -30,8 +39,16 @@ EVERY_EVENT = [
 ]
 
 
+def fields_of(model):
+    return (
+        {field.name: field for field in dataclasses.fields(model)}
+        if dataclasses.is_dataclass(model)
+        else model.model_fields
+    )
+
+
 def tag(model):
-    return model.model_fields["type"].default
+    return fields_of(model)["type"].default
 
 
 def validator(subject):
@@ -48,7 +65,11 @@ def test_the_stored_schema_is_what_the_command_prints():
 
 
 def test_real_messages_of_every_type_fit_the_schema():
-    records = Run(*EVERY_EVENT).finish().records
+    demand = [
+        events.offer("idle", 12, at=39),
+        *(events.request(f"far{n}", at=40 + n, latest_pickup=200) for n in range(9)),
+    ]
+    records = Run(*EVERY_EVENT, *demand, reposition=True).finish().records
     assert {type(message) for message in EVERY_EVENT + records} == {*get_args(Event), *get_args(Record)}
     for subject, lines in {
         "events": map(dump_event, EVERY_EVENT),
@@ -92,12 +113,15 @@ def test_the_pages_example_is_what_happens():
 @pytest.mark.parametrize("model", [*get_args(Event), *get_args(Record)], ids=tag)
 def test_the_page_lists_every_field(model):
     row = next(line.split("|") for line in PAGE.splitlines() if re.match(rf"\|[^|]*`{tag(model)}`", line))
-    own = {name: field for name, field in model.model_fields.items() if name not in ("type", "id", "time", "region")}
-    assert re.findall("`(.*?)`", row[2]) == [name + "?" * (not field.is_required()) for name, field in own.items()]
+    own = {name: field for name, field in fields_of(model).items() if name not in ("type", "id", "time", "region")}
+    assert re.findall("`(.*?)`", row[2]) == [
+        name + "?" * (model in get_args(Event) and not field.is_required()) for name, field in own.items()
+    ]
 
 
 def test_the_page_has_every_reason_and_limit_and_only_real_flags():
     assert all(f"| `{reason}` |" in PAGE for reason in get_args(ReleaseReason) + get_args(UnassignedReason))
+    assert [code for code in get_args(ReleaseDetail) + get_args(UnassignedDetail) if f"`{code}`" not in PAGE] == []
     stated = [limits.MESSAGE_BYTES, limits.NESTING, limits.ID_LENGTH, limits.SEATS, limits.FEATURES]
     stated += [
         limits.DISTINCT_NEEDS,

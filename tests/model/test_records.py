@@ -1,7 +1,7 @@
 import base64
 import json
 
-from stream_dera.model.records import Assigned, DeadLetter, dump_record, parse_record
+from stream_dera.model.records import Assigned, DeadLetter, dump_record
 
 
 def test_times_go_out_in_utc_with_milliseconds():
@@ -13,7 +13,6 @@ def test_times_go_out_in_utc_with_milliseconds():
         "2026-01-05T08:01:00.000Z",
         "2026-01-05T08:01:40.250Z",
     ]
-    assert parse_record(dump_record(record)) == record
 
 
 def test_a_dead_letter_keeps_its_bytes():

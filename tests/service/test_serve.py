@@ -167,3 +167,13 @@ def test_an_unreachable_broker_is_one_line_and_a_failure(tmp_path):
         done = stream_dera(*command, "--bootstrap-servers", address)
         assert (done.returncode, done.stderr) == (1, f"Error: cannot reach Kafka at {address}: Connection refused\n")
     assert list(tmp_path.iterdir()) == [log]
+
+
+def test_a_region_in_another_spelling_is_not_taken_for_the_default_one(deployment, serve):
+    worker = serve(*EVENT_CLOCK, *ONE_PARTITION)
+    deployment.send(as_json(offer("d"), tick(1)))
+    wait_until_saved(worker, deployment)
+    events = as_json(offer("e", region="b"), request("r", region="b"), tick(31, region="b"), tick(7200, region="b"))
+    deployment.send([json.dumps({name.title(): value for name, value in event.items()}).encode() for event in events])
+    records = published(worker, deployment, 2)
+    assert (answers(records), {record["region"] for record in records}) == ({"r": "e"}, {"b"})

@@ -2,54 +2,92 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from stream_dera.solver.problem import NOBODY
+from stream_dera.travel.straight import degrees
+
+
+class Stop(NamedTuple):
+    point: int
+    boarding: int
+    earliest: float
+    latest: float
+    tolerance_km: float = math.inf
+    pickup: "Stop | None" = None
+    max_ride_s: float = math.inf
 
 
 class Plain:
     def __init__(self, problem, travel):
-        self.problem = problem
-        people = [*problem.drivers, *problem.riders]
-        points = np.nan_to_num(
-            [(p[lat], p[lon]) for p in people for lat, lon in (("lat", "lon"), ("end_lat", "end_lon"))]
-        )
+        self.problem, drivers, riders = problem, problem.drivers, problem.riders
+        places = [p[end] for p in drivers for end in ("start", "end")]
+        places += [p[end] for p in riders for end in ("origin", "destination")]
+        points = np.nan_to_num(degrees(np.array([*places, *problem.stops["place"]]))).round(9)
         legs = travel.legs(points, np.array(list(itertools.product(range(len(points)), repeat=2))))
         self.km, self.seconds = (values.reshape(len(points), -1).tolist() for values in legs)
-        self.drivers, self.riders = (
+        self.drivers, self.riders, stops = (
             [dict(zip(table.dtype.names, row, strict=True)) for row in table.tolist()]
-            for table in (problem.drivers, problem.riders)
+            for table in (drivers, riders, problem.stops)
         )
+        self.trips = [self._trip(rider, 2 * (len(drivers) + who)) for who, rider in enumerate(self.riders)]
+        numbered = iter(enumerate(stops, len(places)))
+        self.plans = [self._plan(row, itertools.islice(numbered, car["stops"])) for row, car in enumerate(self.drivers)]
 
-    def orders(self, ahead):
-        if not ahead:
+    @staticmethod
+    def _trip(rider, point):
+        pickup = Stop(point, rider["seats"], rider["earliest_pickup"], rider["latest_pickup"])
+        limits = rider["latest_arrival"], rider["tolerance_km"], pickup, rider["max_ride_s"]
+        return pickup, Stop(point + 1, -rider["seats"], -math.inf, *limits)
+
+    def _plan(self, row, stops):
+        """A limit that the plan already breaks gives way to it."""
+        plan, here, leaves, dwell = (
+            [],
+            2 * row,
+            max(self.drivers[row]["ready"], self.problem.now),
+            self.problem.stop_seconds,
+        )
+        for point, stop in stops:
+            earliest = stop["ready"] if stop["boarding"] > 0 else -math.inf
+            eta = max(leaves + self.seconds[here][point], earliest)
+            ride = (
+                (plan[stop["pickup"]], max(stop["max_ride_s"], self.seconds[here][point] + dwell))
+                if stop["pickup"] != NOBODY
+                else ()
+            )
+            plan.append(
+                Stop(point, stop["boarding"], earliest, max(stop["deadline"], eta), stop["tolerance_km"], *ride)
+            )
+            here, leaves = point, eta + dwell
+        return tuple(plan)
+
+    def orders(self, chains):
+        if not any(chains):
             yield ()
-        for who, is_pickup in ahead:
-            rest = ahead - {(who, is_pickup)} | ({(who, False)} if is_pickup else set())
-            for order in self.orders(rest):
-                yield ((who, is_pickup), *order)
+        for at, chain in enumerate(chains):
+            if chain:
+                for order in self.orders([*chains[:at], chain[1:], *chains[at + 1 :]]):
+                    yield (chain[0], *order)
 
     def drive(self, row, order):
         """(fitness, length, earliest ETAs) of one stop order, or None if it breaks a limit."""
         driver, dwell = self.drivers[row], self.problem.stop_seconds
-        load = sum(self.riders[who]["seats"] for who, _ in order if self.riders[who]["on_board"])
-        here, gone, qos, cost, legs = 2 * row, 0.0, 0, 0.0, []
-        for who, is_pickup in order:
-            rider, there = self.riders[who], 2 * (len(self.drivers) + who) + (not is_pickup)
-            gone += self.km[here][there]
-            legs.append(self.seconds[here][there])
-            here = there
-            load += rider["seats"] if is_pickup else -rider["seats"]
-            if is_pickup and load > driver["seats"]:
+        here, load, gone, qos, cost, gaps = 2 * row, driver["load"], 0.0, 0, 0.0, []
+        for stop in order:
+            gone, load = gone + self.km[here][stop.point], load + stop.boarding
+            gaps.append(self.seconds[here][stop.point] + dwell * (bool(gaps) and self.km[here][stop.point] >= 0.01))
+            here = stop.point
+            if stop.boarding > 0 and load > driver["seats"]:
                 return None
-            if not is_pickup:
-                qos += rider["seats"] - (gone > rider["tolerance_km"])
-                cost += gone
-        commuter = not math.isnan(driver["end_lat"])
+            if stop.boarding < 0:
+                qos, cost = qos - stop.boarding - (gone > stop.tolerance_km), cost + gone
+        commuter = not math.isnan(driver["end"][0])
         gone += self.km[here][2 * row + 1] if commuter else 0
         leaves = max(driver["ready"], self.problem.now)
-        etas = self.earliest(order, legs, leaves)
+        etas = self.earliest(order, gaps, leaves)
         if etas is None or gone == math.inf:
             return None
         ends = (etas[-1] + dwell if etas else leaves) + (self.seconds[here][2 * row + 1] if commuter else 0)
@@ -57,47 +95,41 @@ class Plain:
             return None
         return (qos - (gone > driver["tolerance_km"]), -cost - gone), gone, etas
 
-    def earliest(self, order, legs, leaves):
+    @staticmethod
+    def earliest(order, gaps, leaves):
         """Bellman-Ford on the difference constraints between ETAs."""
-        etas = [self.riders[who]["earliest_pickup"] if is_pickup else -math.inf for who, is_pickup in order]
-        gaps = [(at - 1, at, legs[at] + self.problem.stop_seconds) for at in range(1, len(order))]
-        gaps += [
-            (order.index((who, False)), at, -self.riders[who]["max_ride_s"])
-            for at, (who, is_pickup) in enumerate(order)
-            if is_pickup
-        ]
+        etas = [stop.earliest for stop in order]
+        bounds = [(at - 1, at, gaps[at]) for at in range(1, len(order))]
+        bounds += [(at, order.index(stop.pickup), -stop.max_ride_s) for at, stop in enumerate(order) if stop.pickup]
         if order:
-            etas[0] = max(etas[0], leaves + legs[0])
+            etas[0] = max(etas[0], leaves + gaps[0])
         for _ in range(len(order) + 1):
             before = list(etas)
-            for earlier, later, gap in gaps:
+            for earlier, later, gap in bounds:
                 etas[later] = max(etas[later], etas[earlier] + gap)
-            limits = (self.riders[who]["latest_pickup" if is_pickup else "latest_arrival"] for who, is_pickup in order)
-            if any(eta > limit + 1e-3 for eta, limit in zip(etas, limits, strict=True)):
+            if any(eta > stop.latest + 1e-3 for eta, stop in zip(etas, order, strict=True)):
                 return None
             if np.allclose(before, etas, rtol=0, atol=1e-6):
                 return etas
         return None
 
     def drives(self, row, waiting=()):
-        party = [*waiting, *(who for who, rider in enumerate(self.riders) if rider["driver"] == row)]
         if any(self.riders[who]["needs"] & ~self.drivers[row]["features"] for who in waiting):
             return []
-        if len(party) > self.problem.max_riders:
+        if len(waiting) + sum(stop.boarding < 0 for stop in self.plans[row]) > self.problem.max_riders:
             return []
-        first = {(who, not self.riders[who]["on_board"]) for who in party}
-        return [drive for order in self.orders(first) if (drive := self.drive(row, order))]
+        chains = [self.plans[row], *(self.trips[who] for who in waiting)]
+        return [drive for order in self.orders(chains) if (drive := self.drive(row, order))]
 
     def best_gain(self):
         """The most that the waiting riders can add, over every assignment."""
-        waiting = [who for who, rider in enumerate(self.riders) if rider["driver"] == NOBODY]
         best = {frozenset(): (0, 0.0)}
         for row in range(len(self.drivers)):
             if not (idle := self.drives(row)):
                 continue
             base, gains = max(idle)[0], {}
             for size in range(1, self.problem.max_riders + 1):
-                for party in itertools.combinations(waiting, size):
+                for party in itertools.combinations(range(len(self.riders)), size):
                     if drives := self.drives(row, party):
                         gains[frozenset(party)] = np.subtract(max(drives)[0], base)
             for (taken, total), (party, gain) in itertools.product(list(best.items()), gains.items()):
@@ -107,11 +139,14 @@ class Plain:
 
     def check(self, solution):
         """Every route is feasible, with the ETAs that it states."""
-        routes = solution.routes
-        for at, row in enumerate(routes.driver):
-            length = routes.length[at]
-            order = tuple(zip(routes.rider[at, :length].tolist(), routes.is_pickup[at, :length].tolist(), strict=True))
+        for head in solution.routes.heads:
+            row, stops = head["driver"], solution.routes.stops[head["first"] : head["end"]]
+            confirmed, waiting = iter(self.plans[row]), [who for who in stops["rider"].tolist() if who != NOBODY]
+            order = [
+                next(confirmed) if who == NOBODY else self.trips[who][not is_pickup]
+                for who, is_pickup, *_ in stops.tolist()
+            ]
             drive = self.drive(row, order)
             assert drive, f"driver {row} cannot drive {order}"
-            assert np.allclose(drive[2], routes.eta[at, :length], rtol=0, atol=0.01)
-            assert all(not self.riders[who]["needs"] & ~self.drivers[row]["features"] for who, _ in order)
+            assert np.allclose(drive[2], stops["eta"], rtol=0, atol=0.01)
+            assert all(not self.riders[who]["needs"] & ~self.drivers[row]["features"] for who in waiting)

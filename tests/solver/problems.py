@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_dera.solver.instance import workspace
-from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, Problem
+from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, STOP, Problem
 from stream_dera.solver.runtime.time_limit import TimeLimit
 from stream_dera.solver.search import Search
 from stream_dera.travel.interface import Legs
-from stream_dera.travel.straight import EARTH_KM, StraightLine
+from stream_dera.travel.straight import EARTH_KM, StraightLine, unit_vector
+from stream_dera.travel.straight import degrees as to_degrees
 
 INF = math.inf
 MINUTE_A_KM = StraightLine(speed_kmh=60, circuity=1)
@@ -24,28 +25,54 @@ def degrees(place):
 
 
 def driver(origin, destination=None, **given):
-    end = (math.nan, math.nan) if destination is None else degrees(destination)
-    usual = {"ready": 0, "latest_arrival": INF, "tolerance_km": INF, "seats": 3, "features": 0}
-    return dict(zip(("lat", "lon", "end_lat", "end_lon"), degrees(origin) + end, strict=True)) | usual | given
+    """`plan` lists its confirmed stops as (rider, is_pickup). A rider without a pickup there is on board."""
+    start = unit_vector(*degrees(origin))
+    end = (math.nan,) * 3 if destination is None else unit_vector(*degrees(destination))
+    usual = {"latest_arrival": INF, "tolerance_km": INF, "seats": 3, "departure": INF, "rests_from": INF, "plan": []}
+    return {"start": start, "end": end, "toward": start, "rests": start} | usual | given
 
 
 def rider(origin, destination, **given):
-    limits = dict.fromkeys(("latest_pickup", "latest_arrival", "max_ride_s", "tolerance_km"), INF)
-    usual = {"earliest_pickup": 0, "seats": 1, "needs": 0, "driver": NOBODY, "on_board": 0}
-    return {name: driver(origin, destination)[name] for name in RIDER.names[1:5]} | limits | usual | given
+    limits = dict.fromkeys(("latest_pickup", "latest_arrival", "max_ride_s", "tolerance_km", "answer_by"), INF)
+    ends = {"origin": unit_vector(*degrees(origin)), "destination": unit_vector(*degrees(destination))}
+    return ends | limits | {"earliest_pickup": 0, "seats": 1} | given
 
 
-def problem(drivers, riders, now=0.0, **rules):
+def one_after_another(*riders):
+    return [(one, is_pickup) for one in riders for is_pickup in (True, False)]
+
+
+def _stops(car, travel):
+    here, pickups = car["start"], {}
+    for at, (who, is_pickup) in enumerate(car["plan"]):
+        place = who["origin" if is_pickup else "destination"]
+        (km,), (seconds,) = travel.legs(to_degrees(np.array([here, place])), np.array([[0, 1]]))
+        own = {"boarding": who["seats"], "deadline": who["latest_pickup"], "pickup": NOBODY, "tolerance_km": INF}
+        if not is_pickup:
+            own = {"boarding": -who["seats"], "deadline": who["latest_arrival"], "tolerance_km": who["tolerance_km"]}
+            own |= {"pickup": pickups.get(id(who), NOBODY), "max_ride_s": who["max_ride_s"]}
+        yield {"place": place, "km": km, "seconds": seconds, "ready": who["earliest_pickup"], "limit": INF} | own
+        here, pickups[id(who)] = place, at
+
+
+def problem(drivers, riders, now=0.0, travel=MINUTE_A_KM, **rules):
     def table(rows, dtype):
         return np.array(
-            [tuple(({"serial": n} | row)[name] for name in dtype.names) for n, row in enumerate(rows)], dtype
+            [tuple(({"serial": n} | row).get(name, 0) for name in dtype.names) for n, row in enumerate(rows)], dtype
         )
 
-    return Problem(now, table(drivers, DRIVER), table(riders, RIDER), **rules)
+    cars, stops = [], []
+    for car in drivers:
+        own = list(_stops(car, travel))
+        leg = {"leg_km": own[0]["km"], "leg_seconds": own[0]["seconds"]} if own else {}
+        plan = {"stops": len(own), "load": -sum(stop["boarding"] for stop in own)}
+        cars.append({"most_riders": min(rules.get("max_riders", 4), 16)} | car | plan | leg)
+        stops += own
+    return Problem(now, table(cars, DRIVER), table(riders, RIDER), table(stops, STOP), **rules)
 
 
-def random_problem(seed, drivers, riders, *, city_km=6, **rules):
-    """Every kind of limit, each on some of the people."""
+def random_problem(seed, drivers, riders, *, city_km=6, confirmed=0, **rules):
+    """Every kind of limit, each on some of the people. The first driver has `confirmed` more riders, one on board."""
     dice = random.Random(seed)
 
     def place():
@@ -80,9 +107,12 @@ def random_problem(seed, drivers, riders, *, city_km=6, **rules):
             seats=dice.choice([1, 1, 2]),
             needs=dice.choice([0, 0, 0, 1]),
         )
-        for _ in range(riders)
+        for _ in range(riders + confirmed)
     ]
-    return problem(offers, requests, **rules)
+    if confirmed:
+        plan = one_after_another(*(request | {"seats": 1, "earliest_pickup": 0} for request in requests[riders:]))
+        offers[0] |= {"plan": plan[1:], "latest_arrival": INF}
+    return problem(offers, requests[:riders], **rules)
 
 
 @dataclass(frozen=True)
@@ -100,14 +130,14 @@ class Hillside:
         return Legs(km + north / 2 + gap, 60 * km + 20 * east + gap)
 
 
-def matches(solution, given):
+def matches(solution):
     """Each waiting rider that has a driver, by row."""
-    routes = solution.routes
+    heads, stops = solution.routes
     pairs = [
-        (int(who), int(routes.driver[at]))
-        for at in range(len(routes.driver))
-        for who in routes.rider[at][routes.is_pickup[at]]
-        if given.riders["driver"][who] == NOBODY
+        (int(stop["rider"]), int(head["driver"]))
+        for head in heads
+        for stop in stops[head["first"] : head["end"]]
+        if stop["is_pickup"] and stop["rider"] != NOBODY
     ]
     assert len(dict(pairs)) == len(pairs), "a rider is in two cars"
     return dict(pairs)
@@ -118,4 +148,4 @@ def solve(given, solver="dera", travel=MINUTE_A_KM, **options):
 
 
 def instance_of(given, solver="dera"):
-    return Search(solver).list_candidates(given, MINUTE_A_KM, None, workspace(0), TimeLimit(None), one_shot=False)
+    return Search(solver).list_candidates(given, MINUTE_A_KM, None, workspace(0), TimeLimit(None), one_shot=False)[0]

@@ -34,7 +34,8 @@ def test_a_sample_depends_on_the_seed_but_not_on_order_or_repeats():
     def chosen(numbers, seed):
         sample = Sample(50, seed)
         for number in numbers:
-            sample.keep((number,), number)
+            if rank := sample.rank(number):
+                sample.put(rank, number)
         return sorted(sample.items())
 
     assert chosen(range(1000), 0) == chosen([*range(999, -1, -1), *range(1000)], 0) != chosen(range(1000), 1)

@@ -1,68 +1,94 @@
-"""Drivers following their plans. Only `measure` and `pin` ask the router, each once for all drivers."""
+"""Drivers following their plans. Only `legs`, `measure` and `pin` ask the router, each once for all drivers."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from stream_dera.engine.state.entities import Driver, Place, Ride, Visit
+from stream_dera.engine.state.drivers import Driver, Visit
 from stream_dera.engine.state.market import Market
-from stream_dera.engine.state.plans import schedule
-from stream_dera.engine.state.solver_rows import STILL_S
-from stream_dera.travel.interface import Legs, Travel
-from stream_dera.travel.straight import EARTH_KM
+from stream_dera.engine.state.plans import pause_before, schedule
+from stream_dera.engine.state.rides import Place, Ride
+from stream_dera.solver.problem import SAME_PLACE_KM, STILL_S
+from stream_dera.travel.interface import Travel
+from stream_dera.travel.straight import crow_km
 
-_RADIANS = math.pi / 180
-
-
-def legs_between(travel: Travel, ends: Sequence[tuple[Place, Place]]) -> Legs:
-    points = np.array([(*origin, *destination) for origin, destination in ends]).reshape(-1, 2)
-    return travel.legs(points, np.arange(len(points)).reshape(-1, 2))
+DRIFT_SHARE = 0.2
+"""Of the time to go, an ETA may move this much unsaid, unless the drift is given."""
 
 
 class Motion:
     def __init__(self, market: Market, travel: Travel) -> None:
-        self._market, self._travel = market, travel
+        self._market, self._travel, self._learner, self._outbox = market, travel, market.learner, market.outbox
         settings = market.settings
-        self._stop_seconds, self._by_schedule = settings.stop_seconds, settings.stops == "scheduled"
-        self._diameter_km, self._pace = 2 * EARTH_KM * settings.circuity, 3600 / settings.speed_kmh
+        self._by_schedule, self._circuity, self._pace = (
+            settings.stops == "scheduled",
+            settings.circuity,
+            3600 / settings.speed_kmh,
+        )
+        self._drift_is_given = "eta_drift" in settings.model_fields_set
 
     def catch_up(self, driver: Driver, time: float) -> None:
-        while driver.stops and self.make_next_stop(driver, time):
+        while driver.stops and driver.stops[0].eta <= time and self.make_next_stop(driver, time):
             pass
+        if (goal := driver.goal) and goal.eta <= time:
+            self._arrive(driver, goal)
+            driver.goal, driver.free_at, driver.idle_since = None, goal.eta, goal.eta
 
     def make_next_stop(self, driver: Driver, time: float) -> bool:
         """If its time has come, and it need not be reported."""
         stop = driver.stops[0]
-        if stop.eta > time:
+        if stop.eta > time or stop.eta > driver.broke_down_at:
             return False
         ride = self._market.rides.get(stop.ride)
         if ride and not (self._by_schedule or driver.offline):
             return False
-        del driver.stops[0]
         # Made well ahead of its published time, it would look like a stop that is still to come.
         driver.stops_changed |= stop.published_eta - stop.eta > self._market.settings.eta_drift
-        self._drive(driver, stop.km)
-        driver.place, driver.located_at, driver.started = stop.place, stop.eta, True
-        driver.free_at = stop.eta + self._stop_seconds
+        self._arrive(driver, stop)
+        del driver.stops[0]
+        driver.started, driver.free_at = True, stop.eta + self.pause(driver)
         if heading := driver.heading:
             heading.eta = max(driver.free_at + heading.seconds, heading.not_before)
         if ride:
             (self.board if stop.is_pickup else self.alight)(driver, ride, stop.eta)
-        self._market.changed_drivers.add(driver.driver_id)
         return True
 
+    def pause(self, driver: Driver) -> float:
+        """How long it stays at the stop that it has just made."""
+        seconds = self._learner.stop_seconds
+        return pause_before(driver.stops[0], seconds) if driver.stops else seconds
+
+    def has_drifted(self, driver: Driver, now: float) -> bool:
+        """An ETA has moved enough to be worth sending. Far ones are uncertain anyway, and so may move more."""
+        least, margin = self._market.settings.eta_drift, self._learner.state.margin
+        for stop in driver.stops:
+            if (drift := abs(stop.eta - stop.published_eta)) > least:
+                ahead = max(min(stop.eta, stop.published_eta) - now, 0.0)
+                if self._drift_is_given or drift > max(DRIFT_SHARE * ahead, margin * math.sqrt(ahead + least)):
+                    return True
+        return False
+
     def board(self, driver: Driver, ride: Ride, time: float) -> None:
-        assert ride.promise is not None
-        driver.load += ride.seats * (not ride.on_board)
-        ride.promise.boarded, ride.promise.boarded_km = time, driver.odometer_km
+        promise = ride.promise
+        assert promise is not None
+        driver.load += ride.seats * (promise.boarded is None)
+        promise.boarded, promise.boarded_km = time, driver.odometer_km
+        if promise.odometer_km == math.inf:
+            promise.odometer_km = driver.stop_odometer_km
+        driver.stop_odometer_km = driver.odometer_km
 
     def alight(self, driver: Driver, ride: Ride, time: float) -> None:
         market, promise = self._market, ride.promise
         assert promise is not None
         assert promise.boarded is not None
+        if not promise.announced:
+            self._outbox.assigned(ride, driver)
         driver.load -= ride.seats
-        market.outbox.trip(ride, (min(promise.boarded, time), time), (promise.boarded_km, driver.odometer_km))
+        driver.stop_odometer_km, driver.idle_since, driver.freed_in = driver.odometer_km, time, market.searches
+        trip = self._outbox.trip(ride, (min(promise.boarded, time), time), (promise.boarded_km, driver.odometer_km))
+        if driver.tracking and not promise.ordered:
+            self._learner.add_outcome(kept=trip.kept)
         market.remove_ride(ride)
         market.forget_dropoff(driver)
         if earlier := market.last_dropoffs.get(ride.rider_id):
@@ -72,30 +98,46 @@ class Motion:
 
     def relocate(self, driver: Driver, place: Place, time: float, leaves: float) -> None:
         """The driver was at `place` at `time`. Its next ETA is estimated at once: the next report may be past it."""
-        self._drive(driver, self._straight_km(driver.place, place))
         driver.place, driver.located_at, driver.free_at, driver.off_plan = place, time, leaves, True
         if heading := driver.heading:
-            self._estimate(place, heading)
+            self.estimate(place, heading)
             heading.eta = max(leaves + heading.seconds, heading.not_before)
         self._market.changed_drivers.add(driver.driver_id)
 
-    def drop_stops(self, driver: Driver, unwanted: Sequence[Visit]) -> None:
-        """Take stops out of the plan. The driver must be at its `place`, not along a leg."""
-        here, skipped, dropped = driver.place, False, set(map(id, unwanted))
+    def set_stops(self, driver: Driver, stops: list[Visit]) -> None:
+        """Stops leave the plan or join it. The driver must be at its `place`, not along a leg."""
+        follows = {id(stop): before for before, stop in zip([None, *driver.stops], driver.visits, strict=False)}
+        if driver.tracking and not (stops and driver.stops and stops[0].place == driver.stops[0].place):
+            driver.tracking.turn()
+        if stops:
+            driver.goal = None
+        elif driver.stops:
+            driver.idle_since = driver.free_at
+        driver.stops, before = stops, None
         for visit in driver.visits:
-            if id(visit) in dropped:
-                skipped = True
-                continue
-            if skipped:
-                self._estimate(here, visit)
-            here, skipped = visit.place, False
-        driver.stops = [stop for stop in driver.stops if id(stop) not in dropped]
-        schedule(driver, self._stop_seconds)
+            if follows.get(id(visit), visit) is not before:
+                self.estimate(before.place if before else driver.place, visit)
+            before = visit
+        schedule(driver, self._learner.stop_seconds)
+
+    def legs(self, ends: Sequence[tuple[Place, Place]]) -> tuple[list[float], list[float], list[float]]:
+        """Kilometres, seconds, and seconds before what was learned; infinite where there is no road."""
+        if self._travel.on_roads:
+            legs = self._travel.legs(np.array(ends).reshape(-1, 2), np.arange(2 * len(ends)).reshape(-1, 2))
+            kms, base = legs.km.tolist(), legs.seconds.tolist()
+        else:
+            kms = [crow_km(here, there) * self._circuity for here, there in ends]
+            base = [km * self._pace for km in kms]
+        if not self._learner.has_learned:
+            return kms, base, base
+        factors = self._learner.factors(np.array([(*here, *there) for here, there in ends]), self._outbox.clock)
+        start_s = self._learner.state.start_seconds * (np.array(kms) >= SAME_PLACE_KM)
+        return kms, (factors * base + start_s).tolist(), base
 
     def measure(self, drivers: Sequence[Driver]) -> None:
         """Replace estimated legs, and time those plans again. Where there is no road, the estimate stands."""
         visits: list[Visit] = []
-        ends, changed = [], []
+        ends, changed, on_their_way = [], [], {}
         for driver in drivers:
             here, before = driver.place, len(visits)
             for visit in driver.visits:
@@ -105,16 +147,20 @@ class Motion:
                 here = visit.place
             if len(visits) > before:
                 changed.append(driver)
+                if (tracking := driver.tracking) and tracking.is_on_its_way and visits[before] is driver.heading:
+                    on_their_way[driver.serial] = visits[before]
         if not visits:
             return
-        legs = legs_between(self._travel, ends)
-        for visit, (here, _), km, seconds in zip(visits, ends, legs.km.tolist(), legs.seconds.tolist(), strict=True):
-            visit.km, visit.seconds = km, seconds
+        for visit, (here, _), km, seconds, base in zip(visits, ends, *self.legs(ends), strict=True):
+            visit.km, visit.seconds, visit.base_seconds = km, seconds, base
             if seconds == math.inf:
-                self._estimate(here, visit)
+                self.estimate(here, visit)
             visit.measured = True
+        stop_seconds, start_s = self._learner.stop_seconds, self._learner.state.start_seconds
         for driver in changed:
-            schedule(driver, self._stop_seconds)
+            if start_s and (leg := on_their_way.get(driver.serial)) and leg.base_seconds and leg.km >= SAME_PLACE_KM:
+                leg.seconds -= start_s
+            schedule(driver, stop_seconds)
 
     def pin(self, drivers: Sequence[Driver], now: float) -> None:
         """Start each driver's leg anew from where it is now."""
@@ -130,13 +176,16 @@ class Motion:
             driver.free_at = max(driver.free_at, now)
 
     def move_along(self, driver: Driver, place: Place, km: float) -> None:
-        self._drive(driver, km)
+        """As its plan has it, not as it reported."""
+        self.drive(driver, km)
         driver.place, driver.started = place, driver.started or (km > 0 and bool(driver.stops))
+        if driver.tracking:
+            driver.tracking.credited_km += km
 
     def retire(self, driver: Driver) -> None:
         """A commuter that is still on duty drives home first."""
         if driver.home and not driver.offline:
-            self._drive(driver, driver.home.km)
+            self.drive(driver, driver.home.km)
         self._market.remove_driver(driver)
 
     def play_out(self) -> None:
@@ -147,19 +196,32 @@ class Motion:
             self.retire(driver)
         self._by_schedule = self._market.settings.stops == "scheduled"
 
-    def _drive(self, driver: Driver, km: float) -> None:
-        totals = self._market.outbox.totals
+    def drive(self, driver: Driver, km: float) -> None:
+        totals = self._outbox.totals
         driver.odometer_km += km
         totals.km_driven += km
-        totals.rider_km += km * driver.load
+        if driver.load:
+            totals.rider_km += km * driver.load
+        else:
+            totals.empty_km += km
+            if driver.goal:
+                totals.reposition_km += km
 
-    def _estimate(self, here: Place, visit: Visit) -> None:
-        visit.km = self._straight_km(here, visit.place)
-        visit.seconds, visit.measured = visit.km * self._pace, False
+    def estimate(self, here: Place, visit: Visit) -> None:
+        visit.km, visit.seconds = self.estimated_leg(here, visit.place)
+        visit.measured, visit.base_seconds = False, 0.0
 
-    def _straight_km(self, a: Place, b: Place) -> float:
-        """Plain Python: for one leg, numpy would cost more than all the rest of a location event."""
-        lat_a, lat_b = a[0] * _RADIANS, b[0] * _RADIANS
-        north, east = math.sin((lat_b - lat_a) / 2), math.sin((b[1] - a[1]) * _RADIANS / 2)
-        haversine = north * north + math.cos(lat_a) * math.cos(lat_b) * east * east
-        return self._diameter_km * math.asin(math.sqrt(min(haversine, 1.0)))
+    def estimated_leg(self, here: Place, there: Place) -> tuple[float, float]:
+        """Without the router, and at the region's mean pace."""
+        km = crow_km(here, there) * self._circuity
+        return km, km * self._pace * self._learner.state.factor
+
+    def _arrive(self, driver: Driver, visit: Visit) -> None:
+        km = visit.km
+        if tracking := driver.tracking:
+            km += max(crow_km(tracking.anchor, driver.place) - tracking.credited_km, 0.0)
+            tracking.anchor, tracking.credited_km, tracking.is_fresh = visit.place, 0.0, False
+            tracking.still_since = tracking.at_stop_since = math.inf
+        self.drive(driver, km)
+        driver.place, driver.located_at = visit.place, visit.eta
+        self._market.changed_drivers.add(driver.driver_id)

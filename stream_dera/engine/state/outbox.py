@@ -1,28 +1,27 @@
 """Turns decisions into records, and into the facts that go with them."""
 
-from typing import TypedDict, TypeVar
+import math
+from typing import TypeVar
 
 from stream_dera.engine.results import Match, Miss, Step, Trip, WindowTotals
-from stream_dera.engine.state.entities import Driver, Ride
+from stream_dera.engine.state.drivers import Driver, Visit
 from stream_dera.engine.state.plans import PlanScore
+from stream_dera.engine.state.rides import Ride
 from stream_dera.model.records import (
     Assigned,
     Plan,
     Released,
+    ReleaseDetail,
     ReleaseReason,
+    Reposition,
     Start,
     Stop,
     Unassigned,
+    UnassignedDetail,
     UnassignedReason,
 )
 
 Fact = TypeVar("Fact", bound=Match)
-
-
-class _Header(TypedDict):
-    id: str
-    time: float
-    region: str
 
 
 class Outbox:
@@ -41,57 +40,121 @@ class Outbox:
         stops = []
         for stop in driver.stops:
             stop.published_eta = stop.eta
-            (lat, lon), rider_id = stop.place, rides[stop.ride].rider_id
             stops.append(
-                Stop(
-                    action="pickup" if stop.is_pickup else "dropoff", rider_id=rider_id, lat=lat, lon=lon, eta=stop.eta
-                )
+                Stop("pickup" if stop.is_pickup else "dropoff", rides[stop.ride].rider_id, *stop.place, stop.eta)
             )
         plan = Plan(
-            **self._header(),
+            id=self._next_id(),
+            time=self.clock,
+            region=self.region,
             driver_id=driver.driver_id,
             version=driver.version,
-            start=Start(lat=round(driver.place[0], 7), lon=round(driver.place[1], 7), time=driver.free_at),
+            start=_start_of(driver),
             stops=tuple(stops),
             qos=score.qos,
             cost_km=round(score.cost_km, 3),
         )
         self.step.records.append(plan)
 
-    def assigned(self, ride: Ride, driver: Driver, times: tuple[float, float], kms: tuple[float, float]) -> None:
+    def reposition(self, driver: Driver, goal: Visit) -> None:
+        goal.published_eta = goal.eta
+        record = Reposition(
+            id=self._next_id(),
+            time=self.clock,
+            region=self.region,
+            driver_id=driver.driver_id,
+            start=_start_of(driver),
+            lat=goal.place[0],
+            lon=goal.place[1],
+            eta=goal.eta,
+        )
+        self.step.records.append(record)
+
+    def assigned(self, ride: Ride, driver: Driver) -> None:
+        """With the times of the driver's plan. A stop that is no longer in it has been made."""
+        promise = ride.promise
+        assert promise is not None
+        pickup, pickup_km, dropoff, km = (
+            promise.boarded or 0.0,
+            promise.boarded_km,
+            driver.located_at,
+            driver.odometer_km,
+        )
+        for stop in driver.stops:
+            km += stop.km
+            if stop.ride == ride.serial:
+                if not stop.is_pickup:
+                    dropoff = stop.eta
+                    break
+                pickup, pickup_km = stop.eta, km
+        promise.announced = True
+        if ride.first_eta == math.inf:
+            ride.first_eta = pickup
+        record = Assigned(
+            id=self._next_id(),
+            time=self.clock,
+            region=self.region,
+            rider_id=ride.rider_id,
+            driver_id=driver.driver_id,
+            pickup_eta=pickup,
+            dropoff_eta=max(pickup, dropoff),
+            request_id=ride.request_id,
+        )
+        self.step.records.append(record)
+        self.step.matches.append(_describe(Match, self.clock, ride, (pickup, dropoff), (pickup_km, km)))
+
+    def trip(self, ride: Ride, times: tuple[float, float], kms: tuple[float, float]) -> Trip:
         """The times and odometer readings are those of the pickup and the dropoff."""
-        who = ride.rider_id, driver.driver_id
-        self.step.records.append(
-            Assigned(**self._header(), rider_id=who[0], driver_id=who[1], pickup_eta=times[0], dropoff_eta=times[1])
+        self.step.trips.append(trip := _describe(Trip, times[1], ride, times, kms))
+        return trip
+
+    def released(self, ride: Ride, driver_id: str, reason: ReleaseReason, detail: ReleaseDetail) -> None:
+        record = Released(
+            id=self._next_id(),
+            time=self.clock,
+            region=self.region,
+            rider_id=ride.rider_id,
+            driver_id=driver_id,
+            reason=reason,
+            detail=detail,
+            request_id=ride.request_id,
         )
-        self.step.matches.append(_describe(Match, self.clock, ride, times, kms))
+        self.step.records.append(record)
 
-    def trip(self, ride: Ride, times: tuple[float, float], kms: tuple[float, float]) -> None:
-        self.step.trips.append(_describe(Trip, times[1], ride, times, kms))
-
-    def released(self, ride: Ride, driver_id: str, reason: ReleaseReason) -> None:
-        self.step.records.append(Released(**self._header(), rider_id=ride.rider_id, driver_id=driver_id, reason=reason))
-
-    def unassigned(self, ride: Ride, reason: UnassignedReason) -> None:
-        self.step.records.append(Unassigned(**self._header(), rider_id=ride.rider_id, reason=reason))
-        self.step.misses.append(
-            Miss(self.clock, ride.rider_id, ride.requested, ride.seats, ride.origin, ride.destination, reason)
+    def unassigned(self, ride: Ride, reason: UnassignedReason, detail: UnassignedDetail) -> None:
+        record = Unassigned(
+            id=self._next_id(),
+            time=self.clock,
+            region=self.region,
+            rider_id=ride.rider_id,
+            reason=reason,
+            detail=detail,
+            request_id=ride.request_id,
         )
+        self.step.records.append(record)
+        self.step.misses.append(miss_of(ride, self.clock, reason, detail))
 
-    def _header(self) -> _Header:
+    def _next_id(self) -> str:
         # The time keeps ids unique even for a region that lost its state and counts from one again.
         self.sent += 1
-        return {
-            "id": f"{self.region}:{round(self.clock * 1000)}:{self.sent}",
-            "time": self.clock,
-            "region": self.region,
-        }
+        return f"{self.region}:{round(self.clock * 1000)}:{self.sent}"
+
+
+def miss_of(ride: Ride, time: float, reason: UnassignedReason, detail: UnassignedDetail) -> Miss:
+    stranded = ride.first_eta < math.inf and reason != "cancelled"
+    return Miss(
+        time, ride.rider_id, ride.requested, ride.seats, ride.origin, ride.destination, reason, detail, stranded
+    )
+
+
+def _start_of(driver: Driver) -> Start:
+    return Start(round(driver.place[0], 7), round(driver.place[1], 7), driver.free_at)
 
 
 def _describe(kind: type[Fact], time: float, ride: Ride, times: tuple[float, float], kms: tuple[float, float]) -> Fact:
     promise = ride.promise
     assert promise is not None
-    cost_km = kms[1] - promise.odometer_km
+    cost_km = kms[1] - min(promise.odometer_km, kms[0])
     return kind(
         time=time,
         rider_id=ride.rider_id,
@@ -109,4 +172,6 @@ def _describe(kind: type[Fact], time: float, ride: Ride, times: tuple[float, flo
         direct_km=ride.direct_km,
         cost_km=cost_km,
         over_tolerance=cost_km > ride.tolerance_km,
+        kept=ride.is_on_time(*times),
+        eta_error_seconds=abs(times[0] - ride.first_eta) if ride.first_eta < math.inf else 0.0,
     )

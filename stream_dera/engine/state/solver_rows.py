@@ -1,133 +1,186 @@
-"""Drivers and rides as numpy rows, rewritten only when they change, so that a window costs little Python."""
+"""Drivers and waiting rides as packed rows, rewritten only when they change, so that a window costs little Python.
+
+A row follows from its driver or ride alone, so a restored region has the same rows.
+"""
 
 import math
+import struct
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from stream_dera.engine.state.entities import Driver, Ride
-from stream_dera.engine.state.keyed_rows import KeyedRows
+from stream_dera.engine.state.drivers import Driver
 from stream_dera.engine.state.plans import end_time
+from stream_dera.engine.state.rides import BOOKED_S, Ride
 from stream_dera.model.settings import Settings
-from stream_dera.solver.problem import DRIVER, GRACE_S, NOBODY, RIDER, Problem, Table
-from stream_dera.travel.interface import Floats, Travel
+from stream_dera.solver.problem import DRIVER, MOST_RIDERS, NOBODY, RIDER, STOP, STOP_FACTS, Table
+from stream_dera.travel.straight import unit_vector
 
-_DRIVER_FACTS = np.dtype(
-    [(name, "f8") for name in ("due", "departure", "to_lat", "to_lon", "leg_km", "leg_seconds")]
-    + [(name, "i8") for name in ("searched", "free", "seats", "load")]
+LEAST_RIDERS = 4
+"""Even a small car may hold this many riders in its plan, one after another."""
+DIRECT_CREDIT = 1.0
+"""The share of its direct trip that a rider is not charged for, so that a price does not single out long trips."""
+PRIORITY_KM = 50.0
+"""The credit of a booking, and of a rider who has had a promise: no price refuses them."""
+
+DRIVER_ROW = np.dtype(
+    [
+        *DRIVER.descr,
+        ("heard_by", "f8"),  # past this, its phone is in doubt
+        ("movable_from", "f8"),
+    ]
 )
-_RIDE_FACTS = np.dtype([("due", "f8"), ("requested", "f8"), ("searched", "i8")])
-_NOWHERE = math.nan, math.nan
-STILL_S = 1e-5
-"""A driver that left less than this ago has not moved: ETA minus leg time is not exact."""
+_NOWHERE = math.nan, math.nan, math.nan
 
 
-class View(NamedTuple):
-    """A window's problem, and what the engine needs to read its solution, row for row."""
+def _packer(dtype: np.dtype[Any], padding: int = 0) -> Any:
+    codes = {"f": "d", "i": "q", "u": "Q"}
+    fields = (dtype[name] for name in dtype.names or ())
+    return struct.Struct("=" + "".join(codes[f.base.kind] * (f.itemsize // 8) for f in fields) + f"{padding}x").pack
 
-    problem: Problem
-    driver_slots: Table
-    departure: Floats
-    """When each driver's published plan has it leave, or had it leave, the start of its leg."""
-    gone_km: Floats
-    requested: Floats
+
+_pack_driver, _pack_rider = _packer(DRIVER_ROW), _packer(RIDER)
+_pack_stop = _packer(STOP_FACTS, STOP.itemsize - STOP_FACTS.itemsize)
+
+
+class _Rows(dict[int, bytes]):
+    """By serial. Nearly all come in ascending order, so they are sorted only after one that did not."""
+
+    _sorted, _last = True, 0
+
+    def put(self, serial: int, row: bytes) -> None:
+        if serial not in self:
+            self._sorted, self._last = self._sorted and serial > self._last, max(serial, self._last)
+        self[serial] = row
+
+    def table(self, dtype: np.dtype[Any]) -> Table:
+        if not self._sorted:
+            rows, self._sorted = sorted(self.items()), True
+            self.clear()
+            self.update(rows)
+        return as_table(self.values(), dtype)
+
+
+def as_table(rows: Iterable[bytes], dtype: np.dtype[Any]) -> Table:
+    return np.frombuffer(bytearray().join(rows), dtype)
 
 
 class SolverRows:
-    def __init__(self, settings: Settings, bits: dict[str, int]) -> None:
-        self.drivers: KeyedRows[str] = KeyedRows(DRIVER, _DRIVER_FACTS)
-        self.rides: KeyedRows[int] = KeyedRows(RIDER, _RIDE_FACTS)
-        self._settings, self._bits = settings, bits
+    def __init__(self, settings: Settings, bits: dict[str, int], *, in_stream: bool) -> None:
+        self.drivers, self.stops, self.riders = _Rows(), _Rows(), _Rows()
+        self.riders_in_a_plan = settings.riders_in_a_plan if in_stream else settings.max_riders
+        self._hold = -math.inf if settings.solver == "first-come" else settings.hold
+        self._bits = bits
 
-    def put_waiting(self, ride: Ride) -> None:
-        limits = ride.latest_pickup, ride.latest_arrival, ride.max_ride_s, ride.tolerance_km
-        due = ride.last_pickup(self._settings.stop_seconds) + GRACE_S
-        self.rides.put(ride.serial, self._ride_row(ride, limits, NOBODY), (due, ride.requested, not ride.queued))
+    def answer_by(self, ride: Ride) -> float:
+        return ride.requested + self._hold
 
-    def put_driver(self, driver: Driver, rides: Mapping[int, Ride]) -> None:
-        """With its confirmed riders. Limits that the plan already breaks give way to it, so it cannot get worse."""
-        latest, heading, on_duty = driver.latest_arrival, driver.heading, not driver.offline
-        if driver.stops:
-            latest = max(latest, end_time(driver, self._settings.stop_seconds))
-        ends = *driver.place, *(driver.home.place if driver.home else _NOWHERE)
-        limits = driver.free_at, latest, driver.tolerance_km - driver.odometer_km
-        leg = (heading.departure, *heading.place, heading.km, heading.seconds) if heading else (math.inf, 0, 0, 0, 0)
-        slot = self.drivers.put(
-            driver.driver_id,
-            (driver.serial, *ends, *limits, driver.seats, self._mask(driver.features)),
-            (self._due(driver), *leg, on_duty, on_duty and not driver.stops, driver.seats, driver.load),
+    def put_rider(self, ride: Ride) -> None:
+        self.riders.put(ride.serial, self.rider_row(ride, ride.latest_pickup, ride.latest_arrival))
+
+    def rider_row(self, ride: Ride, latest_pickup: float, latest_arrival: float) -> bytes:
+        has_priority = ride.is_booking or ride.first_eta < math.inf
+        row: bytes = _pack_rider(
+            ride.serial,
+            *unit_vector(*ride.origin),
+            *unit_vector(*ride.destination),
+            ride.ready,
+            latest_pickup,
+            latest_arrival,
+            ride.max_ride_s,
+            ride.searched_tolerance_km,
+            ride.seats,
+            self._mask(ride.needs) if ride.needs else 0,
+            ride.requested + self._hold,
+            DIRECT_CREDIT * ride.direct_km + PRIORITY_KM * has_priority,
         )
-        pickups = {}
+        return row
+
+    def drop_driver(self, serial: int) -> None:
+        self.drivers.pop(serial, None)
+        self.stops.pop(serial, None)
+
+    def put_stops(self, driver: Driver, rides: Mapping[int, Ride]) -> None:
+        """Nothing in these rows changes as the driver moves."""
+        rows: list[bytes] = []
+        pickups: dict[int, int] = {}
         for stop in driver.stops:
+            ride, leg = rides[stop.ride], (stop.km, stop.seconds) if rows else (0.0, 0.0)
+            promise = ride.promise
+            assert promise is not None
             if stop.is_pickup:
-                pickups[stop.ride] = stop.eta
+                pickups[stop.ride] = len(rows)
+                facts = ride.seats, ride.ready, ride.latest_pickup, promise.pickup_by, NOBODY, math.inf, math.inf
             else:
-                self._put_confirmed(rides[stop.ride], driver, slot, pickups.get(stop.ride), stop.eta)
+                limit = promise.dropoff_by
+                if promise.boarded is not None:
+                    limit = min(limit, promise.boarded + ride.max_ride_s)
+                ride_limits = (
+                    pickups.get(stop.ride, NOBODY),
+                    ride.max_ride_s,
+                    promise.odometer_km + ride.searched_tolerance_km,
+                )
+                facts = -ride.seats, ride.ready, ride.latest_arrival, limit, *ride_limits
+            rows.append(_pack_stop(*unit_vector(*stop.place), *leg, *facts))
+        self.stops.put(driver.serial, b"".join(rows))
 
-    def refresh_features(self, drivers: Iterable[Driver]) -> None:
-        for driver in drivers:
-            if driver.features and (slot := self.drivers.slots.get(driver.driver_id)) is not None:
-                self.drivers.rows["features"][slot] = self._mask(driver.features)
-
-    def view(self, now: float, travel: Travel, declining: Iterable[Ride]) -> View:
-        slots, ride_slots = self.drivers.searched(), self.rides.searched()
-        drivers, facts = self.drivers.rows.take(slots), self.drivers.facts.take(slots)
-        riders = self.rides.rows.take(ride_slots)
-        gone_km = _move_on(drivers, facts, now, travel)
-
-        row_of_slot = np.full(len(self.drivers.rows), NOBODY)
-        row_of_slot[slots] = np.arange(len(slots))
-        confirmed = np.flatnonzero(riders["driver"] != NOBODY)
-        riders["driver"][confirmed] = carriers = row_of_slot[riders["driver"][confirmed]]
-        riders["tolerance_km"][confirmed] -= gone_km[carriers]
-
-        pairs = [
-            (row_of_slot[self.drivers.slots[driver_id]], np.searchsorted(ride_slots, self.rides.slots[ride.serial]))
-            for ride in declining
-            for driver_id in ride.declined_by
-            if driver_id in self.drivers.slots and not ride.queued
-        ]
-        declines = np.array([pair for pair in pairs if pair[0] != NOBODY], np.int64).reshape(-1, 2)
-        problem = Problem(now, drivers, riders, self._settings.max_riders, self._settings.stop_seconds, declines)
-        return View(problem, slots, facts["departure"], gone_km, self.rides.facts["requested"][ride_slots])
-
-    def _put_confirmed(self, ride: Ride, driver: Driver, slot: int, pickup: float | None, dropoff: float) -> None:
-        promise = ride.promise
-        assert promise is not None
-        if promise.boarded is None:
-            assert pickup is not None
-            latest_pickup = max(min(ride.latest_pickup, promise.pickup_by), pickup)
-            times = latest_pickup, max(ride.latest_arrival, dropoff), max(ride.max_ride_s, dropoff - pickup)
-        else:
-            times = math.inf, max(min(ride.latest_arrival, promise.boarded + ride.max_ride_s), dropoff), math.inf
-        limits = *times, ride.tolerance_km - (driver.odometer_km - promise.odometer_km)
-        self.rides.put(ride.serial, self._ride_row(ride, limits, slot), (math.inf, ride.requested, not driver.offline))
-
-    def _ride_row(self, ride: Ride, limits: tuple[float, ...], driver: int) -> tuple[float, ...]:
-        trip = *ride.origin, *ride.destination, ride.ready
-        return ride.serial, *trip, *limits, ride.seats, self._mask(ride.needs), driver, ride.on_board
-
-    def _due(self, driver: Driver) -> float:
-        """When it next makes a stop, leaves or counts as silent."""
-        due = heading.eta if (heading := driver.heading) else driver.latest_arrival + GRACE_S
-        silence = self._settings.silence
-        return due if silence is None or driver.offline else min(due, driver.last_heard + silence + GRACE_S)
+    def put_driver(self, driver: Driver) -> None:
+        start = toward = rests = unit_vector(*driver.place)
+        departure, km, seconds, rests_from, movable_from = math.inf, 0.0, 0.0, driver.idle_since, math.inf
+        latest, tracking, home = driver.latest_arrival, driver.tracking, driver.home
+        if heading := driver.heading:
+            toward, km, seconds = unit_vector(*heading.place), heading.km, heading.seconds
+            departure = heading.eta - seconds
+        if home:
+            rests_from = math.inf
+            if driver.stops:
+                latest = max(latest, end_time(driver, 0.0))
+        elif driver.goal:
+            rests = toward
+        elif not driver.stops:
+            movable_from = max(driver.idle_since, driver.no_advice_until)
+        elif driver.load or departure < driver.free_at + BOOKED_S:
+            last = _end_of_present_work(driver)
+            rests, rests_from = unit_vector(*driver.stops[last].place), driver.stops[last].eta
+        most_riders = min(max(driver.seats, LEAST_RIDERS), MOST_RIDERS)
+        if self.riders_in_a_plan <= MOST_RIDERS:
+            most_riders = self.riders_in_a_plan
+        if driver.benched_until or (tracking and driver.stops and tracking.is_stalled):
+            most_riders, rests_from, movable_from = 0, math.inf, math.inf
+        row = _pack_driver(
+            driver.serial,
+            *start,
+            *(unit_vector(*home.place) if home else _NOWHERE),
+            driver.free_at,
+            latest,
+            driver.odometer_km,
+            driver.tolerance_km,
+            driver.seats,
+            self._mask(driver.features) if driver.features else 0,
+            driver.load,
+            most_riders,
+            len(driver.stops),
+            departure,
+            *toward,
+            km,
+            seconds,
+            driver.freed_in,
+            *rests,
+            rests_from,
+            driver.last_heard + tracking.patience if tracking else math.inf,
+            movable_from,
+        )
+        self.drivers.put(driver.serial, row)
 
     def _mask(self, names: tuple[str, ...]) -> int:
-        return sum(1 << self._bits[name] for name in names if name in self._bits) if names else 0
+        return sum(1 << self._bits[name] for name in names if name in self._bits)
 
 
-def _move_on(drivers: Table, facts: Table, now: float, travel: Travel) -> Floats:
-    """Put the drivers that are under way where they are now, and return how far along its leg each is."""
-    gone_km = np.zeros(len(drivers))
-    moving = np.flatnonzero(facts["departure"] < now - STILL_S)
-    if len(moving):
-        legs = facts.take(moving)
-        shares = np.minimum((now - legs["departure"]) / np.maximum(legs["leg_seconds"], STILL_S), 1.0)
-        origins = np.column_stack((drivers["lat"][moving], drivers["lon"][moving]))
-        places = travel.along(origins, np.column_stack((legs["to_lat"], legs["to_lon"])), shares)
-        drivers["lat"][moving], drivers["lon"][moving] = places.T
-        gone_km[moving] = shares * legs["leg_km"]
-        drivers["tolerance_km"] -= gone_km
-    return gone_km
+def _end_of_present_work(driver: Driver) -> int:
+    stops = driver.stops
+    if stops[-1].eta - stops[0].eta > BOOKED_S:
+        for at in range(len(stops) - 2):
+            if stops[at + 1].is_pickup and stops[at + 1].departure > stops[at].eta + BOOKED_S:
+                return at
+    return len(stops) - 1

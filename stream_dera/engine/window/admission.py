@@ -1,78 +1,71 @@
-"""Riders coming into the search and leaving it unmatched, each with the true reason."""
+"""Riders coming into the search: new ones, and far bookings whose time has come."""
 
 import math
-from collections.abc import Iterable
 
-from stream_dera.engine.state.entities import Ride
-from stream_dera.engine.state.market import Market
-from stream_dera.engine.state.motion import legs_between
-from stream_dera.model.records import UnassignedReason
-from stream_dera.model.settings import Settings
+from stream_dera.engine.forecast.demand import Demand
+from stream_dera.engine.state.market import RETRY_BOOKINGS_S, Market
+from stream_dera.engine.state.motion import Motion
+from stream_dera.engine.state.rides import Ride, settle_limits
+from stream_dera.engine.window.answers import note_fit
 from stream_dera.solver.problem import GRACE_S
-from stream_dera.travel.interface import Travel
 
-REASONS: tuple[UnassignedReason, ...] = ("no_driver", "party_too_large", "missing_feature", "no_driver")
-"""By `Ride.best_fit`: while it waited there was no driver, only small ones, none with its needs, or one that suits."""
-_SUITED = len(REASONS) - 1
+NEAR_S = 3600.0
+"""A booking further ahead is searched only when its rider has to be told."""
 
 
-def admit(market: Market, travel: Travel) -> None:
-    """Give rows to the rides that began to wait in this window, and answer those that no driver could ever take."""
-    newly_waiting = [market.rides[serial] for serial in sorted(market.newly_waiting)]
+def admit(market: Market, motion: Motion, demand: Demand | None, next_close: float) -> list[Ride]:
+    """Give rows to the rides that began to wait, and answer those that no driver could ever take.
+
+    Returns the far bookings that are in the search for this window.
+    """
+    rides = [market.rides[serial] for serial in sorted(market.newly_waiting)]
     market.newly_waiting.clear()
-    if new := [ride for ride in newly_waiting if not ride.admitted]:
-        legs = legs_between(travel, [(ride.origin, ride.destination) for ride in new])
-        for ride, km, seconds in zip(new, legs.km.tolist(), legs.seconds.tolist(), strict=True):
-            ride.direct_km, ride.direct_seconds, ride.admitted = km, seconds, True
-            if seconds == math.inf:
-                market.give_up(ride, "unroutable")
-                continue
-            if ride.wants_defaults:
-                _apply_defaults(ride, market.settings)
-            if _is_impossible(ride, market.settings.stop_seconds):
-                market.give_up(ride, "impossible_deadline")
-    newly_waiting = [ride for ride in newly_waiting if ride.serial in market.rides]
-    for ride in newly_waiting:
-        market.tables.put_waiting(ride)
-        market.changed_since_search = True
-    _note_fit(market, (market.rides[serial] for serial in market.waiting) if market.has_new_kind else newly_waiting)
+    if new := [ride for ride in rides if not ride.admitted]:
+        kms, seconds, _ = motion.legs([(ride.origin, ride.destination) for ride in new])
+        for ride, direct_km, direct_s in zip(new, kms, seconds, strict=True):
+            settle_limits(
+                ride, direct_km, direct_s, market.settings, market.learner.stop_seconds, in_stream=market.in_stream
+            )
+            if _is_possible(market, ride) and demand:
+                demand.add_request(ride)
+        rides = [ride for ride in rides if ride.serial in market.rides]
+    for ride in rides:
+        if ride.ready - NEAR_S >= next_close:
+            ride.wakes = max(min(ride.ready - NEAR_S, market.rows.answer_by(ride)), GRACE_S)
+        market.write_waiting(ride)
+    note_fit(market, (market.rides[serial] for serial in market.waiting) if market.has_new_kind else rides)
     market.has_new_kind = False
 
-
-def expire(market: Market, next_close: float) -> None:
-    """Answer the riders whom the next window could no longer pick up in time."""
-    for serial in sorted(market.tables.rides.due_before(next_close)):
-        ride = market.rides[serial]
-        market.give_up(ride, REASONS[ride.best_fit])
-
-
-def _apply_defaults(ride: Ride, settings: Settings) -> None:
-    ride.latest_pickup = ride.ready + settings.default_wait
-    ride.latest_arrival = ride.latest_pickup + settings.stop_seconds + ride.direct_seconds * settings.default_detour
-    if ride.tolerance_km == math.inf:
-        ride.tolerance_km = ride.direct_km * settings.default_detour + settings.default_tolerance_km
+    woken = [market.rides[serial] for serial in market.rides_waking.take_before(next_close)]
+    for ride in woken:
+        ride.wakes, ride.unplaced = 0.0, False
+        market.write_waiting(ride)
+    return [ride for ride in woken if ride.ready - NEAR_S >= next_close]
 
 
-def _is_impossible(ride: Ride, stop_seconds: float) -> bool:
-    """Even for a car that stood at the door when the request came in."""
-    too_late = ride.last_pickup(stop_seconds) + GRACE_S < max(ride.ready, ride.received)
-    return too_late or ride.direct_seconds + stop_seconds > ride.max_ride_s + GRACE_S
+def put_to_sleep(market: Market, ride: Ride, next_close: float, *, has_prospects: bool) -> None:
+    """A far booking that found no car. If one could take it but for other riders, it soon tries again."""
+    ride.wakes, ride.unplaced = ride.ready - NEAR_S, not has_prospects
+    if has_prospects:
+        ride.wakes = min(ride.wakes, next_close + max(RETRY_BOOKINGS_S, next_close - ride.requested))
+    market.write_waiting(ride)
 
 
-def _note_fit(market: Market, rides: Iterable[Ride]) -> None:
-    fits: dict[tuple[int, tuple[str, ...]], int] = {}
-    for ride in rides:
-        if ride.best_fit < _SUITED:
-            wish = ride.seats, ride.needs
-            if wish not in fits:
-                fits[wish] = _best_fit(market.kinds, ride.seats, set(ride.needs))
-            ride.best_fit = max(ride.best_fit, fits[wish])
-
-
-def _best_fit(kinds: Iterable[tuple[int, tuple[str, ...]]], seats: int, needs: set[str]) -> int:
-    best = 0
-    for offered, features in kinds:
-        if offered >= seats and needs.issubset(features):
-            return _SUITED
-        best = max(best, 1 + (offered >= seats))
-    return best
+def _is_possible(market: Market, ride: Ride) -> bool:
+    """For a car that stood at the door when the request came in. If not, the rider is told."""
+    stop_seconds = market.settings.stop_seconds
+    last_pickup = ride.last_pickup(stop_seconds) + GRACE_S
+    if ride.direct_seconds == math.inf:
+        if ride.order:
+            market.refuse_order(ride, "rider_id: no road leads from its origin to its destination")
+        market.give_up(ride, "unroutable", "unroutable")
+    elif ride.order:
+        return True
+    elif (
+        last_pickup < ride.ready
+        or ride.direct_seconds + min(stop_seconds, market.learner.stop_seconds) > ride.max_ride_s + GRACE_S
+    ):
+        market.give_up(ride, "impossible_deadline", "impossible_deadline")
+    elif last_pickup < ride.received:
+        market.give_up(ride, "impossible_deadline", "request_came_late")
+    return ride.serial in market.rides

@@ -4,39 +4,35 @@ A match is held for as long as holding it costs nothing: the rider can still be 
 who knows only its published plan, does nothing before the next close that the search's route would not do.
 """
 
-import numpy as np
-
 from stream_dera.engine.state.market import Market
 from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.state.solver_rows import View
-from stream_dera.engine.window.proposals import Proposal, draft, promise, read_proposals
-from stream_dera.solver.problem import NOBODY, Routes
+from stream_dera.engine.window.proposals import Proposal, adopt, draft, read_proposals
+from stream_dera.engine.window.view import View
+from stream_dera.solver.problem import Routes
 
 
 def confirm(market: Market, motion: Motion, view: View, routes: Routes, next_close: float) -> int:
-    """Returns how many riders stay provisional."""
-    settings = market.settings
-    must_know = np.inf if settings.solver == "first-come" else next_close - settings.hold
-
-    pickups = routes.is_pickup & (view.problem.riders["driver"][routes.rider] == NOBODY)
-    urgent = pickups & ((view.requested[routes.rider] < must_know) | (routes.eta - routes.leg_seconds < next_close))
-    in_question = np.flatnonzero(urgent.any(axis=1) | (view.departure[routes.driver] < next_close))
-    proposals = read_proposals(market, view, routes, in_question) if len(in_question) else []
-
+    """Returns how many riders were promised."""
+    in_question = routes.heads[routes.heads["due"] < next_close]
+    if not len(in_question):
+        return 0
+    proposals = read_proposals(market, view, routes, in_question, market.rides)
+    answer_by = market.rows.answer_by
     for proposal in proposals:
-        sets_off = {stop.ride for stop in proposal.route.stops if stop.departure < next_close}
-        proposal.choose(ride for ride in proposal.provisional if ride.requested < must_know or ride.serial in sets_off)
+        sets_off = {stop.ride for stop in proposal.route.stops if stop.eta - stop.seconds < next_close}
+        proposal.choose(
+            ride for ride in proposal.provisional if ride.serial in sets_off or answer_by(ride) < next_close
+        )
     unsettled = proposals
     while unsettled:
-        draft([proposal for proposal in unsettled if proposal.chosen], motion, settings.stop_seconds)
+        draft([proposal for proposal in unsettled if proposal.chosen], motion, view.problem.stop_seconds)
         unsettled = [proposal for proposal in unsettled if proposal.provisional and _leaves_route(proposal, next_close)]
         for proposal in unsettled:
             proposal.choose(proposal.provisional[:1])
-
     for proposal in proposals:
         if proposal.chosen:
-            promise(market, motion, proposal)
-    return int(np.count_nonzero(pickups)) - sum(len(proposal.chosen) for proposal in proposals)
+            adopt(market, motion, proposal)
+    return sum(len(proposal.chosen) for proposal in proposals)
 
 
 def _leaves_route(proposal: Proposal, next_close: float) -> bool:

@@ -1,41 +1,68 @@
-"""The first half of a close: bring drivers up to the clock, and mend the plans that the world has changed."""
+"""The first step of a close: bring the drivers that changed or are due up to the clock."""
 
 import math
+from operator import attrgetter
 
 from stream_dera.engine.handlers.drivers import take_off_duty
-from stream_dera.engine.state.entities import Driver, Ride
+from stream_dera.engine.state.drivers import Driver
 from stream_dera.engine.state.market import Market
 from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.state.plans import end_time, schedule_home, score_plan
-from stream_dera.model.records import ReleaseReason
-from stream_dera.model.settings import Settings
+from stream_dera.engine.state.plans import schedule_home
+from stream_dera.engine.state.rides import settle_limits
+from stream_dera.engine.state.tracker import Tracker
+from stream_dera.engine.window.kerb import end_hopeless_wait
+from stream_dera.engine.window.lateness import give_up_on_lost_car, pickups_at_risk
+from stream_dera.engine.window.mending import mend, needs_mending
 from stream_dera.solver.problem import GRACE_S
 
 LONGEST_OVERDUE_S = 3600
 """A driver that must report its stops, and says nothing for this long after one was due, counts as silent."""
+RETIME_CHANGE = 0.04
+"""When the learned pace has moved by this share, a driver's later legs are measured again too."""
+NO_ADVICE_S = 1800.0
+GOAL_LATE_S = 600.0
 
 
-def keep_up(market: Market, motion: Motion, now: float) -> None:
-    names = market.changed_drivers.union(market.tables.drivers.due_before(math.nextafter(now, math.inf)))
-    drivers = sorted((market.drivers[name] for name in names), key=lambda driver: driver.serial)
-    motion.measure(drivers)
+def keep_up(market: Market, motion: Motion, tracker: Tracker, now: float) -> list[Driver]:
+    """Returns the drivers that have a pickup at risk."""
+    due = {serial: market.by_serial[serial] for serial in market.drivers_due.take_before(math.nextafter(now, math.inf))}
+    drivers = [
+        *(market.drivers[name] for name in market.changed_drivers),
+        *(d for d in due.values() if d.driver_id not in market.changed_drivers),
+    ]
+    drivers.sort(key=attrgetter("serial"))
+    under_way, factor = (
+        [driver for driver in drivers if driver.stops or driver.home or driver.goal],
+        market.learner.state.factor,
+    )
+    for driver in under_way:
+        if abs(factor / driver.timed_with - 1) > RETIME_CHANGE and driver.off_plan:
+            driver.timed_with = factor
+            for visit in driver.visits:
+                visit.measured = False
+    motion.measure(under_way)
     for driver in drivers:
         if driver.wants_defaults or (driver.home and not driver.direct_km):
-            _settle_offer(driver, market.settings)
+            _settle_offer(market, driver)
+        if driver.tracking and driver.tracking.is_fresh:
+            tracker.extend_trail(driver, driver.tracking)
         _follow_plan(market, motion, driver, now)
-    _mend(market, motion, [driver for driver in drivers if _needs_mending(market, driver, now)], now)
+    mend(market, motion, [driver for driver in drivers if needs_mending(market, motion, driver, now)], now)
     for driver in drivers:
+        in_question = driver.stops and (driver.off_plan or driver.at_risk or driver.tracking)
+        driver.at_risk = bool(in_question and pickups_at_risk(market, driver, now))
         driver.off_plan = driver.offer_changed = False
-        if _is_done(driver, now):
+        if not driver.stops and _is_done(driver, now):
             motion.retire(driver)
         else:
             market.write(driver)
     market.changed_drivers.clear()
+    return [driver for driver in drivers if driver.at_risk]
 
 
-def _settle_offer(driver: Driver, settings: Settings) -> None:
+def _settle_offer(market: Market, driver: Driver) -> None:
     """Fill in what depends on the length of the driver's own trip."""
-    home = driver.home
+    home, settings = driver.home, market.settings
     if home and not driver.stops and not driver.started:
         driver.direct_km = home.km
     if not driver.wants_defaults:
@@ -50,7 +77,7 @@ def _settle_offer(driver: Driver, settings: Settings) -> None:
         driver.latest_arrival = max(driver.latest_arrival, home.eta)
     if driver.tolerance_km == math.inf:
         driver.tolerance_km = driver.odometer_km + km * settings.default_detour + settings.default_tolerance_km
-    schedule_home(driver, settings.stop_seconds)
+    schedule_home(driver, market.learner.stop_seconds)
 
 
 def _follow_plan(market: Market, motion: Motion, driver: Driver, now: float) -> None:
@@ -58,75 +85,56 @@ def _follow_plan(market: Market, motion: Motion, driver: Driver, now: float) -> 
     silent_from = min(driver.overdue_since + LONGEST_OVERDUE_S, driver.last_heard + silence if silence else math.inf)
     if silent_from < now and not driver.offline:
         motion.catch_up(driver, silent_from)
-        take_off_duty(market, driver)
+        take_off_duty(market, driver, "silent")
+    if driver.broke_down_at < math.inf:
+        _unload(market, motion, driver, now)
+    if 0 < driver.benched_until <= now:
+        driver.benched_until, driver.freed_in = 0.0, market.searches
+    if driver.goal:
+        _follow_advice(motion, driver, now)
+    if not (driver.stops or driver.goal):
+        return
     motion.catch_up(driver, now)
-    if _is_overdue(driver, now):
+    if driver.stops and driver.stops[0].eta <= now:
+        # Due but not reported, so it is taken to be waiting there.
         driver.overdue_since, driver.off_plan = min(driver.overdue_since, now), True
     else:
         driver.overdue_since = math.inf
+    if driver.stops and driver.tracking and driver.tracking.at_stop_since < now and market.settings.stops == "reported":
+        end_hopeless_wait(market, driver, driver.tracking.at_stop_since, now)
+    if driver.at_risk:
+        give_up_on_lost_car(market, driver, now)
 
 
-def _is_overdue(driver: Driver, now: float) -> bool:
-    """Its next stop is due but not reported, so it is taken to be waiting there."""
-    return bool(driver.stops) and driver.stops[0].eta <= now
+def _follow_advice(motion: Motion, driver: Driver, now: float) -> None:
+    """Advice that is ignored is dropped, and not repeated for a while."""
+    goal, tracking = driver.goal, driver.tracking
+    assert goal is not None
+    if tracking and (tracking.is_stalled or goal.eta > goal.published_eta + GOAL_LATE_S):
+        driver.goal, driver.no_advice_until, tracking.still_since = None, now + NO_ADVICE_S, math.inf
+    elif not driver.takes_riders and goal.eta > now:
+        motion.pin([driver], now)
+        driver.goal = None
 
 
-def _needs_mending(market: Market, driver: Driver, now: float) -> bool:
-    if driver.stops_changed:
-        return True
-    if not (driver.off_plan and driver.stops):
-        return False
-    return _is_overdue(driver, now) or _has_drifted(market, driver) or _broken_promise(market, driver) is not None
-
-
-def _mend(market: Market, motion: Motion, drivers: list[Driver], now: float) -> None:
-    """Release one pickup at a time, since each release gives the others more time."""
-    motion.pin(drivers, now)
-    unsettled = drivers
-    while unsettled:
-        for driver in unsettled:
-            motion.drop_stops(driver, [stop for stop in driver.stops if stop.ride not in market.rides])
-        motion.measure(unsettled)
-        broken = [(d, promise) for d in unsettled if d.off_plan and (promise := _broken_promise(market, d))]
-        for _, (ride, reason) in broken:
-            market.release(ride, reason)
-        unsettled = [driver for driver, _ in broken]
-    for driver in drivers:
-        if driver.stops_changed or _has_drifted(market, driver):
-            market.outbox.plan(driver, market.rides, score_plan(driver, market.rides))
-
-
-def _has_drifted(market: Market, driver: Driver) -> bool:
-    most = market.settings.eta_drift
-    return any(abs(stop.eta - stop.published_eta) > most for stop in driver.stops)
-
-
-def _broken_promise(market: Market, driver: Driver) -> tuple[Ride, ReleaseReason] | None:
-    """The first pickup that can no longer be kept. Riders on board stay, however late."""
-    grace, load, pickups = market.settings.late_grace, driver.load, {}
-    for stop in driver.stops:
-        ride = market.rides[stop.ride]
-        if stop.is_pickup:
-            load += ride.seats
-            pickups[stop.ride] = stop.eta
-            if driver.offer_changed and (load > driver.seats or not set(ride.needs) <= set(driver.features)):
-                return ride, "offer_changed"
-            if load > driver.seats or stop.eta > ride.latest_pickup + grace:
-                return ride, "driver_late"
-        else:
-            load -= ride.seats
-            if (
-                stop.ride in pickups
-                and stop.eta > min(ride.latest_arrival, pickups[stop.ride] + ride.max_ride_s) + grace
-            ):
-                return ride, "driver_late"
-    ends = end_time(driver, market.settings.stop_seconds)
-    if driver.offer_changed and pickups and ends > driver.latest_arrival + grace:
-        return market.rides[next(reversed(pickups))], "driver_late"
-    return None
+def _unload(market: Market, motion: Motion, driver: Driver, now: float) -> None:
+    """The riders of a broken car wait again where it stands. Their own deadlines give way to the default ones."""
+    motion.pin([driver], min(driver.broke_down_at, now))
+    driver.broke_down_at, driver.home = math.inf, None
+    for ride in [market.rides[stop.ride] for stop in driver.stops if stop.ride in market.rides and not stop.is_pickup]:
+        market.release(ride, "driver_offline", "breakdown")
+        own_arrival, ride.origin, ride.ready, ride.received = ride.latest_arrival, driver.place, now, now
+        ride.latest_arrival = ride.max_ride_s = ride.tolerance_km = math.inf
+        ride.wants_defaults, ride.best_fit = True, 0
+        (km,), (seconds,), _ = motion.legs([(ride.origin, ride.destination)])
+        settle_limits(ride, km, seconds, market.settings, market.learner.stop_seconds, in_stream=True)
+        if own_arrival < math.inf:
+            ride.latest_arrival = max(ride.latest_arrival, own_arrival)
+    driver.stops_changed |= bool(driver.stops)
+    driver.stops = []
 
 
 def _is_done(driver: Driver, now: float) -> bool:
-    if driver.stops:
-        return False
-    return driver.offline or (driver.home.eta <= now if driver.home else driver.latest_arrival + GRACE_S <= now)
+    if driver.offline or (driver.finishing and not driver.home):
+        return True
+    return driver.home.eta <= now if driver.home else driver.latest_arrival + GRACE_S <= now

@@ -9,7 +9,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError, StateError
-from stream_dera.model.events import DEFAULT_REGION, parse_event
+from stream_dera.model.events import parse_event
 from stream_dera.model.times import parse_time
 from stream_dera.service.partition.region_tasks import RegionTasks
 from stream_dera.service.partition.routing import Routing
@@ -26,7 +26,8 @@ GATHER_SECONDS = 0.02
 
 
 class _Envelope(msgspec.Struct, gc=False):
-    region: str = DEFAULT_REGION
+    region: str
+    """It has no default: a message without it may spell it otherwise, which only `parse_event` can tell."""
 
 
 class _TimedEnvelope(_Envelope, gc=False, kw_only=True):

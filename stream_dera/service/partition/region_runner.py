@@ -10,10 +10,13 @@ from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
+import structlog
+
 from stream_dera.engine.region import Region
 from stream_dera.engine.results import Step
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Event, parse_event
+from stream_dera.model.input_watch import InputWatch, Notice
 from stream_dera.model.records import DeadLetter, dump_record
 from stream_dera.model.settings import Settings
 from stream_dera.service.errors import PoisonError
@@ -24,6 +27,10 @@ from stream_dera.service.stored.state import StoredParts
 from stream_dera.service.stored.trace import Reading, Run, RunKind
 from stream_dera.travel.interface import Travel
 
+log = structlog.get_logger()
+
+WATCHED_IDS = 2000
+WARN_AGAIN_SECONDS = 600
 TURN_SECONDS = 0.1
 """After so long a region gives its thread to the others."""
 EVENTS_PER_LOOK = 64
@@ -76,6 +83,7 @@ class RegionRunner:
         self._save_at = math.inf
         self._quiet_at = math.inf if self._wall else now() + QUIET_SECONDS
         self._snapshot_seconds = 0.0
+        self._watch = InputWatch(settings, self._warn, ids=WATCHED_IDS, repeat_after=WARN_AGAIN_SECONDS, now=now)
 
     def next_turn(self, *, clock_held: bool) -> float:
         """The real time at which there is something to do, unless an event comes first."""
@@ -142,22 +150,27 @@ class RegionRunner:
         queue, region, unsaved, poison = self.queue, self._region, self._unsaved, self.poison
         trace, count, size = unsaved.delivery.trace, 0, 0
         run = trace[-1] if trace and isinstance(trace[-1], Run) else None
-        windows = len(unsaved.step.windows)
+        windows, on_ignored, on_event = len(unsaved.step.windows), self._watch.on_ignored, self._watch.on_event
         while count < most:
             arrival = queue.popleft()
             count, size = count + 1, size + len(arrival.raw)
             kind: RunKind = "refused"
             try:
-                event = parse_event(arrival.raw)
+                event = parse_event(arrival.raw, on_ignored)
                 if poison or event.time > arrival.received:
                     self._screen(event, arrival)
                 kind = "taken"
                 unsaved.step.extend(step := region.apply(event))
+                on_event(event, step)
                 if step.windows:
                     most = count
+                for refusal in step.refused:
+                    own = refusal.event is event
+                    unsaved.delivery.dead_letters.append(
+                        self._dead_letter(arrival, refusal.cause) if own else refusal.dead_letter()
+                    )
             except EventError as error:
-                place = arrival.place or place_of(self._service, self._partition, arrival.topic, arrival.offset)
-                unsaved.delivery.dead_letters.append(DeadLetter(arrival.raw, place, str(error)))
+                unsaved.delivery.dead_letters.append(self._dead_letter(arrival, str(error)))
             except Exception as error:
                 if kind == "refused" or isinstance(error, MemoryError) or region.will_solve(event):
                     raise
@@ -172,6 +185,10 @@ class RegionRunner:
             self._quiet_at = arrival.received + QUIET_SECONDS
         return count
 
+    def _dead_letter(self, arrival: Arrival, cause: str) -> DeadLetter:
+        place = arrival.place or place_of(self._service, self._partition, arrival.topic, arrival.offset)
+        return DeadLetter(arrival.raw, place, cause)
+
     def _screen(self, event: Event, arrival: Arrival) -> None:
         """Refuse what only the service knows to be wrong."""
         if self._wall and (ahead := event.time - arrival.received) > (limit := self._region.settings.max_jump):
@@ -179,8 +196,13 @@ class RegionRunner:
         if self.poison and (arrival.topic, arrival.offset) in self.poison:
             raise EventError("message: the matcher failed on it, which is a bug; the worker's log has more")
 
+    def _warn(self, notice: Notice) -> None:
+        log.warning("suspect_input", region=self.name, kind=notice.kind, detail=notice.text)
+
     def _keep(self, step: Step, due: float) -> None:
+        self._watch.on_step(self.name, step)
         self._unsaved.step.extend(step)
+        self._unsaved.delivery.dead_letters += [refusal.dead_letter() for refusal in step.refused]
         self._note_unsaved(len(step.windows), due)
 
     def _note_unsaved(self, windows: int, due: float) -> None:

@@ -1,5 +1,6 @@
 """The default solver: DERA with a small population, selection by groups, and annealing in place of refactoring."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -7,21 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_dera.solver.dera.budget import Stretch
-from stream_dera.solver.dera.group_selection import adopt_better_groups
+from stream_dera.solver.dera.group_selection import adopt_better_groups, group_scratch
 from stream_dera.solver.dera.local_search import Heat, Walk, anneal, new_walk
 from stream_dera.solver.dera.operators import breed
 from stream_dera.solver.dera.similarity import RiderCounts, blank_counts, count_riders
 from stream_dera.solver.instance import QOS_UNIT, Individual, Instance, Row, workspace
 from stream_dera.solver.problem import Ints, Table
 from stream_dera.solver.routes.individual import empty_population, member_of, overwrite, ranking
-from stream_dera.solver.routes.insertion import insert_in_turn
+from stream_dera.solver.routes.insertion import insert_all
+from stream_dera.solver.runtime.compiling import kernel
 from stream_dera.solver.runtime.threads import run_all
 
 POPULATION_SIZE = 6
 OPTIONS_PER_RIDER = 40
+WINDOW_OPTIONS_PER_RIDER = 24
 WALKS = 2
-"""Fixed, so that results do not depend on the number of threads."""
-LEAST_PARALLEL_WORK = 4000
+LEAST_SHARED_WORK = 8000
+"""A generation with less work has one walk. The number of threads has no say in this, and so none in a result."""
 MOST_POPULATION_WORK = 60_000
 """After this much building or breeding, the remaining individuals are left out: a flood must not cost time."""
 
@@ -45,32 +48,43 @@ ONE_SHOT = (
     Phase(0.8, 1.0, hot=0.6, cold=0.05, qos_worth=12),
 )
 """A hot walk with prices finds the last points of QoS; a cool one then cuts the cost."""
-WINDOW = (Phase(0.0, 1.0, hot=0.2, cold=0.01, qos_worth=30),)
+WINDOW = (Phase(0.0, 1.0, hot=0.2, cold=0.01, qos_worth=math.inf),)
 """In a stream, cheap routes leave room for later riders, which serves more than squeezing one window does."""
 
 
+@kernel
 def initialise(instance: Instance, space: Row, population: Individual) -> None:
     """Insert the riders that each individual leaves waiting, each beginning with another rider."""
     size, waiting = population.driver_of.shape
-    ring = np.tile(np.arange(waiting, dtype=np.int32), 2)
-    enough = space["work"] + MOST_POPULATION_WORK
+    enough, first = space.work + MOST_POPULATION_WORK, Individual(population.routes[0], population.driver_of[0])
     for index in range(size):
-        individual, first = member_of(population, index), index * waiting // size
-        if space["work"] < enough:
-            insert_in_turn(instance, space, individual, ring[first : first + waiting])
+        individual = Individual(population.routes[index], population.driver_of[index])
+        if space.work < enough:
+            insert_all(instance, space, individual, index * waiting // size)
         else:
-            overwrite(individual, member_of(population, 0))
+            overwrite(individual, first)
 
 
+@kernel
 def _typical_cost(instance: Instance, riders: Ints) -> float:
-    gains = instance.rider_options["gain"][instance.riders["first_option"][riders]]
-    return max(float(np.abs((gains + QOS_UNIT // 2) % QOS_UNIT - QOS_UNIT // 2).mean()), 1.0)
+    """In units of fitness: the mean, over these riders, of serving each by its most promising driver."""
+    total = 0.0
+    for row in riders:
+        rider = instance.riders[row]
+        option = instance.rider_options[rider.first_option]
+        cost = rider.seats * QOS_UNIT - option.gain
+        total += abs(
+            cost if instance.drivers[option.driver].price else (cost + QOS_UNIT // 2) % QOS_UNIT - QOS_UNIT // 2
+        )
+    return max(total / len(riders), 1.0)
 
 
-def _heat(stretch: Stretch, phase: Phase, unit: float) -> Heat:
+def _heat(stretch: Stretch, phase: Phase, unit: float, walks: int) -> Heat:
     shares = (max(at - phase.start, 0) / (phase.end - phase.start) for at in (stretch.start, stretch.end))
     first, last = (phase.hot * (phase.cold / phase.hot) ** share for share in shares)
-    return Heat(first * unit, last * unit, phase.qos_worth * unit, phase.price_step * unit, stretch.work // WALKS)
+    return Heat(
+        first * unit, last * unit, min(phase.qos_worth * unit, QOS_UNIT), phase.price_step * unit, stretch.work // walks
+    )
 
 
 def refactor(
@@ -81,22 +95,33 @@ def refactor(
     for walk, individual in zip(walks, worst, strict=True):
         overwrite(individual, walk.at)
     tasks = [partial(anneal, instance, walk, focus, heat, found) for walk, found in zip(walks, worst, strict=True)]
-    run_all(tasks, parallel and heat.work >= LEAST_PARALLEL_WORK)
+    run_all(tasks, parallel and len(walks) > 1)
 
 
+@kernel
 def reproduce(
-    instance: Instance, space: Row, population: Individual, rider_counts: RiderCounts, child: Individual, groups: Table
+    instance: Instance,
+    space: Row,
+    population: Individual,
+    counts: RiderCounts,
+    child: Individual,
+    claims: Ints,
+    groups: Table,
 ) -> None:
     """The paper's generation. Repair also reinserts the riders it frees, and Eq. 14 is applied group by group."""
-    waiting = len(child.driver_of)
-    claims, riders = np.empty(waiting, np.int32), np.arange(waiting, dtype=np.int32)
-    count_riders(population, rider_counts)
-    enough = space["work"] + MOST_POPULATION_WORK
+    count_riders(population, counts)
+    enough = space.work + MOST_POPULATION_WORK
     for index in range(len(population.routes)):
-        if space["work"] < enough and not instance.rules["halt"]:
-            breed(instance, space, population, rider_counts, index, child, claims)
-            insert_in_turn(instance, space, child, riders)
-            adopt_better_groups(member_of(population, index), child, groups)
+        if space.work < enough and not instance.rules.halt:
+            breed(instance, space, population, counts, index, child, claims)
+            insert_all(instance, space, child, 0)
+            adopt_better_groups(Individual(population.routes[index], population.driver_of[index]), child, groups)
+
+
+@kernel
+def _gather_best(population: Individual, best: Individual, groups: Table) -> None:
+    for index in range(len(population.routes)):
+        adopt_better_groups(best, Individual(population.routes[index], population.driver_of[index]), groups)
 
 
 def evolve(
@@ -110,21 +135,26 @@ def evolve(
 ) -> Iterator[None]:
     """Search around the riders in focus. Yields after each generation."""
     waiting, unit = population.driver_of.shape[1], _typical_cost(instance, focus)
-    walks = [new_walk(instance, workspace(int(space["random"]), index), waiting) for index in range(WALKS)]
-    child, groups = member_of(empty_population(instance, 1, waiting), 0), walks[0].groups
-    rider_counts = blank_counts(population, instance.rules["max_riders"])
-    phase = None
+    walks: list[Walk] = []
+    child, groups = member_of(empty_population(instance, 1, waiting), 0), group_scratch(instance)
+    rider_counts = blank_counts(instance, population)
+    claims, phase = np.empty(waiting, np.int32), None
     for stretch in budget:
         if instance.rules["halt"]:
             return
+        if not walks:
+            spaces = [
+                workspace(int(space["random"]), index)
+                for index in range(WALKS if stretch.work >= LEAST_SHARED_WORK else 1)
+            ]
+            walks = [new_walk(instance, own, waiting) for own in spaces]
         best = member_of(population, ranking(population)[0])
         if phase is None or stretch.end > phase.end:
             phase = next(phase for phase in phases if stretch.end <= phase.end)
             for walk in walks:
                 overwrite(walk.at, best)
                 walk.prices[:] = 0
-        refactor(instance, population, walks, focus, _heat(stretch, phase, unit), parallel)
-        reproduce(instance, space, population, rider_counts, child, groups)
-        for index in range(len(population.routes)):
-            adopt_better_groups(best, member_of(population, index), groups)
+        refactor(instance, population, walks, focus, _heat(stretch, phase, unit, len(walks)), parallel)
+        reproduce(instance, space, population, rider_counts, child, claims, groups)
+        _gather_best(population, best, groups)
         yield

@@ -37,10 +37,7 @@ def _generation(
         breed(instance, space, population, rider_counts, index, child, claims)
         parent = Individual(population.routes[index], population.driver_of[index])
         if total_fitness(child) > total_fitness(parent):  # Eq. 14
-            for driver in range(len(child.routes)):
-                parent.routes[driver] = child.routes[driver]
-            for rider in range(len(child.driver_of)):
-                parent.driver_of[rider] = child.driver_of[rider]
+            overwrite(parent, child)
 
 
 def evolve(instance: Instance, space: Row, population: Individual, generations: int) -> Iterator[None]:
@@ -48,7 +45,7 @@ def evolve(instance: Instance, space: Row, population: Individual, generations: 
     waiting = population.driver_of.shape[1]
     spare = empty_population(instance, 2, waiting)
     child, nobody_served = member_of(spare, 0), member_of(spare, 1)
-    rider_counts = blank_counts(population, instance.rules["max_riders"])
+    rider_counts = blank_counts(instance, population)
     claims, riders = np.zeros(waiting, np.int32), np.arange(waiting, dtype=np.int32)
     for _ in range(generations):
         if instance.rules["halt"]:

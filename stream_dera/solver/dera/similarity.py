@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_dera.solver.instance import Individual
+from stream_dera.solver.instance import Individual, Instance
 from stream_dera.solver.problem import Ints
 from stream_dera.solver.runtime.compiling import inlined, kernel
 
@@ -18,9 +18,9 @@ class RiderCounts(NamedTuple):
     lengths: Ints
 
 
-def blank_counts(population: Individual, max_riders: int) -> RiderCounts:
+def blank_counts(instance: Instance, population: Individual) -> RiderCounts:
     size, drivers = population.routes.shape
-    shape = drivers, size * max_riders
+    shape = drivers, size * int(instance.drivers["room"].max())
     return RiderCounts(np.empty(shape, np.int32), np.empty(shape, np.int32), np.zeros(drivers, np.int32))
 
 

@@ -1,56 +1,107 @@
-"""The warm start: a population goes from window to window by serial."""
+"""The warm start: a population and its candidate lists go from window to window by serial."""
 
 import numpy as np
 
 from stream_dera.solver.instance import INFEASIBLE, Individual, Instance, Row
-from stream_dera.solver.problem import NOBODY, Ints, Population, Table
-from stream_dera.solver.routes.individual import assign, is_option, offer
-from stream_dera.solver.runtime.compiling import kernel
+from stream_dera.solver.problem import NOBODY, Ints, Population
+from stream_dera.solver.routes.evaluation import fitness_with
+from stream_dera.solver.routes.individual import append, assign, is_option, offer
+from stream_dera.solver.runtime.compiling import inlined, kernel
 
-
-def _rows(serials: Table, table: Table) -> Ints:
-    """Where each serial is in an ascending table, or NOBODY. One more NOBODY at the end maps NOBODY to itself."""
-    rows = np.full(len(serials) + 1, NOBODY, np.int32)
-    if len(table):
-        found = np.minimum(np.searchsorted(table, serials), len(table) - 1)
-        rows[:-1] = np.where(table[found] == serials, found, NOBODY)
-    return rows
-
-
-def carried_choices(instance: Instance, waiting: int, carried: Population) -> Ints:
-    """(individuals, waiting) driver rows. Riders and drivers that left, changed or were confirmed drop out."""
-    columns = _rows(instance.riders["serial"][:waiting], carried.riders)[:-1]
-    padded = np.concatenate((carried.choices, np.full((len(carried.choices), 1), NOBODY, np.int32)), axis=1)
-    return np.ascontiguousarray(_rows(carried.drivers, instance.drivers["serial"])[padded[:, columns]])
-
-
-def changed_riders(instance: Instance, best: Individual, choices: Ints, carried: Population) -> Ints:
-    """Riders worth searching around: new ones, those that lost their match, and some of each new driver's."""
-    waiting = len(best.driver_of)
-    changed = _rows(instance.riders["serial"][:waiting], carried.riders)[:-1] == NOBODY
-    changed |= choices[0] != best.driver_of
-    new_drivers = instance.drivers[_rows(instance.drivers["serial"], carried.drivers)[:-1] == NOBODY]
-    for share in (0.25, 0.75):
-        changed[instance.driver_options[new_drivers["first_option"] + (share * new_drivers["options"]).astype(int)]] = 1
-    return np.flatnonzero(changed & (instance.riders["options"][:waiting] > 0)).astype(np.int32)
+NOTHING_CARRIED = Population(
+    riders=np.empty(0, np.int64),
+    drivers=np.empty(0, np.int64),
+    choices=np.empty((1, 0), np.int32),
+    outlooks=np.empty(0, np.int8),
+    listed=np.empty(0, np.int8),
+    list_starts=np.zeros(1, np.int32),
+    lists=np.empty(0, np.int32),
+)
 
 
 @kernel
-def restore_matches(instance: Instance, space: Row, population: Individual, choices: Ints) -> int:
-    """Make the carried matches again, but for those that time has made infeasible. Returns how many were made."""
+def _find_carried(instance: Instance, carried: Population, warm: bool, driver_rows: Ints) -> None:
+    row = 0
+    for was in range(len(carried.drivers)):
+        while row < len(instance.drivers) and instance.drivers[row].serial < carried.drivers[was]:
+            row += 1
+        found = row < len(instance.drivers) and instance.drivers[row].serial == carried.drivers[was]
+        driver_rows[was] = row if found else NOBODY
+    driver_rows[len(carried.drivers)] = NOBODY
+    was = 0
+    for row in range(len(instance.riders)):
+        rider = instance.riders[row]
+        while was < len(carried.riders) and carried.riders[was] < rider.serial:
+            was += 1
+        if was < len(carried.riders) and carried.riders[was] == rider.serial:
+            rider.outlook = carried.outlooks[was]
+            if warm:
+                rider.was, rider.listed, rider.favourite = (
+                    was,
+                    carried.listed[was],
+                    driver_rows[carried.choices[0, was]],
+                )
+        rider.changed = rider.was == NOBODY
+
+
+def find_carried(instance: Instance, carried: Population, *, warm: bool) -> Ints:
+    """Mark the riders that were there before, and return the carried drivers' rows, with one more NOBODY at the end.
+
+    Those that left, changed or were confirmed drop out. A cold start keeps only the outlooks, which decide nothing.
+    """
+    driver_rows = np.empty(len(carried.drivers) + 1, np.int32)
+    _find_carried(instance, carried, warm, driver_rows)
+    return driver_rows
+
+
+@inlined
+def _restore_route(instance: Instance, space: Row, individual: Individual, driver: int) -> None:
+    """Its riders are in place but not evaluated. If time has spoilt the route, keep those that still fit."""
+    route = individual.routes[driver]
+    route.fitness = fitness_with(instance, space, driver, route, NOBODY)
+    if route.fitness == INFEASIBLE:
+        count, route.count, route.key, route.fitness = route.count, 0, instance.drivers[driver].key, 0
+        for seat in range(count):
+            rider = route.riders[seat]
+            individual.driver_of[rider] = NOBODY
+            fitness = offer(instance, space, individual, driver, rider)
+            if fitness != INFEASIBLE:
+                assign(instance, individual, driver, rider, fitness)
+
+
+@kernel
+def restore_matches(instance: Instance, space: Row, population: Individual, choices: Ints, driver_rows: Ints) -> int:
+    """Make the carried matches again, and mark the riders that lost their best one. Returns how many were made."""
     restored = 0
     for index in range(len(population.routes)):
-        individual = Individual(population.routes[index], population.driver_of[index])
-        for rider in range(len(individual.driver_of)):
-            driver = choices[index % len(choices), rider]
-            if driver != NOBODY and not instance.rules.halt and is_option(instance, driver, rider):
-                fitness = offer(instance, space, individual, driver, rider)
-                if fitness != INFEASIBLE:
-                    assign(instance, individual, driver, rider, fitness)
-                    restored += 1
+        individual, chosen = Individual(population.routes[index], population.driver_of[index]), index % len(choices)
+        for row in range(len(instance.riders)):
+            was = instance.riders[row].was
+            driver = NOBODY if was == NOBODY or instance.rules.halt else driver_rows[choices[chosen, was]]
+            if driver != NOBODY and is_option(instance, driver, row):
+                route = individual.routes[driver]
+                if route.count < instance.drivers[driver].room:
+                    append(instance, route, row)
+                    individual.driver_of[row] = driver
+        for driver in range(len(individual.routes)):
+            _restore_route(instance, space, individual, driver)
+            restored += individual.routes[driver].count
+    for row in range(len(instance.riders)):
+        rider = instance.riders[row]
+        if rider.was != NOBODY and choices[0, rider.was] != NOBODY and population.driver_of[0, row] == NOBODY:
+            rider.changed = True
     return restored
 
 
 def to_carry(instance: Instance, choices: Ints) -> Population:
-    serials = instance.riders["serial"][: choices.shape[1]]
-    return Population(serials.copy(), instance.drivers["serial"].copy(), choices)
+    riders, starts = instance.riders, np.empty(len(instance.riders) + 1, np.int32)
+    starts[:-1], starts[-1] = riders["first_option"], len(instance.rider_options)
+    return Population(
+        riders["serial"].copy(),
+        instance.drivers["serial"].copy(),
+        choices,
+        outlooks=riders["outlook"].astype(np.int8),
+        listed=riders["listed"].astype(np.int8),
+        list_starts=starts,
+        lists=instance.rider_options["driver"].copy(),
+    )

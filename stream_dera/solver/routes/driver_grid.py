@@ -5,9 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_dera.solver.instance import Instance
 from stream_dera.solver.problem import Ints, Table
 
 DRIVERS_PER_CELL = 8
+MOST_SCANNED = 1024
+"""Drivers that one rider looks at on a grid."""
+FEWEST_PAIRS = 400_000
+"""Below this, looking at every driver for every rider is quicker than making a grid."""
 
 
 class Grid(NamedTuple):
@@ -18,12 +23,14 @@ class Grid(NamedTuple):
     """(side * side + 1,) offsets into `drivers`."""
     drivers: Ints
     rider_cell: Ints
+    most_scanned: int
 
 
-def build_grid(drivers: Ints, driver_points: Table, rider_points: Table, one_cell_up_to: int) -> Grid:
+def build_grid(instance: Instance, drivers: Ints, askers: int) -> Grid:
     """Points are projected on a plane and clamped to the grid. Both only shorten distances, so none is overrated."""
-    if len(drivers) <= one_cell_up_to:
-        return Grid(1, math.inf, np.array([0, len(drivers)], np.int32), drivers, np.zeros(len(rider_points), np.int32))
+    if len(drivers) <= MOST_SCANNED // 8 or len(drivers) * askers <= FEWEST_PAIRS:
+        return Grid(1, math.inf, np.array([0, len(drivers)], np.int32), drivers, drivers, len(drivers))
+    driver_points, rider_points = instance.drivers["start"][drivers], instance.riders["origin"]
     middle = np.median(driver_points, axis=0)
     across = np.cross(middle, np.eye(3)[np.abs(middle).argmin()])
     axes = np.stack([across, np.cross(middle, across)])
@@ -44,4 +51,4 @@ def build_grid(drivers: Ints, driver_points: Table, rider_points: Table, one_cel
     driver_cell = cells(driver_points)
     order = np.argsort(driver_cell, kind="stable")
     starts = np.searchsorted(driver_cell[order], np.arange(side * side + 1)).astype(np.int32)
-    return Grid(side, width, starts, drivers[order], cells(rider_points))
+    return Grid(side, width, starts, drivers[order], cells(rider_points), MOST_SCANNED)

@@ -11,10 +11,10 @@ import numpy as np
 
 from stream_dera.solver.instance import Instance, Row
 from stream_dera.solver.problem import NOBODY, Table
-from stream_dera.solver.routes.stop_order import best_order
+from stream_dera.solver.routes.stop_order import EXACT_STOPS, best_order
 from stream_dera.solver.runtime.compiling import inlined, inner
 
-CLOCK_BITS = 22
+CLOCK_BITS = 20
 LAST_SECOND = (1 << CLOCK_BITS) - 1
 FEWEST_ENTRIES, MOST_ENTRIES = 1 << 10, 1 << 22
 ENTRIES_PER_SECOND = 1 << 19
@@ -48,18 +48,13 @@ class EvaluationCache:
 
 
 @inlined
-def seat_party(space: Row, driver: Row, riders: Row, count: int, extra: int) -> None:
-    size = 0
-    for member in range(driver.confirmed):
-        space.party[size] = driver.confirmed_riders[member]
-        size += 1
+def seat_party(space: Row, riders: Row, count: int, extra: int) -> None:
     for member in range(count):
-        space.party[size] = riders[member]
-        size += 1
+        space.party[member] = riders[member]
+    space.party_size = count
     if extra != NOBODY:
-        space.party[size] = extra
-        size += 1
-    space.party_size = size
+        space.party[count] = extra
+        space.party_size += 1
 
 
 @inlined
@@ -80,8 +75,12 @@ def _evaluate(instance: Instance, space: Row, driver: Row, key: np.uint64) -> in
 
 @inlined
 def fitness_with(instance: Instance, space: Row, driver: int, route: Row, extra: int) -> int:
-    """Of the route with one more rider, or as it is if `extra` is NOBODY."""
-    space.work += 1
+    """Of the route with one more rider, or as it is if `extra` is NOBODY. A large party counts as more work."""
+    count = route.count + (extra != NOBODY)
+    if not count:
+        return 0
+    riders = count + instance.drivers[driver].present_riders
+    space.work += 1 if 2 * riders <= EXACT_STOPS else count * riders // 4
     key = route.key if extra == NOBODY else route.key + instance.riders[extra].key
     slot = _slot(instance, key)
     entry = instance.cache[slot, 1]
@@ -89,5 +88,5 @@ def fitness_with(instance: Instance, space: Row, driver: int, route: Row, extra:
         signed = int(np.int64(entry))
         if signed & LAST_SECOND >= instance.rules.now - instance.rules.cache_epoch:
             return signed >> CLOCK_BITS
-    seat_party(space, instance.drivers[driver], route.riders, route.count, extra)
+    seat_party(space, route.riders, route.count, extra)
     return _evaluate(instance, space, instance.drivers[driver], key)

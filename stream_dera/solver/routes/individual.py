@@ -5,13 +5,13 @@ import numpy as np
 from stream_dera.solver.instance import INFEASIBLE, ROUTE, Individual, Instance, Row
 from stream_dera.solver.problem import NOBODY, Table
 from stream_dera.solver.routes.evaluation import fitness_with
-from stream_dera.solver.runtime.compiling import inlined, inner
+from stream_dera.solver.runtime.compiling import inlined, inner, kernel
 from stream_dera.solver.runtime.randomness import below
 
 
 def empty_population(instance: Instance, size: int, waiting: int) -> Individual:
     routes = np.zeros((size, len(instance.drivers)), ROUTE)
-    routes["key"], routes["fitness"] = instance.drivers["key"], instance.drivers["fitness"]
+    routes["key"] = instance.drivers["key"]
     return Individual(routes, np.full((size, waiting), NOBODY, np.int32))
 
 
@@ -19,15 +19,25 @@ def member_of(population: Individual, index: int) -> Individual:
     return Individual(population.routes[index], population.driver_of[index])
 
 
-def ranking(population: Individual) -> Table:
+@kernel
+def _add_fitness(population: Individual, totals: Table) -> None:
+    for index in range(len(totals)):
+        totals[index] = total_fitness(Individual(population.routes[index], population.driver_of[index]))
+
+
+def ranking(population: Individual) -> list[int]:
     """Indices, fittest first."""
-    return np.argsort(-population.routes["fitness"].sum(axis=1), kind="stable")
+    totals = np.empty(len(population.routes), np.int64)
+    _add_fitness(population, totals)
+    return sorted(range(len(totals)), key=totals.tolist().__getitem__, reverse=True)
 
 
+@kernel
 def overwrite(target: Individual, source: Individual) -> None:
-    # As bytes: numpy copies records field by field, which is many times slower.
-    target.routes.view(np.uint8)[:] = source.routes.view(np.uint8)
-    target.driver_of[:] = source.driver_of
+    for driver in range(len(target.routes)):
+        target.routes[driver] = source.routes[driver]
+    for rider in range(len(target.driver_of)):
+        target.driver_of[rider] = source.driver_of[rider]
 
 
 @inlined
@@ -92,7 +102,7 @@ def trim_until_feasible(instance: Instance, space: Row, driver: int, route: Row)
         if route.fitness != INFEASIBLE:
             return
         take_out(instance, route, below(space, route.count))
-    route.fitness = instance.drivers[driver].fitness
+    route.fitness = 0
 
 
 @inlined

@@ -36,9 +36,11 @@ def best_driver(instance: Instance, space: Row, individual: Individual, rider: i
 
 
 @kernel
-def insert_in_turn(instance: Instance, space: Row, individual: Individual, riders: Ints) -> None:
-    """Give each of these riders that has no driver to its best one."""
-    for rider in riders:
+def insert_all(instance: Instance, space: Row, individual: Individual, first: int) -> None:
+    """Give each rider that has no driver to its best one, in turn from this rider on."""
+    count = len(individual.driver_of)
+    for turn in range(first, first + count):
+        rider = turn if turn < count else turn - count
         if individual.driver_of[rider] == NOBODY:
             driver, fitness = best_driver(instance, space, individual, rider, 0.0)
             if driver != NOBODY:
@@ -81,7 +83,7 @@ def _match_pairs(instance: Instance, individual: Individual, ranking: Table, gai
 
 def initialise_greedily(instance: Instance, space: Row, individual: Individual) -> None:
     """The paper's greedy method: RS rounds, each giving a driver at most one more rider, best pairs first."""
-    for _ in range(instance.rules["max_riders"]):
+    for _ in range(instance.drivers["room"].max(initial=0)):
         gains = np.zeros(len(instance.rider_options), np.int64)
         _rate_pairs(instance, space, individual, gains)
         improving = np.flatnonzero(gains > 0)

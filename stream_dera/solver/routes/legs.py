@@ -5,11 +5,15 @@ import math
 import numpy as np
 
 from stream_dera.solver.instance import Instance
-from stream_dera.solver.problem import Table
-from stream_dera.solver.runtime.compiling import inlined, kernel
+from stream_dera.solver.problem import SAME_PLACE_KM, Table
+from stream_dera.solver.runtime.compiling import inlined, inner, kernel
 from stream_dera.solver.runtime.randomness import scramble
+from stream_dera.travel.learned.correction import MOST_LOG_FACTOR
+from stream_dera.travel.learned.sites import TERMS, sites_of
 
 NO_PAIR = -1
+
+_sites_of = inlined(sites_of)
 
 
 @inlined
@@ -34,14 +38,32 @@ def _road_slot(roads: Table, pair: int) -> int:
     return slot
 
 
+@inner
+def _learned_factor(instance: Instance, origin: int, destination: int) -> float:
+    a, b = instance.points[origin], instance.points[destination]
+    rows, shares, terms = _sites_of(a[3], a[4], b[3], b[4], instance.rules.pace_band)
+    total = instance.rules.pace_level
+    for term in range(TERMS):
+        weight = 0.0
+        for site in range(len(rows)):
+            weight += shares[site] * instance.paces[rows[site], term]
+        total += weight * terms[term]
+    return math.exp(min(max(total, -MOST_LOG_FACTOR), MOST_LOG_FACTOR))
+
+
 @inlined
 def leg(instance: Instance, origin: int, destination: int) -> tuple[float, float]:
     """Kilometres and seconds; infinite for a road leg that does not exist or was not fetched."""
     if instance.rules.on_roads:
         road = instance.roads[_road_slot(instance.roads, (origin << 32) + destination)]
-        return road.km, road.seconds
-    km = straight_km(instance, origin, destination)
-    return km, km * instance.rules.seconds_per_km
+        km, seconds = road.km, road.seconds
+    else:
+        km = straight_km(instance, origin, destination)
+        seconds = km * instance.rules.seconds_per_km
+    if instance.rules.corrected:
+        seconds *= _learned_factor(instance, origin, destination)
+        seconds += instance.rules.start_seconds * (km >= SAME_PLACE_KM)
+    return km, seconds
 
 
 @kernel

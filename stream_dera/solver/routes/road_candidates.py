@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from stream_dera.solver.instance import INFEASIBLE, ROAD, Instance, Row
-from stream_dera.solver.problem import MOST_RIDERS, Table
+from stream_dera.solver.instance import INFEASIBLE, MOST_STOPS, ROAD, ROUTE, Instance, Row
+from stream_dera.solver.problem import Listed, Table
 from stream_dera.solver.routes.candidates import rate_options
-from stream_dera.solver.routes.conversion import point_degrees, settle_drivers
-from stream_dera.solver.routes.evaluation import EvaluationCache
-from stream_dera.solver.routes.individual import empty_population
 from stream_dera.solver.routes.legs import index_roads
+from stream_dera.solver.routes.stretch import find_stretch, last_dropoff
+from stream_dera.solver.runtime.compiling import inlined, kernel
 from stream_dera.travel.interface import Travel
+from stream_dera.travel.straight import degrees
 
 LEADS_PER_RIDER = 24
 """Drivers, chosen by straight line, whose road legs to a rider are fetched."""
@@ -22,56 +22,55 @@ def _pair(origins: Table, destinations: Table) -> Table:
     return np.asarray((origins << 32) + destinations).ravel()
 
 
-def _own_legs(instance: Instance, drivers: Table, riders: Table) -> list[Table]:
-    """What each driver needs to carry the rider beside it, alone."""
-    start, pickup = instance.drivers["point"][drivers], instance.riders["point"][riders]
-    on_board = instance.riders["on_board"][riders]
-    commuter = instance.drivers["is_commuter"][drivers] > 0
-    return [
-        _pair(start, pickup + on_board),
-        _pair(pickup, pickup + 1)[on_board == 0],
-        _pair(pickup + 1, start + 1)[commuter],
-    ]
+@inlined
+def _want(pairs: Table, count: int, origin: int, destination: int) -> int:
+    pairs[count] = (origin << 32) + destination
+    return count + 1
 
 
-def _shared_legs(instance: Instance, first: Table, second: Table) -> list[Table]:
-    """What two riders need to share a driver, in both directions."""
-    first, second = np.divmod(np.unique(_pair(first.astype(np.int64), second)[first != second]), 1 << 32)
-    points, on_board = instance.riders["point"], instance.riders["on_board"]
-    legs = []
-    for first_end in (0, 1):
-        for second_end in (0, 1):
-            ahead = (on_board[first] <= first_end) & (on_board[second] <= second_end)
-            here, there = points[first[ahead]] + first_end, points[second[ahead]] + second_end
-            legs += [_pair(here, there), _pair(there, here)]
-    return legs
+@kernel
+def _write_legs_of_options(instance: Instance, options: Table, pairs: Table) -> int:
+    """What each driver needs to put the rider beside it into its plan."""
+    count = 0
+    for index in range(len(options)):
+        driver, rider = instance.drivers[options[index].driver], instance.riders[options[index].rider]
+        first, last = find_stretch(instance, driver, rider.earliest_pickup, last_dropoff(rider))
+        pickup, dropoff, stops = rider.point, rider.point + 1, driver.first_stop
+        count = _want(pairs, count, stops + first - 1 if first else driver.point, pickup)
+        count = _want(pairs, count, pickup, dropoff)
+        may_follow = True
+        for at in range(stops + first, stops + min(last, first + MOST_STOPS)):
+            if may_follow:
+                count = _want(pairs, count, pickup, at)
+            may_follow = instance.stops[at].eta <= rider.latest_pickup
+            if may_follow:
+                count = _want(pairs, count, at, pickup)
+            count = _want(pairs, _want(pairs, count, at, dropoff), dropoff, at)
+        if last < driver.stops:
+            count = _want(pairs, count, dropoff, stops + last)
+        elif driver.is_commuter:
+            count = _want(pairs, count, dropoff, driver.point + 1)
+            count = _want(pairs, count, stops + last - 1 if last else driver.point, driver.point + 1)
+    return count
 
 
-def _with_confirmed(instance: Instance, drivers: Table, riders: Table) -> tuple[Table, Table, Table]:
-    """Each pair once for every rider confirmed with its driver: the driver, the rider and the confirmed one."""
-    pair, seat = np.nonzero(np.arange(MOST_RIDERS) < instance.drivers["confirmed"][drivers, None])
-    return drivers[pair], riders[pair], instance.drivers["confirmed_riders"][drivers[pair], seat]
+def _legs_of_options(instance: Instance, options: Table) -> Table:
+    stops = np.minimum(instance.drivers["stops"][options["driver"]], MOST_STOPS)
+    pairs = np.empty(4 * int((stops + 1).sum()), np.int64)
+    return pairs[: _write_legs_of_options(instance, options, pairs)]
 
 
-def _legs_of_options(instance: Instance, options: Table) -> list[Table]:
-    listed = np.unique(options["driver"])
-    commuters = instance.drivers["point"][listed[instance.drivers["is_commuter"][listed] > 0]]
-    busy, _, confirmed = _with_confirmed(instance, listed, listed)
-    drivers, riders = np.concatenate((options["driver"], busy)), np.concatenate((options["rider"], confirmed))
-    return [
-        _pair(commuters, commuters + 1),
-        *_own_legs(instance, drivers, riders),
-        *_shared_legs(instance, *_with_confirmed(instance, drivers, riders)[1:]),
-    ]
-
-
-def _legs_between_waiting(instance: Instance, options: Table) -> list[Table]:
+def _legs_between_riders(instance: Instance, options: Table) -> Table:
+    """What two riders on one driver's list need to share it, in both directions."""
     options = options[instance.drivers["room"][options["driver"]] > 1]
     options = options[np.argsort(options["driver"], kind="stable")]
-    drivers, riders = options["driver"], options["rider"]
+    drivers, points = options["driver"], instance.riders["point"][options["rider"]]
     near = [(np.flatnonzero(drivers[gap:] == drivers[:-gap]), gap) for gap in range(1, OPTIONS_PER_DRIVER)]
-    first = np.concatenate([riders[at] for at, _ in near])
-    return _shared_legs(instance, first, np.concatenate([riders[at + gap] for at, gap in near]))
+    one, other = np.divmod(
+        np.unique(np.concatenate([_pair(points[at], points[at + gap]) for at, gap in near])), 1 << 32
+    )
+    ends = [(one + one_end, other + other_end) for one_end in (0, 1) for other_end in (0, 1)]
+    return np.concatenate([pairs for here, there in ends for pairs in (_pair(here, there), _pair(there, here))])
 
 
 def _best_of_each(options: Table, side: str, most: int) -> Table:
@@ -79,13 +78,13 @@ def _best_of_each(options: Table, side: str, most: int) -> Table:
     return options[np.arange(len(options)) - np.searchsorted(options[side], options[side]) < most]
 
 
-def _fetch(instance: Instance, travel: Travel, wanted: list[Table]) -> Instance:
+def _fetch(instance: Instance, travel: Travel, wanted: Table) -> Instance:
     known = instance.roads[instance.roads["pair"] >= 0]
-    pairs = np.setdiff1d(np.concatenate(wanted), known["pair"])
+    pairs = np.setdiff1d(wanted, known["pair"])
     fetched = np.empty(len(pairs), ROAD)
     if len(pairs):
         used, ends = np.unique(np.divmod(pairs, 1 << 32), return_inverse=True)
-        points = point_degrees(instance.drivers, instance.riders)[used]
+        points = degrees(instance.points[used, :3]).round(9)
         fetched["pair"] = pairs
         fetched["km"], fetched["seconds"] = travel.legs(points, np.ascontiguousarray(ends.reshape(2, -1).T))
     roads = np.empty(2 << (len(known) + len(pairs)).bit_length(), ROAD)
@@ -93,18 +92,15 @@ def _fetch(instance: Instance, travel: Travel, wanted: list[Table]) -> Instance:
     return instance._replace(roads=roads)
 
 
-def move_to_roads(
-    instance: Instance, space: Row, options: Table, travel: Travel, cache: EvaluationCache
-) -> tuple[Instance, Table]:
+def move_to_roads(instance: Instance, space: Row, options: Table, travel: Travel) -> tuple[Instance, Table]:
     """Turn leads that are feasible at the best speed on straight lines into options that are feasible by road."""
     instance = _fetch(instance, travel, _legs_of_options(instance, options))
-    # Which legs are known differs from window to window, so no evaluation carries over, in either direction.
-    cache.forget()
-    instance.rules["on_roads"], instance.rules["salt"] = True, cache.salt
-    cache.forget()
-    settle_drivers(instance, space)
-    rate_options(instance, space, empty_population(instance, 1, 0).routes[0], options)
-    options = options[options["gain"] != INFEASIBLE]
-    instance.riders["all_tried"][options["rider"]] = False  # it can be taken, even if it is cut from every list
-    options = _best_of_each(_best_of_each(options, "rider", OPTIONS_PER_RIDER), "driver", OPTIONS_PER_DRIVER)
-    return _fetch(instance, travel, _legs_between_waiting(instance, options)), options
+    instance.rules["on_roads"], instance.rules["corrected"] = True, len(instance.paces) > 0
+    instance.drivers["key"] ^= np.uint64(0x5851F42D4C957F2D)  # no evaluation by straight line holds any more
+    rate_options(instance, space, np.zeros(1, ROUTE), options)
+    feasible = options[options["gain"] != INFEASIBLE]
+    options = _best_of_each(_best_of_each(feasible, "rider", OPTIONS_PER_RIDER), "driver", OPTIONS_PER_DRIVER)
+    before, after = (np.bincount(pairs["rider"], minlength=len(instance.riders)) for pairs in (feasible, options))
+    instance.riders["listed"][after < before] = Listed.IN_PART
+    instance.riders["listed"][(after == 0) & (before > 0)] = Listed.NOT_YET
+    return _fetch(instance, travel, _legs_between_riders(instance, options)), options

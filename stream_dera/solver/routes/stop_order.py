@@ -1,92 +1,73 @@
-"""The best stop order for one driver and a set of riders (Eq. 1 to 4), by branch and bound.
+"""The best stop order for one driver and a set of waiting riders (Eq. 1 to 4), by branch and bound.
 
-Rider `i` of the workspace's party has the stops `2 i` (pickup) and `2 i + 1` (dropoff). Sets of stops are bit masks.
+The search interleaves chains of stops: the driver's confirmed ones, and each rider's pickup and dropoff. Sets of stops
+are bit masks.
 """
 
 import math
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from stream_dera.solver.instance import INFEASIBLE, MOST_STOPS, QOS_UNIT, Instance, Row
-from stream_dera.solver.problem import GRACE_S
-from stream_dera.solver.routes.legs import leg
+from stream_dera.solver.instance import INFEASIBLE, QOS_UNIT, Instance, Row
+from stream_dera.solver.problem import GRACE_S, NOBODY
+from stream_dera.solver.routes.stretch import END, START, leg_between, load_stretch
 from stream_dera.solver.runtime.compiling import inlined, inner
 
-START = MOST_STOPS
 PENALTY_KM = QOS_UNIT / 1000
-MOST_STEPS = 8000
-"""More than the whole tree of four riders has. With more riders, the best order found in this many steps stands."""
+EXACT_STOPS = 8
+"""Up to this many stops the order is the best there is. Further riders are put in one at a time, each at its best."""
 
 
 @inlined
-def _sort_party(instance: Instance, space: Row) -> None:
+def _sort_party(space: Row) -> None:
     """So that the result depends on the set alone, which caching relies on."""
     party = space.party
     for last in range(1, space.party_size):
         at = last
-        while at > 0 and instance.riders[party[at - 1]].key > instance.riders[party[at]].key:
+        while at > 0 and party[at - 1] > party[at]:
             party[at - 1], party[at] = party[at], party[at - 1]
             at -= 1
 
 
 @inlined
-def _load_stops(instance: Instance, space: Row, driver: Row) -> None:
-    """Each stop's limits, tightened by the driving that must still follow it."""
-    dwell = instance.rules.stop_seconds
-    space.open[0] = space.load[0] = 0
-    for member in range(space.party_size):
-        rider = instance.riders[space.party[member]]
-        pickup, dropoff = 2 * member, 2 * member + 1
-        home_km, home_s = leg(instance, rider.point + 1, driver.point + 1) if driver.is_commuter else (0.0, 0.0)
-        if home_s == math.inf:
-            space.latest[dropoff] = -math.inf
-        else:
-            space.latest[dropoff] = min(rider.latest_arrival, driver.latest_arrival - home_s - dwell) + GRACE_S
-        space.earliest[pickup], space.earliest[dropoff] = rider.earliest_pickup, -math.inf
-        space.boarding[pickup], space.boarding[dropoff] = rider.seats, -rider.seats
-        space.home_km[pickup] = space.home_km[dropoff] = home_km
-        space.tolerance_km[pickup] = space.tolerance_km[dropoff] = rider.tolerance_km
-        space.ride_km[dropoff] = 0.0
-        space.max_ride_s[pickup] = rider.max_ride_s
-        first = dropoff if rider.on_board else pickup
-        space.km[START, first], space.seconds[START, first] = leg(instance, driver.point, rider.point + (first & 1))
-        space.open[0] |= 1 << first
-        if rider.on_board:
-            space.load[0] += rider.seats
-        else:
-            ride_km, ride_s = leg(instance, rider.point, rider.point + 1)
-            space.km[pickup, dropoff] = space.ride_km[pickup] = ride_km
-            space.seconds[pickup, dropoff] = ride_s
-            space.latest[pickup] = min(rider.latest_pickup + GRACE_S, space.latest[dropoff] - ride_s - dwell)
+def _end_chain(instance: Instance, space: Row, stop: int) -> None:
+    km, seconds = leg_between(instance, space, stop, END) if space.has_end else (0.0, 0.0)
+    leaves_by = space.end_by - seconds if seconds < math.inf else -math.inf
+    space.unlocks[stop], space.due[stop] = 0, min(space.latest[stop], leaves_by - instance.rules.stop_seconds)
+    space.dropoffs[stop], space.paid_after[stop], space.km_after[stop] = 1, 0.0, km
+    space.free_km[stop] = space.tolerance_km[stop]
 
 
 @inlined
-def _load_legs(instance: Instance, space: Row) -> None:
-    """Between the stops of different riders."""
-    for a in range(2, 2 * space.party_size):
-        here = instance.riders[space.party[a >> 1]].point + (a & 1)
-        for b in range(a & ~1):
-            there = instance.riders[space.party[b >> 1]].point + (b & 1)
-            km, seconds = leg(instance, here, there)
-            space.km[a, b], space.seconds[a, b] = km, seconds
-            if instance.rules.on_roads:
-                km, seconds = leg(instance, there, here)
-            space.km[b, a], space.seconds[b, a] = km, seconds
+def _link(instance: Instance, space: Row, stop: int, following: int) -> None:
+    """Put a stop at the head of a chain. Its limits are tightened by the driving that must still follow it."""
+    km, seconds = leg_between(instance, space, stop, following)
+    leaves_by = space.due[following] - seconds if seconds < math.inf else -math.inf
+    space.unlocks[stop] = 1 << following
+    space.due[stop] = min(space.latest[stop], leaves_by - instance.rules.stop_seconds)
+    space.dropoffs[stop] = space.dropoffs[following] + (space.boarding[stop] < 0)
+    space.paid_after[stop] = space.paid_after[following] + km * space.dropoffs[following]
+    space.km_after[stop] = space.km_after[following] + km
+    space.free_km[stop] = min(space.tolerance_km[stop], space.free_km[following] - km)
 
 
 @inlined
-def _least_left(space: Row, driver: Row, stop: int, open_stops: int, leaves: float, km: float) -> tuple[float, float]:
-    """Lower bounds on the cost still to pay, penalties included, and on the route's length. Exact at the last stop."""
-    cost, length = 0.0, 0.0 if open_stops else km + space.home_km[stop]
+def _least_left(
+    instance: Instance, space: Row, stop: int, open_stops: int, leaves: float, km: float
+) -> tuple[float, float]:
+    """Lower bounds on what riders still pay, penalties included, and on the route's length. Exact at the last stop."""
+    paid, length = 0.0, 0.0 if open_stops else km + space.km_after[stop]
     while open_stops:
         other = trailing_zeros(open_stops)
         open_stops &= open_stops - 1
-        if leaves + space.seconds[stop, other] > space.latest[other]:
+        leg_km, seconds = leg_between(instance, space, stop, other)
+        if not leaves + seconds <= space.due[other]:
             return math.inf, math.inf
-        rider_km = km + space.km[stop, other] + space.ride_km[other]
-        cost += rider_km + PENALTY_KM * (rider_km > space.tolerance_km[other])
-        length = max(length, rider_km + space.home_km[other])
-    return cost + length + PENALTY_KM * (length > driver.tolerance_km), length
+        there_km = km + leg_km
+        paid += there_km * space.dropoffs[other] + space.paid_after[other]
+        paid += PENALTY_KM * (there_km > space.free_km[other])
+        length = max(length, there_km + space.km_after[other])
+    return paid + PENALTY_KM * (length > space.longest_km), length
 
 
 @inlined
@@ -95,7 +76,7 @@ def _nearest(space: Row, here: int, stops: int) -> int:
     while stops:
         other = trailing_zeros(stops)
         stops &= stops - 1
-        if space.km[here, other] < space.km[here, nearest]:
+        if space.legs[here, other, 0] < space.legs[here, nearest, 0]:
             nearest = other
     return int(nearest)
 
@@ -112,77 +93,48 @@ def timetable(space: Row, order: Row, stops: int, dwell: float) -> float:
         leaves, slack, settled = space.leaves[0], math.inf, True
         for at in range(1, stops + 1):
             stop = order[at]
-            space.eta[at] = max(leaves + space.seconds[order[at - 1], stop], space.not_before[at])
-            slack = min(slack, space.latest[stop] - space.eta[at])
+            space.eta[at] = max(leaves + space.legs[order[at - 1], stop, 1], space.not_before[at])
+            slack = min(slack, space.due[stop] - space.eta[at])
             leaves = space.eta[at] + dwell
-            if stop & 1 and space.max_ride_s[stop - 1] < math.inf:
+            if space.pickup[stop] != NOBODY:
+                boards = space.eta[at] - space.max_ride_s[stop]
                 for pickup in range(1, at):
-                    boards = space.eta[at] - space.max_ride_s[stop - 1]
-                    if order[pickup] == stop - 1 and boards > space.eta[pickup] + GRACE_S:
+                    if order[pickup] == space.pickup[stop] and boards > space.eta[pickup] + GRACE_S:
                         space.not_before[pickup], settled = boards, False
         if slack < 0:
             break
         if settled:
-            return slack + float(max(0.0, space.eta[1] - space.seconds[START, order[1]] - space.leaves[0]))
+            return slack + float(max(0.0, space.eta[1] - space.legs[START, order[1], 1] - space.leaves[0]))
     return -1.0
 
 
 @inlined
-def _fitness(seats: int, cost: float) -> int:
-    return seats * QOS_UNIT - int(cost * 1000 + 0.5) if cost < math.inf else INFEASIBLE
-
-
-@inlined
-def _own_trip(instance: Instance, space: Row, driver: Row) -> int:
-    km, seconds = leg(instance, driver.point, driver.point + 1) if driver.is_commuter else (0.0, 0.0)
-    space.holds_until = -math.inf
-    if space.leaves[0] + seconds > driver.latest_arrival + GRACE_S:
-        return INFEASIBLE
-    space.holds_until = driver.latest_arrival - seconds
-    return _fitness(0, km + PENALTY_KM * (km > driver.tolerance_km))
-
-
-@inner
-def best_order(instance: Instance, space: Row, driver: Row) -> int:
-    """The fitness of `space.party` with this driver, or INFEASIBLE.
-
-    Leaves the order in `space.order[1 : space.stops + 1]`, and in `space.holds_until` the last departure time
-    for which the answer is certain to be the same.
-    """
+def _interleave(instance: Instance, space: Row, driver: Row, heads: int) -> bool:
+    """Find the best order of the chains that begin with these stops. False if there is none."""
     rules = instance.rules
-    space.leaves[0] = max(driver.ready, rules.now)
-    space.stops = 0
-    if space.party_size == 0:
-        return _own_trip(instance, space, driver)
-    _sort_party(instance, space)
-    _load_stops(instance, space, driver)
-    _load_legs(instance, space)
-    space.path[0], space.untried[0], space.gone_km[0], space.paid[0] = START, space.open[0], 0.0, 0.0
-    space.holds_until = best = best_cost = math.inf
-    depth = steps = 0
+    if _least_left(instance, space, START, heads, space.leaves[0], 0.0)[0] == math.inf:
+        return False
+    space.path[0], space.open[0], space.untried[0], space.gone_km[0], space.paid[0] = START, heads, heads, 0.0, 0.0
+    best, depth = math.inf, 0
     while depth >= 0:
         if not space.untried[depth]:
             depth -= 1
             continue
-        steps += 1
-        if steps > MOST_STEPS:
-            space.holds_until = -math.inf
-            break
         here = space.path[depth]
         stop = _nearest(space, here, space.untried[depth])
         space.untried[depth] ^= 1 << stop
-        eta = max(space.leaves[depth] + space.seconds[here, stop], space.earliest[stop])
+        eta = max(space.leaves[depth] + space.legs[here, stop, 1], space.earliest[stop])
         load = space.load[depth] + space.boarding[stop]
-        if not eta <= space.latest[stop] or (load > driver.seats and not stop & 1):
+        if eta > space.due[stop] or (load > driver.seats and space.boarding[stop] > 0):
             continue
-        km, paid = space.gone_km[depth] + space.km[here, stop], space.paid[depth]
-        open_stops = space.open[depth] ^ (1 << stop)
-        if stop & 1:
+        km, paid = space.gone_km[depth] + space.legs[here, stop, 0], space.paid[depth]
+        if space.boarding[stop] < 0:
             paid += km + PENALTY_KM * (km > space.tolerance_km[stop])
-        else:
-            open_stops |= 2 << stop
-        left, length = _least_left(space, driver, stop, open_stops, eta + rules.stop_seconds, km)
-        bound = length if rules.shortest_route else paid + left
+        open_stops = space.open[depth] ^ (1 << stop) | space.unlocks[stop]
+        left, length = _least_left(instance, space, stop, open_stops, eta + rules.stop_seconds, km)
+        bound = length if rules.shortest_route else paid + left + rules.driving_weight * length
+        if not (open_stops or space.has_end):
+            bound += space.onward_km[stop]
         if not bound < best:
             continue
         space.path[depth + 1] = stop
@@ -194,11 +146,65 @@ def best_order(instance: Instance, space: Row, driver: Row) -> int:
             continue
         slack = timetable(space, space.path, depth + 1, rules.stop_seconds)
         if slack >= 0:
-            best, best_cost, space.stops = bound, paid + left, depth + 1
+            best, space.stops, space.paid_km, space.length_km = bound, depth + 1, paid + left, length
             space.holds_until = space.leaves[0] + slack - GRACE_S
             for at in range(depth + 2):
                 space.order[at] = space.path[at]
-    seats = 0
+    return best < math.inf
+
+
+@inlined
+def _fitness(instance: Instance, space: Row, driver: Row) -> int:
+    """Of the order found, against the stretch as it was. Leaves the paper's QoS and cost in the workspace."""
+    penalties = int(space.paid_km / PENALTY_KM)
+    driven_km = space.length_km - space.base_km
+    space.qos, space.cost_km = -penalties, space.paid_km - penalties * PENALTY_KM - space.base_paid + driven_km
+    km = space.cost_km + (instance.rules.driving_weight - 1) * driven_km
     for member in range(space.party_size):
-        seats += space.boarding[2 * member]
-    return _fitness(seats, best_cost)
+        rider = instance.riders[space.party[member]]
+        space.qos += rider.seats
+        km -= rider.credit_km * (driver.price > 0)
+    if not space.has_end:
+        km += space.onward_km[space.order[space.stops]] - space.base_onward
+    fitness = space.qos * QOS_UNIT - int(min(driver.weight * km * 1000 + 0.5, -INFEASIBLE / 2))
+    if space.qos <= 0 and driver.price > 0:
+        fitness = min(fitness, -1)
+    elif space.qos > 0 and driver.is_spare:
+        fitness = max(fitness, space.qos * 4096 - int(min(max(km, 0.0), 4000.0)))
+    return int(fitness)
+
+
+@inner
+def best_order(instance: Instance, space: Row, driver: Row) -> int:
+    """The fitness of `space.party`, which is not empty, with this driver; or INFEASIBLE.
+
+    Leaves the order in `space.order[1 : space.stops + 1]`, and in `space.holds_until` the last departure time
+    for which the answer is certain to be the same.
+    """
+    _sort_party(space)
+    space.holds_until = math.inf
+    if not load_stretch(instance, space, driver):
+        return INFEASIBLE
+    space.stops = space.to_stop - space.from_stop
+    for at in range(space.stops):
+        space.order[at + 1] = 2 * space.party_size + at
+    placed, at_once = 0, max((EXACT_STOPS - space.stops) // 2, 1)
+    is_exact = space.party_size <= at_once
+    while placed < space.party_size:
+        heads = 0
+        if space.stops:
+            _end_chain(instance, space, space.order[space.stops])
+            for at in range(space.stops - 1, 0, -1):
+                _link(instance, space, space.order[at], space.order[at + 1])
+            heads = 1 << space.order[1]
+        for member in range(placed, min(placed + at_once, space.party_size)):
+            _end_chain(instance, space, 2 * member + 1)
+            _link(instance, space, 2 * member, 2 * member + 1)
+            heads |= 1 << 2 * member
+        found = _interleave(instance, space, driver, heads)
+        if not is_exact:
+            space.holds_until = -math.inf
+        if not found:
+            return INFEASIBLE
+        placed, at_once = placed + at_once, 1
+    return _fitness(instance, space, driver)

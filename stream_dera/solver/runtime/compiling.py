@@ -25,13 +25,14 @@ COMPLETE = "complete"
 
 
 def _build_digest() -> str:
-    """Covers every solver source file: numba alone misses an edit to a callee in another file."""
+    """Covers every file that kernels are made from: numba alone misses an edit to a callee in another file."""
     processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
     features = numba.config.CPU_FEATURES
     if features is None:
         features = llvmlite.binding.get_host_cpu_features().flatten()
     digest = hashlib.sha256(f"{sys.version_info[:2]}{numba.__version__}{np.__version__}{processor}{features}".encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+    solver = Path(__file__).parents[1]
+    for source in sorted([*solver.rglob("*.py"), *solver.with_name("travel").glob("learned/*.py")]):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 

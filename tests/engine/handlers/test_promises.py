@@ -144,7 +144,9 @@ def test_a_driver_that_reports_itself_on_plan_gets_no_new_plan():
 
 
 def test_a_stop_does_not_count_as_made_while_reports_show_the_driver_elsewhere():
-    run = promised().send(*(location("d", 0, at=at) for at in range(35, 180, 5))).until(180)
+    run = Run(
+        offer("d"), request("r", 2, 6), *(location("d", 0, at=at) for at in range(35, 180, 5)), eta_drift=15
+    ).until(180)
     assert (run.stops("d"), run.step.windows[-1].seats_taken) == ([("+r", 295), ("-r", 535)], 0)
 
 
@@ -174,8 +176,8 @@ def test_a_dropoff_reported_after_its_time_delays_the_next_stop():
     assert run.restart().send(dropoff("r", at=440)).finish().stops("d") == [("+next", 560), ("-next", 620)]
 
 
-def test_a_report_from_another_driver_is_ignored():
-    run = promised().send(pickup("r", at=40, driver_id="spare")).finish()
+def test_a_dropoff_from_another_driver_is_ignored():
+    run = promised().send(dropoff("r", at=40, driver_id="spare")).finish()
     assert (run.step.ignored, len(run.plans("d"))) == (1, 1)
 
 
@@ -192,9 +194,9 @@ def test_reported_stops_stay_in_the_plan_until_they_are_reported():
     assert run.send(dropoff("r", at=610)).until(630).stops("d") == []
 
 
-def test_an_unreported_pickup_is_released_once_its_deadline_has_passed():
+def test_a_pickup_that_is_long_due_with_no_word_of_the_car_goes_to_another():
     run = promised(stops="reported").until(630)
-    assert run.story("r") == ["assigned d", "released driver_late", "unassigned no_driver"]
+    assert (run.story("r")[1:], run.details("r")) == (["released driver_late", "assigned spare"], ["no_signal"])
 
 
 def test_a_dropoff_that_is_never_reported_does_not_hold_the_driver_for_ever():
@@ -216,4 +218,4 @@ def test_events_about_strangers_are_counted_and_change_nothing():
 
 
 def test_a_stop_that_reports_show_was_made_early_leaves_the_published_plan():
-    assert promised().send(location("d", 2, at=40)).until(60).send(location("d", 6, at=70)).until(90).stops("d") == []
+    assert promised().send(location("d", 2, at=40)).until(60).send(location("d", 6, at=130)).until(150).stops("d") == []

@@ -59,7 +59,7 @@ def test_a_commuter_waits_at_its_origin_for_as_long_as_it_can_and_is_then_gone()
     run.finish()
     assert run.stops("d") == [("+r", 1200), ("-r", 1800)]
     assert run.story("late") == ["unassigned no_driver"]
-    assert run.total("km_driven") == run.total("commuter_direct_km") == pytest.approx(10)
+    assert [run.total("km_driven"), run.total("commuter_direct_km")] == pytest.approx([10, 10])
 
 
 def test_a_commuter_that_cannot_make_its_own_trip_takes_nobody():
@@ -148,12 +148,11 @@ def test_a_large_party_waits_for_a_large_car():
 
 
 def test_defaults_apply_only_where_no_deadline_is_stated():
-    def taken(**limits):
-        return len(Run(offer("d", -8.5), request("r", 0, 1, **limits)).finish().step.trips)
+    def trips(away=9, **limits):
+        return Run(offer("d", -away), request("r", 0, 1, **limits)).finish().step.trips
 
-    assert taken() == 0  # 9.5 km is over the default tolerance, so the ride adds nothing
-    assert taken(latest_pickup=600) == 1
-    assert taken(tolerance_km=10) == 1
+    assert [trip.over_tolerance for trip in trips() + trips(latest_pickup=600)] == [True, False]
+    assert (trips(away=10), len(trips(away=10, latest_arrival=900))) == ([], 1)
 
 
 def test_a_region_has_its_own_settings():

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from structlog.testing import capture_logs
 
 from stream_dera.model.events import dump_event
 from stream_dera.model.times import parse_time
@@ -106,3 +107,14 @@ def test_an_event_that_the_region_refuses_is_a_dead_letter_and_counts_as_taken()
     [letter] = delivery.dead_letters
     assert (letter.place, "--region-drivers" in letter.cause) == ("ride-events partition 0 offset 1", True)
     assert Run("taken", 0, 0, 2) in delivery.trace
+
+
+def test_what_looks_wrong_is_logged_now_and_then():
+    bench = Bench(default_wait=1)
+    with capture_logs() as logs:
+        for at in (1, 2, 700):
+            raw = dump_event(request(f"r{at}", at=at)).replace(b"{", b'{"need":["ramp"],', 1)
+            bench.runner.queue.append(Arrival("default", T0 + at, raw, 0, at, T0 + at))
+            bench.turn(at)
+            bench.turn(at + 31)
+    assert [line["kind"] for line in logs if line["event"] == "suspect_input"] == ["misspelt_field", "no_drivers"] * 2

@@ -16,7 +16,10 @@ from tests.solver.problems import driver, instance_of, matches, problem, random_
 def population_of(instance, choices):
     choices = np.array(choices, np.int32)
     population = empty_population(instance, *choices.shape)
-    restore_matches(instance, workspace(0), population, choices)
+    instance.riders["was"] = range(len(instance.riders))
+    restore_matches(
+        instance, workspace(0), population, choices, np.array([*range(len(instance.drivers)), NOBODY], np.int32)
+    )
     return population
 
 
@@ -24,8 +27,8 @@ def sets_of(individual):
     return [set(route["riders"][: route["count"]].tolist()) for route in individual.routes]
 
 
-def tally_of(population):
-    rider_counts = blank_counts(population, 4)
+def counts_of(instance, population):
+    rider_counts = blank_counts(instance, population)
     count_riders(population, rider_counts)
     return rider_counts
 
@@ -57,7 +60,11 @@ def test_mutation_follows_equation_10(roomy):
     x = NOBODY
     base, plus, minus = [0, x, x, x, x, x], [x, 0, 0, x, x, x], [x, x, 0, 0, x, x]
     population = population_of(roomy, [base, plus, minus, [x, x, x, x, 1, 1], [x, x, x, x, x, 1]])
-    space, rider_counts, mutant = workspace(1), tally_of(population), member_of(empty_population(roomy, 1, 6), 0)
+    space, rider_counts, mutant = (
+        workspace(1),
+        counts_of(roomy, population),
+        member_of(empty_population(roomy, 1, 6), 0),
+    )
     space["donors"] = range(5)
     seen = np.zeros(6)
     for _ in range(4000):
@@ -70,8 +77,8 @@ def test_mutation_follows_equation_10(roomy):
 
 def test_similarity_is_the_tail_of_the_chi_square_distribution(roomy):
     measure = numba.njit(lambda rider_counts, riders: similarity(rider_counts, 0, 1, riders))
-    same = tally_of(population_of(roomy, [[0, 0, 1, 1, 0, 1], [1, 1, 0, 0, 1, 0]]))
-    apart = tally_of(population_of(roomy, [[0, 0, 0, 1, 1, 1]] * 3))
+    same = counts_of(roomy, population_of(roomy, [[0, 0, 1, 1, 0, 1], [1, 1, 0, 0, 1, 0]]))
+    apart = counts_of(roomy, population_of(roomy, [[0, 0, 0, 1, 1, 1]] * 3))
     assert measure(same, 6) > 0.999
     assert measure(apart, 11) == pytest.approx(0.055, abs=0.002)  # from a table: 18 at 10 degrees of freedom
 
@@ -92,7 +99,7 @@ def test_offspring_are_valid_and_carry_their_true_fitness(random_population):
     instance, population = random_population
     child, space = member_of(empty_population(instance, 1, 50), 0), workspace(3)
     for parent in range(10):
-        breed(instance, space, population, tally_of(population), parent, child, np.empty(50, np.int32))
+        breed(instance, space, population, counts_of(instance, population), parent, child, np.empty(50, np.int32))
         assert_valid(child)
         assert sets_of(child) != sets_of(member_of(population, parent))
         assert np.array_equal(population_of(instance, [child.driver_of]).routes["fitness"][0], child.routes["fitness"])
@@ -121,5 +128,5 @@ def test_selection_by_groups_beats_both_parents():
 
 def test_greedy_gives_each_driver_one_rider_a_round_best_pairs_first():
     given = problem([driver(0), driver(4)], [rider(0, 1), rider(0, 2)])
-    assert matches(solve(given, "greedy"), given) == {0: 0, 1: 1}
-    assert matches(solve(given, "first-come"), given) == {0: 0, 1: 0}
+    assert matches(solve(given, "greedy")) == {0: 0, 1: 1}
+    assert matches(solve(given, "first-come")) == {0: 0, 1: 0}

@@ -13,7 +13,7 @@ def test_without_effort_the_warm_start_comes_back():
     given = random_problem(4, 20, 70)
     first = solve(given, one_shot=True)
     again = Search("dera", effort=0).run(given, MINUTE_A_KM, first.population)
-    assert matches(again, given) == matches(first, given)
+    assert matches(again) == matches(first)
     assert again.report.carried_share > 0.95
     assert again.report.qos > Search("dera", effort=0).run(given, MINUTE_A_KM).report.qos
 
@@ -32,7 +32,7 @@ def test_people_are_carried_by_serial_when_others_leave(solver):
     rest = replace(given, drivers=given.drivers[5:], riders=given.riders[10:])
     again = Search(solver, effort=0).run(rest, MINUTE_A_KM, first.population)
     Plain(rest, MINUTE_A_KM).check(again)
-    kept = {(who - 10, car - 5) for who, car in matches(first, given).items() if who >= 10 and car >= 5}
+    kept = {(who - 10, car - 5) for who, car in matches(first).items() if who >= 10 and car >= 5}
     carried = again.population.choices
     assert len(kept) > 10
     assert any(all(again.population.drivers[choice[who]] == car + 5 for who, car in kept) for choice in carried)
@@ -49,8 +49,8 @@ def test_a_match_that_time_has_spoilt_is_repaired():
     cars, request = [driver(0), driver(3, ready=100, serial=1)], rider(1, 2, latest_pickup=230, latest_arrival=290)
     search, given = Search("dera"), problem([cars[0] | {"latest_arrival": 150}, cars[1]], [request])
     first = search.run(given, MINUTE_A_KM)
-    assert matches(first, given) == {0: 0}
-    assert matches(search.run(replace(given, now=60), MINUTE_A_KM, first.population), given) == {0: 1}
+    assert matches(first) == {0: 0}
+    assert matches(search.run(replace(given, now=60), MINUTE_A_KM, first.population)) == {0: 1}
 
 
 @pytest.mark.parametrize("window", [0.4, 45])

@@ -1,22 +1,23 @@
 import random
+from dataclasses import replace
 
 import numpy as np
 
 from stream_dera.solver.dera.evolution import OPTIONS_PER_RIDER
-from stream_dera.solver.routes.candidates import MOST_SCANNED
-from stream_dera.travel.straight import great_circle_km
+from stream_dera.solver.routes.driver_grid import MOST_SCANNED
+from stream_dera.travel.straight import degrees, great_circle_km
 from tests.solver.brute_force import Plain
 from tests.solver.problems import MINUTE_A_KM, driver, instance_of, matches, problem, random_problem, rider, solve
 
 
 def listed(instance):
     options = instance.rider_options
-    rows = instance.drivers["row"][options["driver"]], instance.riders["row"][options["rider"]]
+    rows = instance.drivers["row"][options["driver"]], options["rider"]
     return set(zip(*(side.tolist() for side in rows), strict=True))
 
 
 def test_lists_hold_exactly_the_feasible_pairs():
-    given = random_problem(7, 15, 30, city_km=20)
+    given = random_problem(7, 15, 30, city_km=20, confirmed=2)
     plain = Plain(given, MINUTE_A_KM)
     feasible = {(car, who) for car in range(15) for who in range(30) if plain.drives(car, [who])}
     assert listed(instance_of(given)) == feasible
@@ -30,7 +31,7 @@ def test_the_grid_finds_every_driver_in_reach():
     cars = [driver(place) for place in [*places[200:], strays[0]]]
     given = problem(cars, [rider(place, 0, latest_pickup=90) for place in [*places[:200], strays[1]]])
     car, who = np.divmod(np.arange(len(cars) * 201), 201)
-    origins = [np.column_stack((table["lat"], table["lon"])) for table in (given.drivers[car], given.riders[who])]
+    origins = degrees(given.drivers["start"][car]), degrees(given.riders["origin"][who])
     near = great_circle_km(*origins) <= 1.5
     assert listed(instance_of(given)) == set(zip(car[near].tolist(), who[near].tolist(), strict=True))
 
@@ -39,4 +40,21 @@ def test_a_flood_at_one_spot_gets_bounded_lists_and_many_drivers():
     cars = [driver((n % 50 / 10, n // 50 / 10)) for n in range(2000)]
     given = problem(cars, [rider((2, 2), (n % 9, n % 7), latest_pickup=600) for n in range(3000)])
     assert len(instance_of(given).rider_options) <= 3000 * OPTIONS_PER_RIDER
-    assert len(set(matches(solve(given, "dera"), given).values())) > 5 * OPTIONS_PER_RIDER
+    assert len(set(matches(solve(given, "dera")).values())) > 5 * OPTIONS_PER_RIDER
+
+
+def test_a_carried_list_gains_only_the_drivers_whose_prospects_improved():
+    before = problem([driver(0), driver(50), driver(50)], [rider(1, 2, latest_pickup=600)], number=0)
+    after = problem([driver(0), driver(2, freed_in=1), driver(2)], [rider(1, 2, latest_pickup=600)], number=1)
+    carried = solve(before).population
+    assert solve(after, population=carried).population.drivers.tolist() == [0, 1]
+    assert solve(after).population.drivers.tolist() == [0, 1, 2]
+
+
+def test_carried_lists_are_those_that_a_fresh_look_gives_as_time_passes():
+    everybody, carried = random_problem(3, 20, 60, city_km=15), None
+    for number in range(8):
+        given = replace(everybody, now=100.0 * number, number=number, riders=everybody.riders[number : 20 + 5 * number])
+        carried, fresh = solve(given, population=carried).population, solve(given).population
+        assert carried.list_starts.tolist() == fresh.list_starts.tolist()
+        assert sorted(carried.drivers[carried.lists]) == sorted(fresh.drivers[fresh.lists])

@@ -19,12 +19,13 @@ def choose_folder(monkeypatch, tmp_path):
     return compiling.cache_folder.__wrapped__
 
 
-def test_an_edit_to_any_solver_file_changes_the_cache_folder(choose_folder, monkeypatch, tmp_path):
+@pytest.mark.parametrize("source", ["routes/legs.py", "../travel/learned/sites.py"])
+def test_an_edit_to_any_source_of_kernels_changes_the_cache_folder(source, choose_folder, monkeypatch, tmp_path):
     before = choose_folder()
-    copy = shutil.copytree(Path(compiling.__file__).parents[1], tmp_path / "solver")
+    copy = shutil.copytree(Path(compiling.__file__).parents[2], tmp_path / "package") / "solver"
     monkeypatch.setattr(compiling, "__file__", str(copy / "runtime" / "compiling.py"))
     assert choose_folder() == before
-    with (copy / "routes" / "legs.py").open("a") as callee:
+    with (copy / source).open("a") as callee:
         callee.write("# edited\n")
     assert choose_folder() != before
 
@@ -51,7 +52,7 @@ with install_recorder("numba:compile") as compiles:
     compile_kernels()
     for solver in SOLVERS:
         for travel in (MINUTE_A_KM, Hillside()):
-            given = random_problem(0, 1100, 12, city_km=40, declines=np.array([[0, 0]]))
+            given = random_problem(0, 1100, 12, city_km=40, declines=np.array([0]))
             solve(given, solver, travel, population=solve(given, solver).population, one_shot=True, time_limit=0.05)
 print(len(compiles.buffer))
 """

@@ -1,0 +1,149 @@
+"""What one region has learned about travel: legs come in, and corrections, stop times and margins come out."""
+
+import math
+
+import numpy as np
+from msgspec import Struct, field
+
+from stream_dera.travel.interface import Floats
+from stream_dera.travel.learned.correction import Correction, Paces, StoredCorrection
+from stream_dera.travel.learned.margins import Margins
+
+FIT_EVERY_S = 30
+FIRST_FIT_SAMPLES = 6
+"""Fewer could all be one driver's bad luck."""
+MOST_SAMPLES = 4000
+"""For one fit. More would cost time and add little."""
+ENOUGH_ARRIVALS = 60
+"""With this many recent arrivals, unfinished stretches count half: they come sooner, but are a poorer guide."""
+ARRIVALS_FADE_S = 1800
+LEAST_FOLLOWING = 0.6
+"""Unfinished stretches count only while this share of moving cars heads for its next stop."""
+STOPS_REMEMBERED, STOPS_OF_SETTING = 1000, 30
+STARTS_REMEMBERED, STARTS_OF_NONE, MOST_START_ERROR_S = 200, 40, 200.0
+
+
+class Sample(Struct, array_like=True, gc=False):
+    origin: tuple[float, float]
+    destination: tuple[float, float]
+    base_seconds: float
+    """By the settings or the router."""
+    seconds: float
+    weight: float
+    arrived: bool
+
+
+class LearnerState(Struct):
+    samples: list[Sample] = field(default_factory=list)
+    fitted_at: float = 0.0
+    arrivals: float = 0.0
+    following: float = 0.0
+    moving: float = 0.0
+    stop_seconds: float = 0.0
+    stops: int = 0
+    start_seconds: float = 0.0
+    """What a leg takes beyond its length while the car is not yet on its way: turning round, one-way streets."""
+    starts: int = 0
+    factor: float = 1.0
+    """Recent legs' time over their base time."""
+    margins: Margins = field(default_factory=Margins)
+    margin: float = 0.0
+
+
+class Learner:
+    def __init__(
+        self, stop_seconds: float, on_time: float, state: LearnerState, stored: StoredCorrection | None
+    ) -> None:
+        self.state, self._stated_stop_seconds, self._on_time = state, stop_seconds, on_time
+        self._correction = Correction.load(stored) if stored else None
+        self._stored = stored
+
+    @property
+    def has_learned(self) -> bool:
+        return self._correction is not None
+
+    @property
+    def stop_seconds(self) -> float:
+        """In whole seconds beside the setting, so that plans are not timed anew for every stop seen."""
+        state, stated = self.state, self._stated_stop_seconds
+        if state.stops < STOPS_OF_SETTING:
+            return stated
+        return max(stated + round((state.stop_seconds - stated) * state.stops / (state.stops + STOPS_OF_SETTING)), 0.0)
+
+    @property
+    def margin_seconds(self) -> float:
+        """For a stop ten minutes ahead."""
+        return self.state.margin * math.sqrt(600)
+
+    def stored(self) -> StoredCorrection | None:
+        """The same object until the next fit."""
+        if self._correction and not self._stored:
+            self._stored = self._correction.stored()
+        return self._stored
+
+    def paces(self, now: float) -> Paces | None:
+        return self._correction.at(now)._replace(start_seconds=self.state.start_seconds) if self._correction else None
+
+    def factors(self, ends: Floats, now: float) -> Floats:
+        return self._correction.factors(ends, now) if self._correction else np.ones(len(ends))
+
+    def add(self, sample: Sample) -> None:
+        if len(self.state.samples) < MOST_SAMPLES:
+            self.state.samples.append(sample)
+
+    def add_movement(self, *, follows_plan: bool) -> None:
+        state = self.state
+        state.following, state.moving = 0.99 * state.following + follows_plan, 0.99 * state.moving + 1
+
+    def add_stop(self, seconds: float) -> None:
+        state = self.state
+        state.stops = min(state.stops + 1, STOPS_REMEMBERED)
+        state.stop_seconds += (seconds - state.stop_seconds) / state.stops
+
+    def add_start(self, seconds: float) -> None:
+        """A leg that began with a new plan took this much longer than it would for a car on its way."""
+        state = self.state
+        state.starts = min(state.starts + 1, STARTS_REMEMBERED)
+        seconds = min(max(seconds, -MOST_START_ERROR_S), MOST_START_ERROR_S)
+        state.start_seconds = max(
+            state.start_seconds + (seconds - state.start_seconds) / (state.starts + STARTS_OF_NONE), 0.0
+        )
+
+    def add_outcome(self, *, kept: bool) -> None:
+        self.state.margins.add_outcome(kept, self._on_time)
+
+    def fit(self, now: float) -> None:
+        """Take in the samples, if it is time."""
+        state = self.state
+        if not state.samples or now < state.fitted_at + FIT_EVERY_S:
+            return
+        if state.following < LEAST_FOLLOWING * state.moving:
+            state.samples = [sample for sample in state.samples if sample.arrived]
+        if len(state.samples) < (1 if self._correction else FIRST_FIT_SAMPLES):
+            return
+        table = np.array(
+            [(*s.origin, *s.destination, s.base_seconds, s.seconds, s.weight, s.arrived) for s in state.samples]
+        )
+        ends, (base, seconds, weights, arrived) = table[:, :4], table[:, 4:].T
+        state.arrivals = float(
+            state.arrivals * np.exp((state.fitted_at - now) / ARRIVALS_FADE_S) + (weights * arrived).sum()
+        )
+        weights = weights * np.where(arrived, 1, 1 / (1 + (state.arrivals / ENOUGH_ARRIVALS) ** 2))
+        state.samples, state.fitted_at = [], now
+
+        is_first = self._correction is None
+        self._correction = self._correction or Correction(_centre_of(ends))
+        before = base * self.factors(ends, now)
+        self._correction.fit(ends, seconds / before, weights, now)
+        self._stored = None
+        after = base * self.factors(ends, now)
+        state.margins.add_errors(after if is_first else before, seconds, weights)
+        state.margin = state.margins.scale(self._on_time)
+        share = 1.0 if is_first else min(1.0, float(weights.sum()) / min(state.margins.legs / 2, 100))
+        state.factor += share * (float((weights * after).sum() / (weights * base).sum()) - state.factor)
+
+
+def _centre_of(ends: Floats) -> tuple[float, float]:
+    """A real place in the middle of the legs."""
+    lat, lon = ends[np.argsort(ends[:, 0], kind="stable")[len(ends) // 2], :2].tolist()
+    return lat, lon

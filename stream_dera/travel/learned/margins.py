@@ -1,0 +1,39 @@
+"""How much time to keep in hand before a deadline, so that the wanted share of promises holds.
+
+Errors on successive streets partly cancel, so a margin grows with the square root of the time ahead.
+"""
+
+import numpy as np
+from msgspec import Struct, field
+
+from stream_dera.travel.interface import Floats
+
+ERROR_STEP, ERROR_BINS = 0.5, 128
+"""Of the histogram of late seconds over the root of the estimate."""
+MEMORY_LEGS = 600
+TRIM_STEP = 0.004
+LEAST_TRIM, MOST_TRIM = 0.3, 2.0
+
+
+class Margins(Struct):
+    errors: list[float] = field(default_factory=lambda: [0.0] * ERROR_BINS)
+    legs: float = 0.0
+    trim: float = 1.25
+    """Legs' errors are only part of the story: not every plan is tight, and some cars never come."""
+
+    def add_errors(self, estimates: Floats, seconds: Floats, weights: Floats) -> None:
+        bins = np.clip(np.round((seconds - estimates) / np.sqrt(estimates) / ERROR_STEP), 0, ERROR_BINS - 1)
+        added = float(weights.sum())
+        # The first errors are those of the settings, which say little about the fit that replaces them.
+        kept = np.exp(-added / min(MEMORY_LEGS, self.legs / 3 + 1))
+        self.errors = (kept * np.array(self.errors) + np.bincount(bins.astype(int), weights, ERROR_BINS)).tolist()
+        self.legs += added
+
+    def add_outcome(self, kept: bool, on_time: float) -> None:
+        if self.legs:
+            self.trim = min(max(self.trim + TRIM_STEP * (on_time - kept), LEAST_TRIM), MOST_TRIM)
+
+    def scale(self, on_time: float) -> float:
+        """The margin for `t` seconds ahead is this times the root of `t`."""
+        passed = np.cumsum(self.errors)
+        return self.trim * ERROR_STEP * int(np.searchsorted(passed, on_time * passed[-1]))

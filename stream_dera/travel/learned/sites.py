@@ -1,0 +1,68 @@
+"""Where a leg's correction is kept: rows of one table, each a small series in the leg's heading.
+
+The solver compiles `sites_of` for single legs, and numpy runs it on arrays, so it may use only what both understand.
+"""
+
+from typing import Any
+
+import numpy as np
+
+LEVEL, HEADINGS, SHORT_LEGS, FIRST_HOUR = range(4)
+FIRST_CELL = FIRST_HOUR + 24
+CELLS = 1 << 15
+"""Cells of all sizes share these rows by hash, which bounds the memory whatever the size of the region."""
+ROWS, TERMS = FIRST_CELL + CELLS, 7
+
+DISTRICT_KM, BLOCK_KM, DOOR_KM = 1.0, 0.4, 0.1
+SHORT_KM = 0.25
+"""Up to about this length, a leg's time is mostly the way out of one place and into another."""
+
+
+def sites_of(east_a: Any, north_a: Any, east_b: Any, north_b: Any, band: Any) -> tuple[Any, Any, Any]:
+    """The rows that bear on a leg, its share in each, and the terms of its heading. `band` is the part of the day.
+
+    The logarithm of the correction is the sum of share x term x `table[row, term]`.
+    """
+    east, north = east_b - east_a, north_b - north_a
+    km = np.sqrt(east * east + north * north) + 1e-9
+    cos, sin, one = east / km, north / km, km / km
+    cos_2, sin_2 = cos * cos - sin * sin, 2 * cos * sin
+    short, half, zero = SHORT_KM / (SHORT_KM + km), one / 2, np.int64(one) - 1
+
+    def cell(kind: Any, share: float, width: float) -> Any:
+        column = np.int64(np.floor((east_a + share * east) * (1 / width)))
+        row = np.int64(np.floor((north_a + share * north) * (1 / width)))
+        mixed = (column * 73_856_093 ^ row * 19_349_663 ^ kind * 83_492_791) * 40_503
+        return FIRST_CELL + (mixed >> 16 & CELLS - 1)
+
+    rows = (
+        zero + HEADINGS,
+        zero + SHORT_LEGS,
+        cell(1, 0.25, DISTRICT_KM),
+        cell(1, 0.75, DISTRICT_KM),
+        cell(2, 0.25, BLOCK_KM),
+        cell(2, 0.75, BLOCK_KM),
+        cell(3, 0.0, DOOR_KM),
+        cell(4, 1.0, DOOR_KM),
+        cell(5 + band, 0.5, 2 * DISTRICT_KM),
+    )
+    shares = one, short, half, half, half, half, short, short, one
+    return rows, shares, (one, cos, sin, cos_2, sin_2, cos_2 * cos_2 - sin_2 * sin_2, 2 * cos_2 * sin_2)
+
+
+def _site(constant: float, one_way: float, two_way: float, grid: float, memory_legs: float) -> list[float]:
+    return [constant, one_way, one_way, two_way, two_way, grid, grid, memory_legs]
+
+
+_DISTRICT, _BLOCK, _DOOR = _site(0.08, 0.02, 0.02, 0, 80), _site(0.04, 0.03, 0.03, 0, 40), _site(0.3, 0.6, 0.1, 0, 6)
+_HOUR = _site(0.003, 0, 0, 0, 3000)
+_SITES = np.array(
+    [
+        *(_site(0, 0.003, 0.01, 0.005, 5000), _site(0.05, 0, 0.01, 0, 2000)),
+        *(_DISTRICT, _DISTRICT, _BLOCK, _BLOCK, _DOOR, _DOOR, _site(0.003, 0.002, 0, 0, 300)),
+        *(_site(1.0, 0, 0, 0, 100), _HOUR, _HOUR),
+    ]
+)
+VARIANCES, MEMORY_LEGS = _SITES[:, :TERMS], _SITES[:, TERMS]
+"""For the rows of `sites_of`, then the level and the two nearest hours: how far each term is likely to be from zero
+before anything is known, and after how many legs old ones fade."""

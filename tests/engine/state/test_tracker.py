@@ -1,0 +1,84 @@
+"""What positions tell, and what they must not."""
+
+import random
+
+import pytest
+
+from tests.engine.running import Run
+from tests.support.events import T0, dropoff, location, offer, pickup, request
+
+
+def km_driven(*events):
+    return Run(offer("d"), *events, circuity=1.3).finish().total("km_driven")
+
+
+def test_a_parked_car_drives_nowhere():
+    dice = random.Random(0)
+    assert (
+        km_driven(*(location("d", (dice.gauss(0, 0.012), dice.gauss(0, 0.012)), at=at) for at in range(5, 3600, 5)))
+        == 0
+    )
+
+
+def test_close_reports_trace_the_road_and_rare_ones_get_the_circuity():
+    assert km_driven(*(location("d", at / 100, at=at) for at in range(5, 1001, 5))) == pytest.approx(10, abs=0.08)
+    assert km_driven(location("d", 10, at=1000)) == pytest.approx(13)
+
+
+def test_one_wild_position_moves_nobody_and_two_do():
+    run = Run(
+        offer("d"), offer("other", 5), request("r", 2, 3), location("d", 0.4, at=54), location("d", 60, at=59)
+    ).until(60)
+    assert (run.story("r"), len(run.plans("d"))) == (["assigned d"], 1)
+    run.send(location("d", 60.1, at=64)).until(90)
+    assert (run.story("r")[-1], run.total("km_driven") < 1) == ("assigned other", True)
+
+
+def shuttle(run, trips, seconds_per_km, stop_s=0.0, every=10):
+    """The driver carries one rider after another to and fro over 3 km, and reports all the way."""
+    at = 0
+    for trip in range(trips):
+        origin, way = (0, 1) if trip % 2 == 0 else (3, -1)
+        run.send(request(f"r{trip}", origin, origin + 3 * way, at=at + 1, latest_arrival=at + 3000))
+        at = (at + 1) // 30 * 30 + 31
+        run.send(pickup(f"r{trip}", at=at))
+        for gone in range(every, round(stop_s + 3 * seconds_per_km), every):
+            run.send(location("d", origin + way * max(gone - stop_s, 0) / seconds_per_km, at=at + gone))
+        run.send(dropoff(f"r{trip}", at=(at := at + stop_s + 3 * seconds_per_km)))
+    return run
+
+
+def test_a_slow_car_gets_true_etas_and_hardly_any_margin():
+    run = shuttle(Run(offer("d"), stops="reported"), 12, 150)
+    promise, window = run.of("r11")[0], run.step.windows[-1]
+    assert promise.dropoff_eta - promise.pickup_eta == pytest.approx(450, rel=0.05)
+    assert (window.speed_ratio, window.margin_seconds) == (pytest.approx(0.4, rel=0.07), pytest.approx(0, abs=40))
+
+
+def test_nothing_is_learned_with_no_learn():
+    promise = shuttle(Run(offer("d"), stops="reported", learn=False), 4, 150).of("r3")[0]
+    assert promise.dropoff_eta - promise.pickup_eta == pytest.approx(180)
+
+
+def test_stop_times_are_learned():
+    run = shuttle(Run(offer("d"), stops="reported"), 70, 60, stop_s=40)
+    assert run.region.describe()["stop_seconds"] == pytest.approx(40, abs=10)
+
+
+@pytest.mark.parametrize("step_km", [0, 0.12], ids=["parked", "wandering"])
+def test_cars_that_ignore_their_plans_teach_nothing(step_km):
+    dice, places = random.Random(1), {f"d{n}": (n, 0) for n in range(12)}
+    run = Run(*(offer(name, place) for name, place in places.items()), stops="reported")
+    run.send(*(request(f"r{n}", (n, 4), (n, 9), latest_pickup=900) for n in range(12)))
+    for at in range(35, 900, 15):
+        places = {name: (x + dice.gauss(0, step_km), y + dice.gauss(0, step_km)) for name, (x, y) in places.items()}
+        run.send(*(location(name, place, at=at) for name, place in places.items()))
+    assert {(window.speed_ratio, window.margin_seconds) for window in run.step.windows} == {(1, 0)}
+
+
+def test_a_phone_that_floods_counts_no_more_than_another():
+    quiet, flooding = (shuttle(Run(offer("d"), stops="reported"), 4, 150, every=every) for every in (10, 1))
+    assert flooding.region.describe()["legs_learned"] == pytest.approx(
+        quiet.region.describe()["legs_learned"], rel=0.15
+    )
+    assert flooding.of("r3")[0].dropoff_eta - T0 == pytest.approx(quiet.of("r3")[0].dropoff_eta - T0, abs=20)
