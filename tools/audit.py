@@ -25,6 +25,8 @@ Object = dict[str, Any]
 EARTH_RADIUS_KM = 6371.0088
 ROUNDING_S = 0.5
 ROUNDING_KM = 0.004
+ONE_PLACE_KM = 0.01
+"""Stops this near each other share their time."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Verdict:
     served: int = 0
     seats: int = 0
     vehicle_km: float = 0.0
+    empty_km: float = 0.0
     qos: int = 0
     cost_km: float = 0.0
     waits_s: list[float] = field(default_factory=list, repr=False)
@@ -74,7 +77,7 @@ def audit_files(events: Path | str, records: Path | str, rules: Rules) -> Verdic
 
 
 def audit(events: Iterable[Object], records: Iterable[Object], rules: Rules) -> Verdict:
-    records = list(records)
+    records = [{"stops": []} | record if record["type"] == "reposition" else record for record in records]
     copies = Counter(record["id"] for record in records)
     verdict = Verdict([f"record id {name} is used {times} times" for name, times in copies.items() if times > 1])
     asked, answered = _grouped(events, "region"), _grouped(records, "region")
@@ -113,6 +116,8 @@ def _path(plans: list[Object]) -> Iterator[Object]:
     for plan in plans:
         yield {**plan["start"], "eta": plan["start"]["time"], "action": "start"}
         yield from (stop for stop in plan["stops"] if listed_last[stop["rider_id"], stop["action"]] is stop)
+    if plans and plans[-1]["type"] == "reposition":
+        yield {**plans[-1], "action": "start"}
 
 
 class _Region:
@@ -122,7 +127,7 @@ class _Region:
         self.offers = _grouped(events, "driver_id", "driver_offer")
         self.requests = _grouped(events, "rider_id", "ride_request")
         self.undisturbed = len(events) == len(self.offers) + len(self.requests)
-        self.plans = _grouped(records, "driver_id", "plan")
+        self.plans = _grouped(records, "driver_id", "plan", "reposition")
         self.answers = _grouped(records, "rider_id", "assigned", "released", "unassigned")
         self.promised: dict[str, str] = {}
         self.carried: dict[str, str] = {}
@@ -166,8 +171,12 @@ class _Region:
             self.verdict.seats += self.requests[rider][-1].get("seats", 1)
 
     def check_plans(self, driver: str) -> None:
-        for number, plan in enumerate(self.plans[driver], 1):
-            if plan["version"] != number and len(self.offers[driver]) == 1:
+        number = 0
+        for plan in self.plans[driver]:
+            number += plan["type"] == "plan"
+            if plan["type"] == "reposition" and all("destination" in offer for offer in self.offers[driver]):
+                self.fault(f"{driver} is a commuter, and is told to move")
+            if plan.get("version", number) != number and len(self.offers[driver]) == 1:
                 self.fault(f"plan {number} of {driver} has version {plan['version']}")
             if len({stop["rider_id"] for stop in plan["stops"]}) > self.rules.max_riders:
                 self.fault(f"plan {number} of {driver} has too many riders")
@@ -180,16 +189,21 @@ class _Region:
     def check_takeovers(self, driver: str) -> None:
         """A new plan starts on the leg that the driver was on, and keeps the stops that were still ahead."""
         offer, km = self.offers[driver][0], self.rules.km
-        nothing = {"start": offer["origin"], "stops": []}
+        nothing = {"type": "plan", "start": offer["origin"], "stops": []}
         for old, new in pairwise([nothing, *self.plans[driver]]):
             kept = {(stop["rider_id"], stop["action"]) for stop in new["stops"]}
             ahead = [stop for stop in old["stops"] if (stop["rider_id"], stop["action"]) in kept]
             behind = [old["start"], *(stop for stop in old["stops"] if stop not in ahead)][-1]
-            towards = ahead[0] if ahead else offer.get("destination", behind)
+            towards = ahead[0] if ahead else old if old["type"] == "reposition" else offer.get("destination", behind)
+            name = f"plan {new['version']}" if new["type"] == "plan" else "a move"
+            if new["type"] == "reposition" and any(
+                _time(s, "eta") > _time(new, "time") + ROUNDING_S for s in old["stops"]
+            ):
+                self.fault(f"{driver} is told to move with stops to make")
             if km(behind, new["start"]) + km(new["start"], towards) > km(behind, towards) + 2 * ROUNDING_KM:
-                self.fault(f"plan {new['version']} of {driver} starts where the driver was not")
+                self.fault(f"{name} of {driver} starts where the driver was not")
             if ahead and _time(ahead[0], "eta") < _time(new, "time") - ROUNDING_S:
-                self.fault(f"plan {new['version']} of {driver} lists a stop that is already made")
+                self.fault(f"{name} of {driver} lists a stop that is already made")
 
     def drive(self, driver: str) -> None:
         offer, rules = self.offers[driver][0], self.rules
@@ -197,10 +211,11 @@ class _Region:
         boarded: dict[str, float] = {}
         for stop in _path(self.plans[driver]):
             leg_km, eta = rules.km(place, stop), _time(stop, "eta")
-            stays = stop["action"] == "start" and leg_km < ROUNDING_KM
+            stays = leg_km < ONE_PLACE_KM
             if free_at + rules.seconds(leg_km) > eta + ROUNDING_S + stays * rules.stop_seconds:
                 self.fault(f"{driver} cannot reach its {stop['action']} by {stop['eta']}")
             place, odometer = stop, odometer + leg_km
+            self.verdict.empty_km += 0 if boarded else leg_km
             free_at = max(free_at, eta) if stop["action"] == "start" else eta + rules.stop_seconds
             if stop["action"] == "pickup":
                 self.pick_up(offer, stop, boarded)
@@ -213,6 +228,7 @@ class _Region:
         if self.plans[driver] and arrival > _time(offer, "latest_arrival") + ROUNDING_S:
             self.fault(f"{driver} misses its deadline")
         self.verdict.vehicle_km += odometer + home_km
+        self.verdict.empty_km += home_km
         self.score(offer, 0, odometer + home_km)
 
     def pick_up(self, offer: Object, stop: Object, boarded: dict[str, float]) -> None:

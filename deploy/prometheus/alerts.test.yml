@@ -45,6 +45,25 @@ tests:
               summary: Only 25% of demand in lima is within any driver's reach.
               runbook_url: docs/runbook.md#streamderadriversshort
 
+  - name: PromisesBroken
+    interval: 1m
+    input_series:
+      - series: 'stream_dera_promises_total{job="stream-dera", instance="w1", region="lima", outcome="kept"}'
+        values: 0+8x50
+      - series: 'stream_dera_promises_total{job="stream-dera", instance="w1", region="lima", outcome="late"}'
+        values: 0+1x50
+      - series: 'stream_dera_promises_total{job="stream-dera", instance="w1", region="lima", outcome="stranded"}'
+        values: 0+1x50
+    alert_rule_test:
+      - { alertname: StreamDeraPromisesBroken, eval_time: 8m, exp_alerts: [] }
+      - alertname: StreamDeraPromisesBroken
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { severity: warning, cause: traffic, job: stream-dera, region: lima }
+            exp_annotations:
+              summary: 20% of promises in lima are broken.
+              runbook_url: docs/runbook.md#streamderapromisesbroken
+
   - name: SearchCutShort
     interval: 1m
     input_series:

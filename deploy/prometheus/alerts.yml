@@ -1,4 +1,4 @@
-# `cause` says where to look: supply, search or plumbing. The runbook explains each alert.
+# `cause` says where to look: supply, traffic, search or plumbing. The runbook explains each alert.
 groups:
   - name: stream-dera-matching
     rules:
@@ -22,6 +22,17 @@ groups:
         annotations:
           summary: "Only {{ $value | humanizePercentage }} of demand in {{ $labels.region }} is within any driver's reach."
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderadriversshort'
+
+      - alert: StreamDeraPromisesBroken
+        expr: |
+          sum by (job, region) (rate(stream_dera_promises_total{job="stream-dera", outcome!="kept"}[30m]))
+              / sum by (job, region) (rate(stream_dera_promises_total{job="stream-dera"}[30m])) > 0.15
+            and sum by (job, region) (increase(stream_dera_promises_total{job="stream-dera"}[30m])) >= 40
+        for: 10m
+        labels: { severity: warning, cause: traffic }
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of promises in {{ $labels.region }} are broken."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderapromisesbroken'
 
       - alert: StreamDeraSearchCutShort
         expr: job_region:stream_dera_searches_cut_short:ratio_rate15m{job="stream-dera"} > 0.25

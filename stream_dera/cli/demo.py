@@ -15,6 +15,7 @@ from stream_dera.replay.paths import OutputPaths
 from stream_dera.trips.options import TableOptions
 
 RUSH_HOUR = Traffic(model="CL302F2", fleet=150, rate=50, duration=3600, radius_km=5, slack=600)
+CHOICES = {"reposition": ["true"]}, {"look_ahead": ["false"]}, {"solver": ["first-come"]}
 
 
 @click.command("demo")
@@ -28,7 +29,7 @@ RUSH_HOUR = Traffic(model="CL302F2", fleet=150, rate=50, duration=3600, radius_k
 )
 @output_flags("summary")
 def command(report: Path, paths: OutputPaths) -> None:
-    """Match an hour of a generated city's traffic, with DERA and then first come, first served."""
+    """Match an hour of a generated city's traffic, looking ahead and moving cars, with neither, and first come."""
     from stream_dera.cli.common.offline_runs import compare
     from stream_dera.generator.events import write_log
 
@@ -36,5 +37,5 @@ def command(report: Path, paths: OutputPaths) -> None:
     with TemporaryDirectory(prefix="stream-dera-") as folder:
         log = Path(folder, "rush-hour.jsonl")
         write_log(RUSH_HOUR, log)
-        chosen = variants(Settings(), 0, {"solver": ["dera", "first-come"]})
+        chosen = [variant for choice in CHOICES for variant in variants(Settings(), 0, choice)]
         compare(log, TableOptions(), chosen, paths._replace(report=report))

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeVar, get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Summary
 from prometheus_client.metrics import MetricWrapperBase
 
-from stream_dera.model.records import ReleaseReason, UnassignedReason
+from stream_dera.model.records import ReleaseDetail, ReleaseReason, UnassignedDetail, UnassignedReason
 
 NAMESPACE = "stream_dera"
 
@@ -18,6 +18,7 @@ _Metric = TypeVar("_Metric", bound=MetricWrapperBase)
 
 WORK_BUCKETS = (0.005, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 60)
 RIDER_BUCKETS = (5, 15, 30, 60, 90, 120, 180, 240, 300, 450, 600, 900, 1200, 1800, 3600)
+ERROR_BUCKETS = (1, 15, 30, 60, 90, 120, 180, 300, 600)
 DETOUR_BUCKETS = (1, 30, 60, 120, 180, 300, 450, 600, 900, 1800)
 
 
@@ -41,6 +42,11 @@ DRIVERS = Level("drivers", "Drivers on offer.")
 FREE_DRIVERS = Level("free_drivers", "Drivers with no stop to make.")
 SEATS = Level("seats", "Seats of all drivers.")
 OCCUPIED_SEATS = Level("occupied_seats", "Seats taken by riders on board.")
+SPEED = Level("learned_speed_ratio", "Learned speed over that of the settings or the router.", adds_up=False)
+MARGIN = Level("margin_seconds", "Time kept in hand for a stop ten minutes ahead.", adds_up=False)
+SCARCITY = Level(
+    "scarcity_ratio", "From 0, where cars are spare, to 1. The price of a car's time follows it.", adds_up=False
+)
 CLOCK_LAG = Level("clock_lag_seconds", "How far the region's work is behind real time.", adds_up=False)
 STATE_SIZE = Level("state_bytes", "Size of the region's stored state.")
 
@@ -56,6 +62,9 @@ LEVELS = (
     FREE_DRIVERS,
     SEATS,
     OCCUPIED_SEATS,
+    SPEED,
+    MARGIN,
+    SCARCITY,
     CLOCK_LAG,
     STATE_SIZE,
 )
@@ -117,6 +126,22 @@ class RegionTotals(_Group):
         self.answer = histogram("answer_seconds", "From a request to its promise.", RIDER_BUCKETS)
         self.wait = histogram("wait_seconds", "From when a rider is ready to the promised pickup.", RIDER_BUCKETS)
         self.detour = histogram("detour_seconds", "How much longer than direct a finished ride took.", DETOUR_BUCKETS)
+
+        self.promises = counter(
+            "promises", "Promises that ended: on time, late, or with no ride.", outcome=("kept", "late", "stranded")
+        )
+        self.eta_error = histogram(
+            "eta_error_seconds", "From the pickup time first told to the real one.", ERROR_BUCKETS
+        )
+        self.released_details = counter(
+            "released_details", "`released` records by cause.", detail=get_args(ReleaseDetail)
+        )
+        self.unassigned_details = counter(
+            "unassigned_details", "`unassigned` records by cause.", detail=get_args(UnassignedDetail)
+        )
+        self.repositions = counter("repositions", "Published `reposition` records.")
+        self.empty = counter("empty_meters", "Distance driven with nobody on board.")
+        self.repositioned = counter("reposition_meters", "The part of the empty distance that was driven on advice.")
 
         self.solve = histogram("solve_seconds", "Time taken to close a window, its search included.", WORK_BUCKETS)
         self.searches = counter("searches", "Windows in which a search ran.")

@@ -58,6 +58,10 @@ class Metrics:
             totals.wait.labels(label).observe(match.wait_seconds)
         for trip in step.trips:
             totals.detour.labels(label).observe(trip.detour_seconds)
+            totals.eta_error.labels(label).observe(trip.eta_error_seconds)
+            totals.promises.labels(label, "kept" if trip.kept else "late").inc()
+        if stranded := sum(miss.stranded for miss in step.misses):
+            totals.promises.labels(label, "stranded").inc(stranded)
         for window in step.windows:
             self._count_window(label, window)
             self._regions.set_levels(region, _levels_after(window))
@@ -119,8 +123,12 @@ class Metrics:
                 self._totals.assigned.labels(label).inc()
             case "released":
                 self._totals.released.labels(label, record.reason).inc()
+                self._totals.released_details.labels(label, record.detail).inc()
             case "unassigned":
                 self._totals.unassigned.labels(label, record.reason).inc()
+                self._totals.unassigned_details.labels(label, record.detail).inc()
+            case "reposition":
+                self._totals.repositions.labels(label).inc()
 
     def _count_window(self, label: str, window: WindowResult) -> None:
         totals = self._totals
@@ -130,6 +138,8 @@ class Metrics:
         amounts = [
             (totals.assigned_cost, window.cost_km * METERS_PER_KM),
             (totals.driven, window.km_driven * METERS_PER_KM),
+            (totals.empty, window.empty_km * METERS_PER_KM),
+            (totals.repositioned, window.reposition_km * METERS_PER_KM),
             (totals.ridden, window.rider_km * METERS_PER_KM),
         ]
         if search := window.search:
@@ -166,6 +176,9 @@ def _levels_after(window: WindowResult) -> dict[catalog.Level, float]:
         catalog.FREE_DRIVERS: window.free_drivers,
         catalog.SEATS: window.seats,
         catalog.OCCUPIED_SEATS: window.seats_taken,
+        catalog.SPEED: window.speed_ratio,
+        catalog.MARGIN: window.margin_seconds,
+        catalog.SCARCITY: window.scarcity,
     }
     # While riders wait and no search runs, nothing has changed and the last one still holds.
     if window.search or not window.waiting_riders:

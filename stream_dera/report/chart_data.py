@@ -43,12 +43,15 @@ def _run(run: Run, names: _Names, sharing: int) -> dict[str, Any]:
     sizes = Counter(rider.region for rider in riders)
     sizes.update({route.region: 0 for route in routes})
     regions: dict[str, dict[str, Any]] = {
-        region: {"name": names[region], "riders": [], "routes": []} for region, _ in sizes.most_common()
+        region: {"name": names[region], "riders": [], "routes": [], "moves": []} for region, _ in sizes.most_common()
     }
     for rider in riders:
         regions[rider.region]["riders"].append(_rider(rider, names))
     for route in routes:
         regions[route.region]["routes"].append(_route(route, names))
+    for move in run.moves:
+        if move.region in regions:
+            regions[move.region]["moves"].append([*_place(move.origin), *_place(move.goal)])
     periods = _charted(run.periods)
     return {
         "periodSeconds": run.period_seconds,

@@ -35,6 +35,7 @@ def render(report: Report) -> bytes:
         next_command=next_command(report),
         headlines=HEADLINES,
         reasons=wording.REASONS,
+        details=wording.DETAILS,
         data=payload(report.runs),
         scripts=scripts,
         script_hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],

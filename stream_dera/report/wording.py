@@ -13,6 +13,21 @@ REASONS = {
     "unroutable": "Off the map or unreachable",
     "cancelled": "Cancelled",
 }
+DETAILS = {
+    "no_drivers": "No driver on duty",
+    "no_car_near": "No car near enough",
+    "cars_full": "All near cars full",
+    "tolerance": "Past a stated tolerance",
+    "kept_for_later_riders": "Cars kept for riders to come",
+    "given_to_other_riders": "Cars given to other riders",
+    "service_down": "The service was down",
+    "deadline_before_close": "Deadline before the window closed",
+    "request_came_late": "Request read after its deadline",
+    "by_rider": "Cancelled by the rider",
+    "no_show": "No-show",
+    "next_ride_asked": "Released after asking for the next ride",
+}
+"""Those that say more than their reason."""
 
 
 def count(value: float | None) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from stream_dera.engine.results import Miss, Step, Trip, WindowResult
 from stream_dera.model.events import DriverOffer, Event
-from stream_dera.model.records import DeadLetter, Plan, Released
+from stream_dera.model.records import DeadLetter, Plan, Released, Reposition
 from stream_dera.model.settings import Settings
 from stream_dera.summary.figures import Period, Run, Summary
 from stream_dera.summary.map_sample import MapSample
@@ -27,8 +27,12 @@ class SummaryCollector:
         )
         self._regions: set[str] = set()
         self._reasons: Counter[str] = Counter()
+        self._details: Counter[str] = Counter()
+        self._releases: Counter[str] = Counter()
+        self._eta_errors = Percentiles()
+        self._speed_ratios: dict[str, float] = {}
         self._causes: Counter[str] = Counter()
-        self._events = self._drivers = self._released = 0
+        self._events = self._drivers = self._repositions = 0
         self._late = self._repeated = self._stray = self._ignored = 0
 
     def add_event(self, event: Event, *, repeated: bool = False) -> None:
@@ -47,17 +51,25 @@ class SummaryCollector:
         self._stray += step.stray
         self._ignored += step.ignored
         for record in step.records:
-            self._released += isinstance(record, Released)
             if isinstance(record, Plan):
                 self._map.add_plan(record)
+            elif isinstance(record, Released):
+                self._releases[record.detail] += 1
+            elif isinstance(record, Reposition):
+                self._repositions += 1
+                self._map.add_move(record)
         for window in step.windows:
             self._add_window(window)
+            if window.speed_ratio != 1:
+                self._speed_ratios[region] = window.speed_ratio
         for trip in step.trips:
             self._add_trip(trip)
             self._map.add_rider(region, trip)
         for miss in step.misses:
-            self._add_miss(miss)
+            self._add_miss(miss, +1)
             self._map.add_rider(region, miss)
+        for miss in step.revived:
+            self._add_miss(miss, -1)
 
     def run(self, label: str) -> Run:
         periods = [_period(start, totals) for start, totals in self._by_period.periods()]
@@ -69,6 +81,7 @@ class SummaryCollector:
             periods=periods,
             riders=self._map.riders(),
             routes=self._map.routes(),
+            moves=self._map.moves(),
             dead_letter_causes=dict(self._causes.most_common()),
         )
 
@@ -83,6 +96,9 @@ class SummaryCollector:
         totals.cost_km += window.km_driven
         totals.vehicle_km += window.km_driven
         totals.rider_km += window.rider_km
+        totals.empty_km += window.empty_km
+        totals.reposition_km += window.reposition_km
+        totals.speed_ratio += window.speed_ratio
         totals.alone_km += window.commuter_direct_km
         if window.search:
             totals.windows_cut_short += window.search.cut_short
@@ -92,6 +108,7 @@ class SummaryCollector:
         totals = self._by_period.at(trip.requested)
         totals.riders += 1
         totals.served += 1
+        totals.kept += trip.kept
         totals.qos += trip.seats - trip.over_tolerance
         totals.qos_bound += trip.seats
         totals.qos_upper += trip.seats
@@ -101,16 +118,19 @@ class SummaryCollector:
         totals.answer_s += trip.answer_seconds
         # Beside the kilometres that were driven instead, not in the period of the request.
         self._by_period.at(trip.time).alone_km += trip.direct_km
+        self._eta_errors.add(trip.eta_error_seconds)
         self._waits.add(trip.wait_seconds)
         self._detours.add(trip.detour_seconds)
         self._answers.add(trip.answer_seconds)
 
-    def _add_miss(self, miss: Miss) -> None:
+    def _add_miss(self, miss: Miss, times: int) -> None:
         totals = self._by_period.at(miss.requested)
-        totals.riders += 1
-        totals.qos_upper += miss.seats
-        totals.qos_bound += miss.seats if miss.reason == "no_driver" else 0
-        self._reasons[miss.reason] += 1
+        totals.riders += times
+        totals.stranded += times * miss.stranded
+        totals.qos_upper += times * miss.seats
+        totals.qos_bound += times * miss.seats if miss.reason == "no_driver" else 0
+        self._reasons[miss.reason] += times
+        self._details[miss.detail] += times
 
     def _summary(self) -> Summary:
         whole = self._by_period.whole()
@@ -125,8 +145,15 @@ class SummaryCollector:
             regions=len(self._regions),
             drivers=self._drivers,
             served_share=ratio(whole.served, whole.riders, 4),
-            unassigned=dict(self._reasons.most_common()),
-            released=self._released,
+            unassigned=dict((+self._reasons).most_common()),
+            unassigned_details=dict((+self._details).most_common()),
+            released=self._releases.total(),
+            released_details=dict(self._releases.most_common()),
+            kept_share=ratio(whole.kept, whole.served + whole.stranded, 4),
+            stranded=whole.stranded,
+            p90_eta_error_s=self._eta_errors.percentile(90, 1),
+            learned_speed_ratio=ratio(sum(self._speed_ratios.values()), len(self._speed_ratios), 3),
+            repositions=self._repositions,
             qos_upper=whole.qos_upper,
             p95_wait_s=self._waits.percentile(95, 1),
             p95_detour_s=self._detours.percentile(95, 1),
@@ -152,6 +179,10 @@ def _figures(totals: Totals) -> dict[str, Any]:
         "mean_answer_s": ratio(totals.answer_s, totals.served, 1),
         "occupancy": ratio(totals.rider_km, totals.vehicle_km, 2),
         "vehicle_km": round(totals.vehicle_km, 1),
+        "promises_kept": totals.kept,
+        "promises_broken": totals.served - totals.kept + totals.stranded,
+        "empty_km": round(totals.empty_km, 1),
+        "reposition_km": round(totals.reposition_km, 1),
         "saved_km": round(totals.alone_km - totals.vehicle_km, 1) + 0.0,
     }
 
@@ -162,6 +193,7 @@ def _period(start: float, totals: Totals) -> Period:
         **_figures(totals),
         waiting_riders=ratio(totals.waiting_riders, totals.windows, 1),
         free_drivers=ratio(totals.free_drivers, totals.windows, 1),
+        speed_ratio=ratio(totals.speed_ratio, totals.windows, 3),
         mean_solve_seconds=ratio(totals.solve_seconds, totals.windows, 4),
         max_solve_seconds=round(totals.max_solve_seconds, 4) if totals.windows else None,
     )

@@ -53,6 +53,19 @@ class Summary:
     windows_cut_short: int = 0
     solve_seconds: float = 0.0
     solve_p99_seconds: float = 0.0
+    unassigned_details: dict[str, int] = field(default_factory=dict)
+    released_details: dict[str, int] = field(default_factory=dict)
+    promises_kept: int = 0
+    promises_broken: int = 0
+    """Late rides and stranded riders."""
+    kept_share: float | None = None
+    stranded: int = 0
+    p90_eta_error_s: float | None = None
+    learned_speed_ratio: float | None = None
+    """At the end, over the speed of the settings or the router. None if nothing was learned."""
+    empty_km: float = 0.0
+    reposition_km: float = 0.0
+    repositions: int = 0
 
 
 @dataclass(frozen=True)
@@ -76,6 +89,11 @@ class Period:
     free_drivers: float | None
     mean_solve_seconds: float | None
     max_solve_seconds: float | None
+    promises_kept: int = 0
+    promises_broken: int = 0
+    empty_km: float = 0.0
+    reposition_km: float = 0.0
+    speed_ratio: float | None = None
 
 
 @dataclass(frozen=True)
@@ -93,10 +111,17 @@ class MapRider:
 @dataclass(frozen=True)
 class MapStop:
     action: str
-    """`start` (of a plan), `pickup` or `dropoff`."""
+    """`start` (of a plan or a move), `pickup`, `dropoff` or `reposition` (the end of a move)."""
     rider_id: str | None
     place: Place
     time: float
+
+
+@dataclass(frozen=True)
+class MapMove:
+    region: str
+    origin: Place
+    goal: Place
 
 
 @dataclass(frozen=True)
@@ -126,6 +151,8 @@ class Run:
     """All, or a seeded sample of a few hundred."""
     dead_letter_causes: dict[str, int] = field(default_factory=dict)
     """The commonest causes."""
+    moves: list[MapMove] = field(default_factory=list)
+    """All, or a seeded sample of a few hundred."""
 
     def with_fleet(self, fleet: int) -> Self:
         """Notes among the settings that `--fleet` chose the vehicles."""

@@ -5,12 +5,13 @@ from hashlib import blake2b
 from typing import Generic, TypeVar
 
 from stream_dera.engine.results import Miss, Trip
-from stream_dera.model.records import Plan
-from stream_dera.summary.figures import MapRider, MapRoute, MapStop
+from stream_dera.model.records import Plan, Reposition
+from stream_dera.summary.figures import MapMove, MapRider, MapRoute, MapStop
 
 MOST_RIDERS = 4000
 MOST_ROUTES = 200
 MOST_STOPS = 150
+MOST_MOVES = 300
 
 Item = TypeVar("Item")
 
@@ -23,15 +24,20 @@ class Sample(Generic[Item]):
         self._ranks: list[bytes] = []
         self._items: dict[bytes, Item] = {}
 
-    def keep(self, name: tuple[object, ...], item: Item) -> Item | None:
-        """The item that is kept under this name, which is `item` if the name is new; None if it is not chosen."""
+    def rank(self, *name: object) -> bytes | None:
+        """None if this name is not chosen."""
         rank = blake2b(repr((self._seed, name)).encode(), digest_size=12).digest()
+        return None if len(self._ranks) == self._size and rank < self._ranks[0] else rank
+
+    def get(self, rank: bytes) -> Item | None:
+        return self._items.get(rank)
+
+    def put(self, rank: bytes, item: Item) -> None:
         if rank not in self._items:
-            self._items[rank] = item
             heapq.heappush(self._ranks, rank)
             if len(self._ranks) > self._size:
                 del self._items[heapq.heappop(self._ranks)]
-        return self._items.get(rank)
+        self._items[rank] = item
 
     def items(self) -> list[Item]:
         return list(self._items.values())
@@ -45,10 +51,13 @@ class _Trail:
         self._made: list[MapStop] = []
         self._ahead: list[MapStop] = []
 
-    def follow(self, plan: Plan) -> None:
+    def follow(self, plan: Plan | Reposition) -> None:
         if len(self._made) > MOST_STOPS:
             return
-        stops = [MapStop(stop.action, stop.rider_id, (stop.lat, stop.lon), stop.eta) for stop in plan.stops]
+        if isinstance(plan, Plan):
+            stops = [MapStop(stop.action, stop.rider_id, (stop.lat, stop.lon), stop.eta) for stop in plan.stops]
+        else:
+            stops = [MapStop("reposition", None, (plan.lat, plan.lon), plan.eta)]
         kept = {(stop.action, stop.rider_id, stop.place) for stop in stops}
         self._made += [
             stop
@@ -69,15 +78,28 @@ class MapSample:
     def __init__(self, seed: int) -> None:
         self._riders = Sample[MapRider](MOST_RIDERS, seed)
         self._trails = Sample[_Trail](MOST_ROUTES, seed)
+        self._moves = Sample[MapMove](MOST_MOVES, seed)
 
     def add_rider(self, region: str, ride: Trip | Miss) -> None:
-        driver_id, reason = (ride.driver_id, None) if isinstance(ride, Trip) else (None, ride.reason)
-        rider = MapRider(region, ride.rider_id, ride.requested, ride.origin, ride.destination, driver_id, reason)
-        self._riders.keep((region, ride.rider_id, ride.requested), rider)
+        if rank := self._riders.rank(region, ride.rider_id, ride.requested):
+            outcome = (ride.driver_id, None) if isinstance(ride, Trip) else (None, ride.reason)
+            self._riders.put(
+                rank, MapRider(region, ride.rider_id, ride.requested, ride.origin, ride.destination, *outcome)
+            )
 
-    def add_plan(self, plan: Plan) -> None:
-        if trail := self._trails.keep((plan.region, plan.driver_id), _Trail(plan.region, plan.driver_id)):
+    def add_plan(self, plan: Plan | Reposition) -> None:
+        if rank := self._trails.rank(plan.region, plan.driver_id):
+            trail = self._trails.get(rank) or _Trail(plan.region, plan.driver_id)
             trail.follow(plan)
+            self._trails.put(rank, trail)
+
+    def add_move(self, move: Reposition) -> None:
+        self.add_plan(move)
+        if rank := self._moves.rank(move.id):
+            self._moves.put(rank, MapMove(move.region, (move.start.lat, move.start.lon), (move.lat, move.lon)))
+
+    def moves(self) -> list[MapMove]:
+        return self._moves.items()
 
     def riders(self) -> list[MapRider]:
         return sorted(self._riders.items(), key=lambda rider: rider.time)

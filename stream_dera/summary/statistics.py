@@ -24,8 +24,9 @@ class Percentiles:
         self._largest = 0.0
 
     def add(self, value: float) -> None:
-        self._buckets[math.ceil(math.log(max(value, self.SMALLEST), self.GROWTH))] += 1
-        self._largest = max(self._largest, value)
+        self._buckets[math.ceil(math.log(value if value > self.SMALLEST else self.SMALLEST, self.GROWTH))] += 1
+        if value > self._largest:
+            self._largest = value
 
     def percentile(self, percent: int, digits: int) -> float | None:
         """By nearest rank, and at most 1% too high."""
@@ -51,6 +52,11 @@ class Totals:
     vehicle_km: float = 0.0
     rider_km: float = 0.0
     alone_km: float = 0.0
+    empty_km: float = 0.0
+    reposition_km: float = 0.0
+    kept: int = 0
+    stranded: int = 0
+    speed_ratio: float = 0.0
     windows: int = 0
     windows_cut_short: int = 0
     waiting_riders: int = 0

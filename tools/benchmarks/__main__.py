@@ -2,7 +2,10 @@ from importlib import import_module
 
 import click
 
-MODULES = {name: name for name in ("ablation", "engine", "hold", "paper", "peers", "roads", "scale", "service", "warm")}
+MODULES = {
+    name: name
+    for name in ("ablation", "city", "engine", "fleet", "hold", "paper", "peers", "roads", "scale", "service", "warm")
+}
 MODULES["import"] = "importing"
 
 

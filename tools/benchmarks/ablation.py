@@ -22,9 +22,11 @@ PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "local search": lambda: patch.object(evolution, "refactor", _breed_instead),
     "prices": lambda: _with_phases(price_step=0.0),
     "annealing (only gains accepted)": lambda: _with_phases(hot=1e-9, cold=1e-9),
-    "short candidate lists (256 for 40)": lambda: patch.object(evolution, "OPTIONS_PER_RIDER", 256),
+    "short candidate lists (256)": lambda: patch.multiple(
+        evolution, OPTIONS_PER_RIDER=256, WINDOW_OPTIONS_PER_RIDER=256
+    ),
     "evaluation cache (1,024 entries)": lambda: patch.object(evaluation, "MOST_ENTRIES", evaluation.FEWEST_ENTRIES),
-    "second thread": lambda: patch.object(evolution, "LEAST_PARALLEL_WORK", np.inf),
+    "second thread": lambda: patch.object(evolution, "run_all", lambda tasks, _: [task() for task in tasks]),
 }
 
 
@@ -36,11 +38,12 @@ def _with_phases(**changes: float) -> AbstractContextManager[Any]:
 
 
 def _breed_instead(instance: Any, population: Any, walks: Any, _focus: Any, heat: Any, _parallel: bool) -> None:
-    space, rider_counts = walks[0].space, evolution.blank_counts(population, instance.rules["max_riders"])
+    space, rider_counts = walks[0].space, evolution.blank_counts(instance, population)
+    claims = np.empty(len(instance.riders), np.int32)
     enough = space["work"] + heat.work * len(walks)
     while space["work"] < enough:
         space["work"] += population.routes.size  # a converged population asks for no evaluation
-        evolution.reproduce(instance, space, population, rider_counts, walks[0].at, walks[0].groups)
+        evolution.reproduce(instance, space, population, rider_counts, walks[0].at, claims, walks[0].groups)
 
 
 def _cell(runs: list[Summary]) -> str:

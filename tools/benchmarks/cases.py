@@ -1,7 +1,7 @@
 """Audited runs of the product on benchmark logs.
 
-A data folder holds `targets.json`, which lists cases under `batch` and `streams`. A case names its `log`, and gives
-`speed_kmh`, `circuity`, and for a stream `hold_s`.
+A data folder holds `targets.json`, which lists cases under `batch`, `streams` and `fleet`. A case names its `log`,
+and gives `speed_kmh`, `circuity`, and for a stream `hold_s`.
 """
 
 import json
@@ -26,7 +26,16 @@ class Case(NamedTuple):
 
     def settings(self, **changes: Any) -> Settings:
         given = {"speed_kmh": self.facts["speed_kmh"], "circuity": self.facts["circuity"]}
-        return Settings(**given | {"hold": self.facts.get("hold_s", 120), "max_slip": 86_400} | changes)
+        return Settings(
+            **given
+            | {
+                "hold": self.facts.get("hold_s", 120),
+                "max_slip": 86_400,
+                "max_riders": 4,
+                "window": self.facts.get("window_s", 30),
+            }
+            | changes
+        )
 
     def audited(self, records: list[Object], batch: bool) -> Verdict:
         verdict = audit(self.events, records, Rules(self.facts["speed_kmh"], self.facts["circuity"], batch=batch))

@@ -17,12 +17,12 @@ from stream_dera.generator.events import generate
 from stream_dera.generator.traffic import MODELS, Traffic
 from stream_dera.solver.dera import published
 from stream_dera.solver.instance import Individual, Instance, Row, qos_and_cost, workspace
-from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, Problem
+from stream_dera.solver.problem import DRIVER, RIDER, Problem
 from stream_dera.solver.routes.individual import empty_population, member_of
 from stream_dera.solver.routes.insertion import initialise_greedily
 from stream_dera.solver.runtime.time_limit import TimeLimit
 from stream_dera.solver.search import Search
-from stream_dera.travel.straight import StraightLine, great_circle_km
+from stream_dera.travel.straight import StraightLine, degrees, great_circle_km, unit_vector
 from tools.benchmarks import paper_rivals as rivals
 from tools.benchmarks.markdown import print_table
 
@@ -48,30 +48,37 @@ COLUMNS = [*ALGORITHMS, "dera"]
 
 def make_problem(model: str, seed: int) -> Problem:
     """The paper's problem has no deadlines."""
-    drivers, riders, never = [], [], np.inf
-    for serial, event in enumerate(generate(Traffic(model=model, circuity=1, seed=seed))):
-        trip = serial, *event["origin"].values(), *event["destination"].values(), 0
-        if event["type"] == "driver_offer":
-            drivers.append((*trip, never, event["tolerance_km"], event["seats"], 0))
-        else:
-            riders.append((*trip, never, never, never, event["tolerance_km"], event["seats"], 0, NOBODY, 0))
-    return Problem(0.0, np.array(drivers, DRIVER), np.array(riders, RIDER))
+    events, tables = list(generate(Traffic(model=model, circuity=1, seed=seed))), []
+    for kind, dtype, ends in (
+        ("driver_offer", DRIVER, ("start", "end")),
+        ("ride_request", RIDER, ("origin", "destination")),
+    ):
+        people = [event for event in events if event["type"] == kind]
+        tables.append(table := np.zeros(len(people), dtype))
+        for name in {"latest_pickup", "latest_arrival", "max_ride_s", "departure", "rests_from"} & set(dtype.names):
+            table[name] = np.inf
+        for name in ("tolerance_km", "seats"):
+            table[name] = [person[name] for person in people]
+        for name, key in zip(ends, ("origin", "destination"), strict=True):
+            table[name] = [unit_vector(**person[key]) for person in people]
+        table["serial"] = range(len(people))
+    tables[0]["most_riders"] = 4
+    return Problem(0.0, *tables)
 
 
 def run(algorithm: str, problem: Problem, seed: int, iterations: int = published.GENERATIONS) -> Run:
-    trips = [np.column_stack((problem.drivers[f"{end}lat"], problem.drivers[f"{end}lon"])) for end in ("", "end_")]
-    own_km, upper = float(great_circle_km(*trips).sum()), int(problem.riders["seats"].sum())
+    own_km = float(great_circle_km(degrees(problem.drivers["start"]), degrees(problem.drivers["end"])).sum())
+    upper = int(problem.riders["seats"].sum())
     if algorithm == "dera":
         report = Search("dera", seed=seed).run(problem, TRAVEL, one_shot=True).report
         return {"upper": upper, "qos": report.qos, "cost": own_km + report.cost_km}
     space = workspace(seed)
-    instance = Search("dera-r").list_candidates(problem, TRAVEL, None, space, TimeLimit(None), one_shot=True)
+    instance, _ = Search("dera-r").list_candidates(problem, TRAVEL, None, space, TimeLimit(None), one_shot=True)
     population = empty_population(instance, published.POPULATION_SIZE, len(problem.riders))
     if algorithm != "Greedy":
         published.initialise(instance, space, population, greedy=algorithm == "DERA-G")
-    idle = instance.drivers["fitness"].sum()
     progress = [
-        qos_and_cost(int(population.routes["fitness"].sum(axis=1).max() - idle))
+        qos_and_cost(int(population.routes["fitness"].sum(axis=1).max()))
         for _ in ALGORITHMS[algorithm](instance, space, population, iterations)
     ]
     return {"upper": upper, "qos": progress[-1][0], "cost": own_km + progress[-1][1], "curve": [q for q, _ in progress]}

@@ -22,7 +22,7 @@ def dashboard() -> Dashboard:
         "stream-dera-quality",
         "Is matching good? If not, is the cause supply, the search or the plumbing?",
     )
-    for add in (_add_verdict, _add_riders, _add_supply, _add_search, _add_shadow):
+    for add in (_add_verdict, _add_riders, _add_promises, _add_supply, _add_search, _add_shadow):
         add(page)
     return page
 
@@ -139,8 +139,15 @@ def _add_riders(page: Dashboard) -> None:
             stacked=True,
         ),
         graph(
-            "Broken promises, by reason, a minute",
-            "Riders released after being assigned. Many driver_late means that travel times are too hopeful.",
+            "No ride, by detail, a minute",
+            "no_car_near calls for repositioning, and cars_full or the two about other riders for more cars.",
+            "short",
+            {"{{detail}}": REGIONS.by("detail").per_minute("unassigned_details_total")},
+            stacked=True,
+        ),
+        graph(
+            "Released, by reason, a minute",
+            "Riders taken from the driver that they were promised. Most get another at once.",
             "short",
             {"{{reason}}": REGIONS.by("reason").per_minute("released_total")},
             stacked=True,
@@ -178,6 +185,52 @@ def _add_riders(page: Dashboard) -> None:
     )
 
 
+def _add_promises(page: Dashboard) -> None:
+    kept = ratio(REGIONS.where('outcome="kept"').rate("promises_total"), REGIONS.rate("promises_total"))
+    add_row(
+        page,
+        "Promises: do they hold in real traffic?",
+        graph(
+            "Promises kept",
+            "Both stops within a minute of their deadlines. It should lie near --on-time.",
+            "percentunit",
+            {"kept": kept},
+        ),
+        graph(
+            "Promises ended a minute",
+            "A late rider still got its ride. A stranded one was promised a car, and got none.",
+            "short",
+            {"{{outcome}}": REGIONS.by("outcome").per_minute("promises_total")},
+            stacked=True,
+        ),
+        graph(
+            "Pickup ETA error",
+            "From the time first told to the real pickup, either way.",
+            "s",
+            REGIONS.quantiles("eta_error_seconds"),
+        ),
+        graph(
+            "Learned speed against the setting",
+            "It stays at 100% while drivers report nothing, and travel is then taken as exact.",
+            "percentunit",
+            {"{{region}}": f"bottomk(10, {REGIONS.by('region').highest('learned_speed_ratio')})"},
+        ),
+        graph(
+            "Margin",
+            "Time kept in hand for a stop ten minutes ahead, in the ten regions with most.",
+            "s",
+            {"{{region}}": f"topk(10, {REGIONS.by('region').highest('margin_seconds')})"},
+        ),
+        graph(
+            "Released, by detail, a minute",
+            "not_moving and no_signal point at drivers or their phones, and running_late at the traffic.",
+            "short",
+            {"{{detail}}": REGIONS.by("detail").per_minute("released_details_total")},
+            stacked=True,
+        ),
+    )
+
+
 def _add_supply(page: Dashboard) -> None:
     add_row(
         page,
@@ -204,6 +257,21 @@ def _add_supply(page: Dashboard) -> None:
             "The share of all seats that riders on board take.",
             "percentunit",
             {"seats taken": ratio(REGIONS.total("occupied_seats"), REGIONS.total("seats"))},
+        ),
+        graph(
+            "Distance a minute",
+            "Repositioning is part of the empty distance, and that is part of all.",
+            "lengthm",
+            {
+                name: REGIONS.per_minute(f"{series}_meters_total")
+                for name, series in (("all", "driven"), ("empty", "empty"), ("repositioning", "reposition"))
+            },
+        ),
+        graph(
+            "Scarcity",
+            "The price of a car's time follows it. At zero, no rider is refused for the sake of later ones.",
+            "percentunit",
+            {"{{region}}": f"topk(10, {REGIONS.by('region').highest('scarcity_ratio')})"},
         ),
     )
 

@@ -4,12 +4,15 @@ const column = (name, scale = 1) => (periods) => periods[name].map((value) => (v
 
 const CHARTS = [
   { title: "Riders", lines: [["Served", column("served")], ["Asked", column("riders")]] },
+  { title: "Promises", lines: [["Kept", column("promises_kept")], ["Broken", column("promises_broken")]] },
+  { title: "Learned speed against the setting", unit: "%", lines: [["Speed", column("speed_ratio", 100)]] },
   { title: "QoS against its bound", lines: [["QoS", column("qos")], ["Bound", column("qos_bound")]] },
   { title: "Supply and demand in a region", lines: [["Free drivers", column("free_drivers")], ["Waiting riders", column("waiting_riders")]] },
   { title: "Mean wait and detour", unit: " min", lines: [["Wait", column("mean_wait_s", 1 / 60)], ["Detour", column("mean_detour_s", 1 / 60)]] },
   { title: "Mean time to answer", unit: " s", lines: [["Answer", column("mean_answer_s")]] },
   { title: "Occupancy", lines: [["Riders on board", column("occupancy")]] },
   { title: "Distance", unit: " km", lines: [["Vehicle-km", column("vehicle_km")], ["Saved", column("saved_km")]] },
+  { title: "Empty running", unit: " km", lines: [["Empty", column("empty_km")], ["Repositioning", column("reposition_km")]] },
   { title: "Cost", unit: " km", lines: [["Cost", column("cost_km")]] },
   { title: "Solve time of a window", unit: " ms", lines: [["Mean", column("mean_solve_seconds", 1000)], ["Longest", column("max_solve_seconds", 1000)]] },
 ];

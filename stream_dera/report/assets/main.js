@@ -20,6 +20,6 @@ for (const row of document.querySelectorAll("[data-choose]")) {
 byId("run").onchange = showRun;
 byId("region").onchange = ({ target }) => showRegion(chosenRun().regions[target.selectedIndex]);
 byId("driver").onchange = ({ target }) => showRoute(view.routes[target.selectedIndex - 1] ?? null);
-byId("show-served").onchange = byId("show-unserved").onchange = drawMap;
+byId("show-served").onchange = byId("show-unserved").onchange = byId("show-moves").onchange = drawMap;
 matchMedia("(prefers-color-scheme: dark)").onchange = showRun;
 showRun();

@@ -5,8 +5,9 @@ const ACTIONS = {
   s: { kind: "start", mark: "•", words: "Gets a new plan", symbol: "circle" },
   p: { kind: "pickup", mark: "▲", words: "Picks up", symbol: "triangle-up" },
   d: { kind: "dropoff", mark: "■", words: "Drops off", symbol: "square" },
+  r: { kind: "start", mark: "◆", words: "Waits here, as advised", symbol: "diamond" },
 };
-const view = { region: null, riders: [], routes: [], route: null, rider: null, stop: null };
+const view = { region: null, riders: [], routes: [], moves: [], route: null, rider: null, stop: null };
 
 const named = (number) => DATA.names[number];
 const quantile = (values, share) => [...values].sort((a, b) => a - b)[Math.round(share * (values.length - 1))];
@@ -43,6 +44,8 @@ function showRegion(region) {
     ...route,
     stops: route.stops.map(([action, rider, time, lat, lon]) => ({ ...ACTIONS[action], rider, time, ...project(lat, lon) })),
   }));
+  view.moves = region.moves.map(([lat, lon, goalLat, goalLon]) => [project(lat, lon), project(goalLat, goalLon)]);
+  byId("moves-choice").hidden = !view.moves.length;
   view.routes.sort((a, b) => named(a.driver).localeCompare(named(b.driver), "en", { numeric: true }));
   byId("driver").replaceChildren(new Option("None"), ...view.routes.map((route) => new Option(named(route.driver))));
   return showRoute(view.routes.find((route) => route.driver === driver) ?? view.routes[0] ?? null);
@@ -136,6 +139,20 @@ function routeTrace(name, stops, { width, size, opacity }) {
   };
 }
 
+function movesTrace() {
+  const spots = view.moves.flatMap((move) => [...move, { x: null, y: null }]);
+  return {
+    name: "moves",
+    ...coordinates(spots),
+    visible: byId("show-moves").checked,
+    hoverinfo: "skip",
+    mode: "lines+markers",
+    opacity: 0.45,
+    line: { color: colour("ink"), width: 0.7 },
+    marker: { symbol: "arrow", angleref: "previous", size: spots.map((_, at) => (at % 3 === 1 ? 7 : 0)), color: colour("ink"), line: { width: 0 } },
+  };
+}
+
 /** A few strays must not shrink the city to a dot, but what was chosen is always in view. */
 function extent(values, chosen) {
   const stray = values.length < 100 ? 0 : 0.01;
@@ -163,6 +180,7 @@ function drawMap() {
       line: { color: colour("ink"), width: 1.5, dash: "dot" },
       marker: { symbol: ["circle-open", "square-open"], size: 16 },
     },
+    movesTrace(),
   ];
   const { x, y } = coordinates([...view.riders, ...view.routes.flatMap((route) => route.stops)]);
   const chosen = coordinates(ride);
