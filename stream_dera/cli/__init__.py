@@ -1,5 +1,7 @@
 """The `stream-dera` command. Each subcommand's module is imported only when it is called."""
 
+import os
+
 import click
 
 from stream_dera.cli.common.group import Commands
@@ -12,3 +14,7 @@ def main() -> None:
 
     Every flag is also a STREAM_DERA_* variable and a key of --config FILE.toml.
     """
+
+
+# Nothing here multiplies large matrices, and numpy's idle threads would spin on every core at the start.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,11 +1,11 @@
 """`stream-dera serve`."""
 
-import gc
 import os
 import threading
 
 import click
 
+from stream_dera.cli.common.console import collect_rarely
 from stream_dera.cli.common.settings_flags import settings_options
 from stream_dera.model.settings import Settings
 from stream_dera.service.settings import Service
@@ -29,8 +29,7 @@ def command(service: Service, settings: Settings) -> None:
     from stream_dera.service.worker import serve
 
     configure_logs(service.log_level, service.log_format)
-    # Events are many, short-lived and free of cycles; the default would look for cycles every hundred of them.
-    gc.set_threshold(100_000, 20, 20)
+    collect_rarely()
     # More threads than cores, so that regions that search for long, or wait for a router, leave some for the rest.
     threads = ThreadPoolExecutor(4 + 2 * (os.cpu_count() or 1), THREADS)
     asyncio.run(serve(service, settings, threads))

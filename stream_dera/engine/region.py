@@ -124,7 +124,7 @@ class Region:
         """The end of a log: run until every request is answered, then follow all plans out for the totals."""
         market, clock = self._market, self._clock
         clock.believe_all()
-        while market.waiting or market.changed_drivers or clock.deferred:
+        while market.waiting or market.has_driver_news or clock.deferred:
             clock.run_to_next_due()
         if market.drivers and clock.clock is not None:
             began = time.perf_counter()

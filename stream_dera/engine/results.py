@@ -1,15 +1,16 @@
 """What the engine hands back: the records to publish, and the facts behind metrics, summaries and reports."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
+
+from msgspec import Struct, field
 
 from stream_dera.model.events import Event, dump_event
 from stream_dera.model.records import DeadLetter, Record, UnassignedReason
 from stream_dera.solver.problem import SearchReport
 
 
-@dataclass(slots=True)
-class Outcome:
+class Outcome(Struct, gc=False):
     time: float
     rider_id: str
     requested: float
@@ -19,7 +20,6 @@ class Outcome:
     destination: tuple[float, float]
 
 
-@dataclass(slots=True)
 class Miss(Outcome):
     """One for each `unassigned` record."""
 
@@ -29,7 +29,6 @@ class Miss(Outcome):
     """The rider had been promised a car, and did not call the ride off."""
 
 
-@dataclass(slots=True)
 class Match(Outcome):
     """One for each `assigned` record, as promised. Later matches can still lengthen the ride; see `Trip`."""
 
@@ -60,7 +59,6 @@ class Match(Outcome):
         return max(0.0, self.ride_seconds - self.direct_seconds)
 
 
-@dataclass(slots=True)
 class Trip(Match):
     """One for each ride that ended, as it went. `time` is that of the dropoff."""
 
@@ -135,8 +133,7 @@ class Refusal(NamedTuple):
         return DeadLetter(dump_event(self.event), f"the order with id {self.event.id!r}", self.cause)
 
 
-@dataclass(slots=True)
-class Step:
+class Step(Struct):
     """What one call to a region gave."""
 
     records: list[Record] = field(default_factory=list)
@@ -161,14 +158,15 @@ class Step:
     """Events about an unknown driver or rider, or overtaken by newer ones."""
 
     def extend(self, later: "Step") -> None:
-        self.records += later.records
-        self.windows += later.windows
-        self.matches += later.matches
-        self.trips += later.trips
-        self.misses += later.misses
-        self.revived += later.revived
-        self.refused += later.refused
         self.events += later.events
+        if later.records or later.windows or later.trips or later.revived or later.refused:
+            self.records += later.records
+            self.windows += later.windows
+            self.matches += later.matches
+            self.trips += later.trips
+            self.misses += later.misses
+            self.revived += later.revived
+            self.refused += later.refused
         self.requests += later.requests
         self.requested_seats += later.requested_seats
         self.late += later.late

@@ -225,6 +225,7 @@ def dump_record(record: Record | DeadLetter) -> bytes:
 
 
 _encode = msgspec.json.Encoder().encode
+_SECONDS = [f"{number:02}." for number in range(60)]
 _MILLISECONDS = [f"{number:03}Z" for number in range(1000)]
 
 
@@ -234,10 +235,10 @@ def _start(start: Start) -> dict[str, Any]:
 
 def _stamp(seconds: float) -> str:
     """`format_time`, several times faster on times that lie close together."""
-    whole, milliseconds = divmod(round(seconds * 1000), 1000)
-    return _whole_second(whole) + _MILLISECONDS[milliseconds]
+    minute, milliseconds = divmod(round(seconds * 1000), 60_000)
+    return _whole_minute(minute) + _SECONDS[milliseconds // 1000] + _MILLISECONDS[milliseconds % 1000]
 
 
-@lru_cache(1 << 13)
-def _whole_second(seconds: int) -> str:
-    return format_time(seconds)[:-4]
+@lru_cache(1 << 11)
+def _whole_minute(minute: int) -> str:
+    return format_time(minute * 60)[: -len("00.000Z")]

@@ -113,6 +113,8 @@ class PriceMap(NamedTuple):
     """(2, 4): column and row, as a linear function of a place and 1."""
     driving_weight: float
     """What a driver's own kilometres count in the cost, beside those up to each dropoff."""
+    fullness_spread: float
+    """A car's last free place is likelier to be wanted than its first, so the price rises by this share as it fills."""
 
 
 @dataclass(slots=True)

@@ -77,7 +77,7 @@ class Search:
             focus = np.flatnonzero(has_options & (riders["changed"] > 0)).astype(np.int32)
             progress: Iterable[None] = ()
             if self._solver == "dera" and len(focus):
-                stretches = self._budget(len(focus), report.qos_bound - report.start_qos, clock, one_shot)
+                stretches = self._budget(instance, start.driver_of[focus], clock, one_shot)
                 phases = evolution.ONE_SHOT if one_shot else evolution.WINDOW
                 progress = evolution.evolve(instance, space, individuals, focus, stretches, phases, self._parallel)
             elif self._solver in ("dera-g", "dera-r"):
@@ -125,9 +125,14 @@ class Search:
         if self._solver == "first-come" or instance.rules["halt"]:
             insert_all(instance, space, member_of(individuals, 0), 0)
 
-    def _budget(self, changed: int, shortfall: int, clock: TimeLimit, one_shot: bool) -> Iterator[budget.Stretch]:
+    def _budget(self, instance: Instance, chosen: Ints, clock: TimeLimit, one_shot: bool) -> Iterator[budget.Stretch]:
+        """`chosen` are the drivers that the changed riders start with."""
+        changed = len(chosen)
         if not one_shot:
-            return budget.by_work(changed, self._effort * budget.need(shortfall, changed), one_shot)
+            need = budget.need(
+                int(np.count_nonzero(chosen == NOBODY)), changed, float(instance.rules["driving_weight"])
+            )
+            return budget.by_work(changed, self._effort * need, one_shot)
         if clock.limit < np.inf:
             return budget.by_time(changed, self._effort, clock, clock.limit * SEARCH_ENDS)
         return budget.by_work(changed, self._effort, one_shot)

@@ -4,6 +4,8 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, fields
 
+import numpy as np
+
 MOST_PERIODS = 240
 PERIOD_STEPS = {60: 2, 120: 5, 600: 3, 1800: 2, 3600: 3, 10_800: 2, 21_600: 4, 86_400: 7}
 """From each length in seconds, the factor to the next round one. After a week they double."""
@@ -18,18 +20,27 @@ class Percentiles:
 
     GROWTH = 1.01
     SMALLEST = 1e-6
+    BATCH = 1000
 
     def __init__(self) -> None:
         self._buckets: Counter[int] = Counter()
         self._largest = 0.0
+        self._unsorted: list[float] = []
 
     def add(self, value: float) -> None:
-        self._buckets[math.ceil(math.log(value if value > self.SMALLEST else self.SMALLEST, self.GROWTH))] += 1
-        if value > self._largest:
-            self._largest = value
+        self._unsorted.append(value)
+        if len(self._unsorted) >= self.BATCH:
+            self._sort_in()
+
+    def _sort_in(self) -> None:
+        values, self._unsorted = np.array(self._unsorted), []
+        buckets = np.ceil(np.log(np.maximum(values, self.SMALLEST)) / math.log(self.GROWTH))
+        self._buckets.update(buckets.astype(int).tolist())
+        self._largest = float(values.max(initial=self._largest))
 
     def percentile(self, percent: int, digits: int) -> float | None:
         """By nearest rank, and at most 1% too high."""
+        self._sort_in()
         rank = math.ceil(self._buckets.total() * percent / 100)
         for bucket in sorted(self._buckets):
             rank -= self._buckets[bucket]

@@ -35,6 +35,12 @@ def ensure_compiled() -> None:
     finally:
         gc.freeze()
         gc.enable()
+        collect_rarely()
+
+
+def collect_rarely() -> None:
+    """Events and records are many, short-lived and free of cycles; Python would look for cycles every hundred."""
+    gc.set_threshold(100_000, 20, 20)
 
 
 def _load_kernels() -> None:
@@ -54,14 +60,14 @@ def _load_kernels() -> None:
 @contextmanager
 def progress_bar(title: str) -> Iterator["OnProgress"]:
     """Drawn only on a terminal, and gone when the work is done."""
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
     screen = console()
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=screen, transient=True, refresh_per_second=4, redirect_stdout=False)
     if not screen.is_terminal:
         yield lambda _: None
         return
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=screen, transient=True, refresh_per_second=4, redirect_stdout=False)
     with bar:
         task = bar.add_task(printable(title), total=None)
         # The last windows are solved after the last line is read, and a full bar would stop its clock.

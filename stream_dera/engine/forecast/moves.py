@@ -26,7 +26,7 @@ BUSY_SHARE = 0.9
 """A car that is still to end its work may be given more first."""
 LOST_WEIGHT = 2.0
 """Where riders were lost, busy cars do not cover the need."""
-LEAST_GAIN, GAIN_PER_KM = 0.27, 0.02
+LEAST_GAIN, GAIN_PER_KM = 0.28, 0.027
 """A move must raise the chance that the car is needed by this much, and by this much more for each kilometre."""
 LONGEST_DRIVE_S = 3000.0
 LEAST_IDLE_S = 0.0

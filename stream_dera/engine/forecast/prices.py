@@ -20,9 +20,10 @@ LOCAL_SHARE = 0.25
 LEAST_SCARCITY = 0.02
 SPARE_AFTER_S = 90.0
 SPARE_BELOW = 0.15
-SPARE_DRIVING_WEIGHT, SCARCE_DRIVING_WEIGHT, SCARCE_FROM = 2.5, 1.0, 0.12
+SPARE_DRIVING_WEIGHT, SCARCE_DRIVING_WEIGHT, SCARCE_FROM = 3.0, 1.0, 0.12
 """Repositioning puts an idle car near everybody, and so invites riding alone. While cars are spare, their own
 kilometres therefore count more, which decides between matches and refuses none."""
+FULLNESS_SPREAD = 0.6
 ONWARD_WEIGHT = 2.5
 LONGEST_IDLE_S = 600.0
 AHEAD_S = 600.0
@@ -33,18 +34,18 @@ class Prices(Struct):
     scarcity: float
     """From 0 to 1, as the mean rider meets it."""
     driving_weight: float
+    fullness_spread: float
     cells: bytes
 
     def as_map(self) -> PriceMap:
         grid = self.grid
         to_cell = np.column_stack((plane_at(*grid.centre), (-grid.west, -grid.south))) / grid.cell_km
-        return PriceMap(
-            np.frombuffer(self.cells, PRICE).reshape(grid.rows, grid.columns).copy(), to_cell, self.driving_weight
-        )
+        cells = np.frombuffer(self.cells, PRICE).reshape(grid.rows, grid.columns).copy()
+        return PriceMap(cells, to_cell, self.driving_weight, self.fullness_spread)
 
 
 def spare_cars_map() -> PriceMap:
-    return PriceMap(np.zeros((1, 1), PRICE), np.zeros((2, 4)), float(SPARE_DRIVING_WEIGHT))
+    return PriceMap(np.zeros((1, 1), PRICE), np.zeros((2, 4)), SPARE_DRIVING_WEIGHT, 0.0)
 
 
 def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool) -> Prices | None:
@@ -79,4 +80,4 @@ def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool) 
     table["price"] = (LOCAL_SHARE * np.minimum(local, 2 * scarcity) + (1 - LOCAL_SHARE) * scarcity) / worth_km
     table["onward_km"] = ONWARD_WEIGHT * scarcity * idle_s * demand.km_per_s
     table["spare_after_s"] = np.where(local < SPARE_BELOW, 0, SPARE_AFTER_S)
-    return Prices(grid, scarcity, driving_weight, table.tobytes())
+    return Prices(grid, scarcity, driving_weight, FULLNESS_SPREAD * (1 - spare), table.tobytes())

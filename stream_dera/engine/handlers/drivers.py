@@ -76,12 +76,12 @@ class DriverEvents:
         elif event.id == driver.last_report_id:
             self._outbox.step.repeated += 1
         else:
-            if (heading := driver.heading) and heading.eta <= time:
+            if (heading := driver.stops[0] if driver.stops else driver.goal) and heading.eta <= time:
                 self._motion.catch_up(driver, time)
             if time > driver.last_heard:
                 driver.last_heard = time
             driver.last_report_id, driver.overdue_since, point = event.id, math.inf, event.location
-            self._market.changed_drivers.add(driver.driver_id)
+            self._market.moved_drivers[driver.driver_id] = driver
             self._tracker.see_position(driver, (point.lat, point.lon), time)
 
     def _update(self, driver: Driver, new: Driver) -> None:

@@ -13,11 +13,11 @@ class Agenda:
 
     def set(self, serial: int, time: float) -> None:
         if time < self._times.get(serial, math.inf):
+            if len(self._heap) > 4 * len(self._times) + 64:
+                self._heap = [(time, serial) for serial, time in self._times.items()]
+                heapify(self._heap)
             heappush(self._heap, (time, serial))
         self._times[serial] = time
-        if len(self._heap) > 4 * len(self._times) + 64:
-            self._heap = [(time, serial) for serial, time in self._times.items()]
-            heapify(self._heap)
 
     def drop(self, serial: int) -> None:
         self._times.pop(serial, None)
@@ -35,8 +35,12 @@ class Agenda:
 
     def take_before(self, time: float) -> list[int]:
         """Ascending. They leave the agenda."""
-        due = []
-        while self.first() < time:
-            due.append(serial := heappop(self._heap)[1])
-            del self._times[serial]
+        heap, times, due = self._heap, self._times, []
+        while heap and heap[0][0] < time:
+            serial = heappop(heap)[1]
+            if (true_time := times.get(serial, math.inf)) < time:
+                due.append(serial)
+                del times[serial]
+            elif true_time < math.inf:
+                heappush(heap, (true_time, serial))
         return sorted(due)

@@ -87,7 +87,8 @@ class Tracking(Struct, array_like=True, gc=False):
     @property
     def patience(self) -> float:
         """Seconds without a word after which its phone is taken to be dead."""
-        return max(LEAST_SIGNAL_GAP_S, MISSED_REPORTS * self.report_gap)
+        seconds = MISSED_REPORTS * self.report_gap
+        return seconds if seconds > LEAST_SIGNAL_GAP_S else LEAST_SIGNAL_GAP_S
 
     def turn(self) -> None:
         """It has another stop to head for."""
@@ -175,7 +176,8 @@ class Driver(Struct, array_like=True, gc=False):
         """When, without another word, a driver that reports regularly and should be driving is in doubt."""
         if self.tracking is None or not self.stops:
             return math.inf
-        return max(self.last_heard, self.stops[0].departure) + self.tracking.patience
+        departure = self.stops[0].eta - self.stops[0].seconds
+        return (departure if departure > self.last_heard else self.last_heard) + self.tracking.patience
 
 
 def pickup_of(ride: Ride) -> Visit:

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from functools import lru_cache
 from hashlib import blake2b
 
 import numpy as np
@@ -114,5 +115,7 @@ class History:
         return next((hour.declined_by[rider_id] for hour in self.hours if rider_id in hour.declined_by), ())
 
 
+@lru_cache(1)
 def _hash(event_id: str) -> int:
+    """Each id is looked for, and then added."""
     return int.from_bytes(blake2b(event_id.encode(), digest_size=8).digest(), "little", signed=True)

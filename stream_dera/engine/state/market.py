@@ -82,8 +82,11 @@ class Market:
         self.kinds: Counter[tuple[int, tuple[str, ...]]] = Counter()
         """The seats and features of the drivers on duty."""
         self.has_new_kind = False
+        self.fleet_vehicles = 0
         self.changed_drivers: set[str] = set()
         """Drivers, and in `newly_waiting` rides, whose rows the next close has to write."""
+        self.moved_drivers: dict[str, Driver] = {}
+        """They reported a position. Unless they have changed too, the rows of their stops still hold."""
         self.newly_waiting: set[int] = set()
         self.drivers_due, self.rides_waking, self.rides_expiring = Agenda(), Agenda(), Agenda()
         self.changed_since_search = False
@@ -92,14 +95,14 @@ class Market:
         """As the rows have it."""
         self._counted: dict[int, tuple[bool, int, int]] = {}
         self._needs: Counter[str] = Counter()
-        self._bits, self._serial = state.bits, state.serial
+        self._bits, self._serial, self._silence = state.bits, state.serial, settings.silence
         self._load(state)
 
     def state(self) -> MarketState:
         return MarketState(
             drivers=list(self.drivers.values()),
             rides=list(self.rides.values()),
-            changed_drivers=sorted(self.changed_drivers),
+            changed_drivers=sorted(self.changed_drivers.union(self.moved_drivers)),
             newly_waiting=sorted(self.newly_waiting),
             bits=self._bits,
             serial=self._serial,
@@ -109,6 +112,10 @@ class Market:
             searches=self.searches,
             lapsed=list(self.lapsed.values()),
         )
+
+    @property
+    def has_driver_news(self) -> bool:
+        return bool(self.changed_drivers or self.moved_drivers)
 
     def next_serial(self) -> int:
         self._serial += 1
@@ -121,6 +128,7 @@ class Market:
 
     def count_kind(self, driver: Driver, change: int) -> None:
         if driver.takes_riders:
+            self.fleet_vehicles += change * (driver.home is None)
             kind = driver.seats, driver.features
             self.has_new_kind |= kind not in self.kinds
             self.kinds[kind] += change
@@ -131,6 +139,7 @@ class Market:
         """Undoes `add_driver`."""
         del self.drivers[driver.driver_id], self.by_serial[driver.serial]
         self.changed_drivers.discard(driver.driver_id)
+        self.moved_drivers.pop(driver.driver_id, None)
         self.changed_since_search = True
         self.count_kind(driver, -1)
         self.rows.drop_driver(driver.serial)
@@ -156,11 +165,16 @@ class Market:
         """Bring its rows, its counts and its next due time up to date."""
         takes_riders = driver.takes_riders
         if takes_riders:
-            self.rows.put_driver(driver)
             self.rows.put_stops(driver, self.rides)
         else:
             self.rows.drop_driver(driver.serial)
         self._count(driver.serial, (takes_riders and not driver.stops, driver.seats, driver.load))
+        self.write_place(driver)
+
+    def write_place(self, driver: Driver) -> None:
+        """The part of `write` that a position can change."""
+        if not (driver.offline or driver.finishing):
+            self.rows.put_driver(driver)
         self.drivers_due.set(driver.serial, self._due(driver))
         self.changed_since_search = True
 
@@ -217,7 +231,8 @@ class Market:
     def stop_waiting(self, ride: Ride) -> None:
         serial = ride.serial
         for index in (self.waiting, self.newly_waiting, self.declining, self.unplaced, self.ordered):
-            index.discard(serial)
+            if index:
+                index.discard(serial)
         self.rows.riders.pop(serial, None)
         self.rides_waking.drop(serial)
         self.rides_expiring.drop(serial)
@@ -265,12 +280,15 @@ class Market:
         """When it next makes a stop, leaves, or has been silent or benched for long enough."""
         if driver.at_risk:
             return -math.inf
-        due = heading.eta if (heading := driver.heading) else driver.latest_arrival + GRACE_S
-        if driver.tracking and driver.stops:
-            due = min(due, driver.signal_lost_at)
+        if driver.stops:
+            due = driver.stops[0].eta
+            if driver.tracking and (lost_at := driver.signal_lost_at) < due:
+                due = lost_at
+        else:
+            due = last.eta if (last := driver.home or driver.goal) else driver.latest_arrival + GRACE_S
         if driver.benched_until:
             due = min(due, driver.benched_until)
-        silence = self.settings.silence
+        silence = self._silence
         return due if silence is None or driver.offline else min(due, driver.last_heard + silence + GRACE_S)
 
     def _count(self, serial: int, counts: tuple[bool, int, int]) -> None:

@@ -102,7 +102,6 @@ class Motion:
         if heading := driver.heading:
             self.estimate(place, heading)
             heading.eta = max(leaves + heading.seconds, heading.not_before)
-        self._market.changed_drivers.add(driver.driver_id)
 
     def set_stops(self, driver: Driver, stops: list[Visit]) -> None:
         """Stops leave the plan or join it. The driver must be at its `place`, not along a leg."""

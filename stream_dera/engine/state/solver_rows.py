@@ -6,13 +6,15 @@ A row follows from its driver or ride alone, so a restored region has the same r
 import math
 import struct
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from stream_dera.engine.state.drivers import Driver
+from stream_dera.engine.state.drivers import Driver, Visit
 from stream_dera.engine.state.plans import end_time
-from stream_dera.engine.state.rides import BOOKED_S, Ride
+from stream_dera.engine.state.rides import BOOKED_S, Place, Ride
 from stream_dera.model.settings import Settings
 from stream_dera.solver.problem import DRIVER, MOST_RIDERS, NOBODY, RIDER, STOP, STOP_FACTS, Table
 from stream_dera.travel.straight import unit_vector
@@ -31,17 +33,24 @@ DRIVER_ROW = np.dtype(
         ("movable_from", "f8"),
     ]
 )
-_NOWHERE = math.nan, math.nan, math.nan
+_pack_vector = struct.Struct("=3d").pack
+_NOWHERE = _pack_vector(math.nan, math.nan, math.nan)
 
 
 def _packer(dtype: np.dtype[Any], padding: int = 0) -> Any:
-    codes = {"f": "d", "i": "q", "u": "Q"}
-    fields = (dtype[name] for name in dtype.names or ())
-    return struct.Struct("=" + "".join(codes[f.base.kind] * (f.itemsize // 8) for f in fields) + f"{padding}x").pack
+    """It takes a place as the bytes of its vector."""
+    codes = {"f": "d", "i": "q", "u": "Q", "V": f"{len(_NOWHERE)}s"}
+    return struct.Struct("=" + "".join(codes[dtype[name].kind] for name in dtype.names or ()) + f"{padding}x").pack
 
 
 _pack_driver, _pack_rider = _packer(DRIVER_ROW), _packer(RIDER)
 _pack_stop = _packer(STOP_FACTS, STOP.itemsize - STOP_FACTS.itemsize)
+
+
+@lru_cache(1 << 15)
+def _vector_of(place: Place) -> bytes:
+    """A stop is written again with each change to its driver's plan."""
+    return _pack_vector(*unit_vector(*place))
 
 
 class _Rows(dict[int, bytes]):
@@ -50,8 +59,10 @@ class _Rows(dict[int, bytes]):
     _sorted, _last = True, 0
 
     def put(self, serial: int, row: bytes) -> None:
-        if serial not in self:
-            self._sorted, self._last = self._sorted and serial > self._last, max(serial, self._last)
+        if serial > self._last:
+            self._last = serial
+        elif serial not in self:
+            self._sorted = False
         self[serial] = row
 
     def table(self, dtype: np.dtype[Any]) -> Table:
@@ -83,8 +94,8 @@ class SolverRows:
         has_priority = ride.is_booking or ride.first_eta < math.inf
         row: bytes = _pack_rider(
             ride.serial,
-            *unit_vector(*ride.origin),
-            *unit_vector(*ride.destination),
+            _vector_of(ride.origin),
+            _vector_of(ride.destination),
             ride.ready,
             latest_pickup,
             latest_arrival,
@@ -105,32 +116,32 @@ class SolverRows:
         """Nothing in these rows changes as the driver moves."""
         rows: list[bytes] = []
         pickups: dict[int, int] = {}
-        for stop in driver.stops:
-            ride, leg = rides[stop.ride], (stop.km, stop.seconds) if rows else (0.0, 0.0)
+        for at, stop in enumerate(driver.stops):
+            ride = rides[stop.ride]
             promise = ride.promise
             assert promise is not None
             if stop.is_pickup:
-                pickups[stop.ride] = len(rows)
-                facts = ride.seats, ride.ready, ride.latest_pickup, promise.pickup_by, NOBODY, math.inf, math.inf
+                pickups[stop.ride] = at
+                boarding, deadline, limit = ride.seats, ride.latest_pickup, promise.pickup_by
+                pickup, max_ride_s, tolerance_km = NOBODY, math.inf, math.inf
             else:
-                limit = promise.dropoff_by
-                if promise.boarded is not None:
-                    limit = min(limit, promise.boarded + ride.max_ride_s)
-                ride_limits = (
-                    pickups.get(stop.ride, NOBODY),
-                    ride.max_ride_s,
-                    promise.odometer_km + ride.searched_tolerance_km,
-                )
-                facts = -ride.seats, ride.ready, ride.latest_arrival, limit, *ride_limits
-            rows.append(_pack_stop(*unit_vector(*stop.place), *leg, *facts))
+                boarding, deadline, limit = -ride.seats, ride.latest_arrival, promise.dropoff_by
+                pickup, max_ride_s = pickups.get(stop.ride, NOBODY), ride.max_ride_s
+                tolerance_km = promise.odometer_km + ride.tolerance_km if ride.tolerance_stated else math.inf
+                if promise.boarded is not None and promise.boarded + max_ride_s < limit:
+                    limit = promise.boarded + max_ride_s
+            place, km, seconds = _vector_of(stop.place), stop.km if at else 0.0, stop.seconds if at else 0.0
+            rows.append(
+                _pack_stop(place, km, seconds, boarding, ride.ready, deadline, limit, pickup, max_ride_s, tolerance_km)
+            )
         self.stops.put(driver.serial, b"".join(rows))
 
     def put_driver(self, driver: Driver) -> None:
-        start = toward = rests = unit_vector(*driver.place)
+        start = toward = rests = _pack_vector(*unit_vector(*driver.place))
         departure, km, seconds, rests_from, movable_from = math.inf, 0.0, 0.0, driver.idle_since, math.inf
         latest, tracking, home = driver.latest_arrival, driver.tracking, driver.home
-        if heading := driver.heading:
-            toward, km, seconds = unit_vector(*heading.place), heading.km, heading.seconds
+        if heading := driver.stops[0] if driver.stops else home or driver.goal:
+            toward, km, seconds = _vector_of(heading.place), heading.km, heading.seconds
             departure = heading.eta - seconds
         if home:
             rests_from = math.inf
@@ -139,19 +150,18 @@ class SolverRows:
         elif driver.goal:
             rests = toward
         elif not driver.stops:
-            movable_from = max(driver.idle_since, driver.no_advice_until)
+            movable_from = driver.no_advice_until if driver.no_advice_until > rests_from else rests_from
         elif driver.load or departure < driver.free_at + BOOKED_S:
-            last = _end_of_present_work(driver)
-            rests, rests_from = unit_vector(*driver.stops[last].place), driver.stops[last].eta
-        most_riders = min(max(driver.seats, LEAST_RIDERS), MOST_RIDERS)
-        if self.riders_in_a_plan <= MOST_RIDERS:
-            most_riders = self.riders_in_a_plan
+            last = _end_of_present_work(driver.stops)
+            rests, rests_from = _vector_of(last.place), last.eta
+        if (most_riders := self.riders_in_a_plan) > MOST_RIDERS:
+            most_riders = LEAST_RIDERS if driver.seats <= LEAST_RIDERS else min(driver.seats, MOST_RIDERS)
         if driver.benched_until or (tracking and driver.stops and tracking.is_stalled):
             most_riders, rests_from, movable_from = 0, math.inf, math.inf
         row = _pack_driver(
             driver.serial,
-            *start,
-            *(unit_vector(*home.place) if home else _NOWHERE),
+            start,
+            _vector_of(home.place) if home else _NOWHERE,
             driver.free_at,
             latest,
             driver.odometer_km,
@@ -162,11 +172,11 @@ class SolverRows:
             most_riders,
             len(driver.stops),
             departure,
-            *toward,
+            toward,
             km,
             seconds,
             driver.freed_in,
-            *rests,
+            rests,
             rests_from,
             driver.last_heard + tracking.patience if tracking else math.inf,
             movable_from,
@@ -177,10 +187,9 @@ class SolverRows:
         return sum(1 << self._bits[name] for name in names if name in self._bits)
 
 
-def _end_of_present_work(driver: Driver) -> int:
-    stops = driver.stops
+def _end_of_present_work(stops: list[Visit]) -> Visit:
     if stops[-1].eta - stops[0].eta > BOOKED_S:
-        for at in range(len(stops) - 2):
-            if stops[at + 1].is_pickup and stops[at + 1].departure > stops[at].eta + BOOKED_S:
-                return at
-    return len(stops) - 1
+        for stop, following in pairwise(stops):
+            if following.is_pickup and following.eta - following.seconds > stop.eta + BOOKED_S:
+                return stop
+    return stops[-1]

@@ -47,7 +47,7 @@ class WindowCloser:
     def next_due(self) -> float:
         """No close before this time could decide anything."""
         market = self._market
-        if market.changed_drivers or market.newly_waiting or market.ordered or self._should_search(-math.inf):
+        if market.has_driver_news or market.newly_waiting or market.ordered or self._should_search(-math.inf):
             return -math.inf
         rides_due = min(market.rides_waking.first(), market.rides_expiring.first(), self.carried.due)
         return min(market.drivers_due.first(), rides_due - market.settings.window, self.look_ahead.next_due())

@@ -64,6 +64,9 @@ class LookAhead:
             state.active_until = now + QUIET_S
         state.next_renewal, self._stored = (now // RENEW_S + 1) * RENEW_S, None
         demand.update(now, market.settings.window)
+        if not market.fleet_vehicles:
+            self._set_prices(None)
+            return
         drivers = market.rows.drivers.table(DRIVER_ROW)
         if self._sets_prices:
             market.changed_since_search |= self.prices is not None

@@ -25,39 +25,57 @@ GOAL_LATE_S = 600.0
 
 def keep_up(market: Market, motion: Motion, tracker: Tracker, now: float) -> list[Driver]:
     """Returns the drivers that have a pickup at risk."""
-    due = {serial: market.by_serial[serial] for serial in market.drivers_due.take_before(math.nextafter(now, math.inf))}
-    drivers = [
-        *(market.drivers[name] for name in market.changed_drivers),
-        *(d for d in due.values() if d.driver_id not in market.changed_drivers),
-    ]
-    drivers.sort(key=attrgetter("serial"))
-    under_way, factor = (
-        [driver for driver in drivers if driver.stops or driver.home or driver.goal],
-        market.learner.state.factor,
-    )
+    drivers, changed = _drivers_to_look_at(market, now), market.changed_drivers
+    under_way = [driver for driver in drivers if driver.stops or driver.home or driver.goal]
+    factor = market.learner.state.factor
     for driver in under_way:
-        if abs(factor / driver.timed_with - 1) > RETIME_CHANGE and driver.off_plan:
+        if driver.off_plan and abs(factor / driver.timed_with - 1) > RETIME_CHANGE:
             driver.timed_with = factor
+            changed.add(driver.driver_id)
             for visit in driver.visits:
                 visit.measured = False
     motion.measure(under_way)
+    silence = market.settings.silence or math.inf
     for driver in drivers:
         if driver.wants_defaults or (driver.home and not driver.direct_km):
             _settle_offer(market, driver)
-        if driver.tracking and driver.tracking.is_fresh:
-            tracker.extend_trail(driver, driver.tracking)
+        if (tracking := driver.tracking) and tracking.is_fresh:
+            tracker.extend_trail(driver, tracking)
+        if driver.last_heard + silence < now or driver.overdue_since + LONGEST_OVERDUE_S < now:
+            _fall_silent(market, motion, driver, silence)
         _follow_plan(market, motion, driver, now)
-    mend(market, motion, [driver for driver in drivers if needs_mending(market, motion, driver, now)], now)
+    if unsettled := [driver for driver in drivers if needs_mending(market, motion, driver, now)]:
+        mend(market, motion, unsettled, now)
     for driver in drivers:
         in_question = driver.stops and (driver.off_plan or driver.at_risk or driver.tracking)
         driver.at_risk = bool(in_question and pickups_at_risk(market, driver, now))
         driver.off_plan = driver.offer_changed = False
         if not driver.stops and _is_done(driver, now):
             motion.retire(driver)
-        else:
+        elif driver.driver_id in changed:
             market.write(driver)
-    market.changed_drivers.clear()
+        else:
+            market.write_place(driver)
+    changed.clear()
     return [driver for driver in drivers if driver.at_risk]
+
+
+def _drivers_to_look_at(market: Market, now: float) -> list[Driver]:
+    """In the order of their serials. An idle car that only reported its place is dealt with here and now."""
+    changed, by_serial = market.changed_drivers, market.by_serial
+    changed.update([by_serial[due].driver_id for due in market.drivers_due.take_before(math.nextafter(now, math.inf))])
+    drivers = [market.drivers[name] for name in changed]
+    for name, driver in market.moved_drivers.items():
+        if name in changed:
+            continue
+        if driver.stops or driver.home or driver.goal or (tracking := driver.tracking) is None or tracking.trail_to:
+            drivers.append(driver)
+        else:
+            driver.off_plan = tracking.is_fresh = False
+            market.write_place(driver)
+    market.moved_drivers.clear()
+    drivers.sort(key=attrgetter("serial"))
+    return drivers
 
 
 def _settle_offer(market: Market, driver: Driver) -> None:
@@ -80,12 +98,13 @@ def _settle_offer(market: Market, driver: Driver) -> None:
     schedule_home(driver, market.learner.stop_seconds)
 
 
-def _follow_plan(market: Market, motion: Motion, driver: Driver, now: float) -> None:
-    silence = market.settings.silence
-    silent_from = min(driver.overdue_since + LONGEST_OVERDUE_S, driver.last_heard + silence if silence else math.inf)
-    if silent_from < now and not driver.offline:
-        motion.catch_up(driver, silent_from)
+def _fall_silent(market: Market, motion: Motion, driver: Driver, silence: float) -> None:
+    if not driver.offline:
+        motion.catch_up(driver, min(driver.overdue_since + LONGEST_OVERDUE_S, driver.last_heard + silence))
         take_off_duty(market, driver, "silent")
+
+
+def _follow_plan(market: Market, motion: Motion, driver: Driver, now: float) -> None:
     if driver.broke_down_at < math.inf:
         _unload(market, motion, driver, now)
     if 0 < driver.benched_until <= now:
@@ -94,7 +113,8 @@ def _follow_plan(market: Market, motion: Motion, driver: Driver, now: float) -> 
         _follow_advice(motion, driver, now)
     if not (driver.stops or driver.goal):
         return
-    motion.catch_up(driver, now)
+    if driver.goal or driver.stops[0].eta <= now:
+        motion.catch_up(driver, now)
     if driver.stops and driver.stops[0].eta <= now:
         # Due but not reported, so it is taken to be waiting there.
         driver.overdue_since, driver.off_plan = min(driver.overdue_since, now), True

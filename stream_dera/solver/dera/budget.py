@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from stream_dera.solver.runtime.time_limit import TimeLimit
 
-WORK_PER_CHANGE = 3000
-MOST_WINDOW_WORK = 750_000
-AT_BOUND_SHARE = 0.2
+WORK_PER_CHANGE = 2000
+MOST_WINDOW_WORK = 250_000
+AT_BOUND_SHARE, UNMATCHED_WEIGHT = 0.1, 7.0
 ONE_SHOT_WORK_PER_RIDER = 50_000
 MOST_ONE_SHOT_WORK = 40_000_000
 TIMED_WORK_PER_RIDER = 1_000_000
@@ -27,9 +27,9 @@ class Stretch(NamedTuple):
     work: int
 
 
-def need(shortfall: int, changed: int) -> float:
-    """The share of a window's budget to use. With QoS at its bound only cost is left, which takes less."""
-    return min(1.0, AT_BOUND_SHARE + 2 * max(shortfall, 0) / changed)
+def need(unmatched: int, changed: int, driving_weight: float) -> float:
+    """The share of a window's budget to use. Where every changed rider has a car, only cost is left to gain."""
+    return min(1.0, AT_BOUND_SHARE * driving_weight**2 + UNMATCHED_WEIGHT * (unmatched / changed) ** 2)
 
 
 def by_work(changed: int, effort: float, one_shot: bool) -> Iterator[Stretch]:

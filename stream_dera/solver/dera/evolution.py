@@ -23,7 +23,7 @@ POPULATION_SIZE = 6
 OPTIONS_PER_RIDER = 40
 WINDOW_OPTIONS_PER_RIDER = 24
 WALKS = 2
-LEAST_SHARED_WORK = 8000
+LEAST_SHARED_WORK = 40_000
 """A generation with less work has one walk. The number of threads has no say in this, and so none in a result."""
 MOST_POPULATION_WORK = 60_000
 """After this much building or breeding, the remaining individuals are left out: a flood must not cost time."""
@@ -48,7 +48,7 @@ ONE_SHOT = (
     Phase(0.8, 1.0, hot=0.6, cold=0.05, qos_worth=12),
 )
 """A hot walk with prices finds the last points of QoS; a cool one then cuts the cost."""
-WINDOW = (Phase(0.0, 1.0, hot=0.2, cold=0.01, qos_worth=math.inf),)
+WINDOW = (Phase(0.0, 1.0, hot=0.15, cold=0.01, qos_worth=math.inf),)
 """In a stream, cheap routes leave room for later riders, which serves more than squeezing one window does."""
 
 
@@ -82,9 +82,8 @@ def _typical_cost(instance: Instance, riders: Ints) -> float:
 def _heat(stretch: Stretch, phase: Phase, unit: float, walks: int) -> Heat:
     shares = (max(at - phase.start, 0) / (phase.end - phase.start) for at in (stretch.start, stretch.end))
     first, last = (phase.hot * (phase.cold / phase.hot) ** share for share in shares)
-    return Heat(
-        first * unit, last * unit, min(phase.qos_worth * unit, QOS_UNIT), phase.price_step * unit, stretch.work // walks
-    )
+    qos_worth = min(phase.qos_worth * unit, float(QOS_UNIT))
+    return Heat(first * unit, last * unit, qos_worth, phase.price_step * unit, stretch.work // walks)
 
 
 def refactor(

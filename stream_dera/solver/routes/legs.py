@@ -8,8 +8,7 @@ from stream_dera.solver.instance import Instance
 from stream_dera.solver.problem import SAME_PLACE_KM, Table
 from stream_dera.solver.runtime.compiling import inlined, inner, kernel
 from stream_dera.solver.runtime.randomness import scramble
-from stream_dera.travel.learned.correction import MOST_LOG_FACTOR
-from stream_dera.travel.learned.sites import TERMS, sites_of
+from stream_dera.travel.learned.sites import MOST_LOG_FACTOR, TERMS, sites_of
 
 NO_PAIR = -1
 

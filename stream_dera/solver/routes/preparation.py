@@ -33,7 +33,7 @@ QUICKEST_LEG = 0.55
 _DRIVER_WORDS, _RIDER_WORDS, _STOP_WORDS = DRIVER.itemsize // 8, RIDER.itemsize // 8, STOP.itemsize // 8
 _SEARCH_DRIVER_WORDS, _SEARCH_RIDER_WORDS = SEARCH_DRIVER.itemsize // 8, SEARCH_RIDER.itemsize // 8
 _NO_PACES, _NO_PLANE = np.zeros((0, TERMS), np.float32), np.zeros((2, 3))
-_NO_PRICES = PriceMap(np.zeros((1, 1), PRICE), np.zeros((2, 4)), 1.0)
+_NO_PRICES = PriceMap(np.zeros((1, 1), PRICE), np.zeros((2, 4)), 1.0, 0.0)
 _NO_ROADS, _NO_OPTIONS, _NO_RIDERS = np.empty(0, ROAD), np.empty(0, OPTION), np.empty(0, np.int32)
 
 
@@ -162,16 +162,14 @@ def _prepare(
         if is_moving and rules.moves_drivers:
             _move_on(driver, rules.now)
         cell = _price_at(prices, driver.rests)
-        driver.price, driver.weight, driver.onward_km = (
-            cell.price,
-            max(cell.price * (QOS_UNIT / 1000), 1.0),
-            cell.onward_km,
-        )
+        driver.price, driver.onward_km = cell.price, cell.onward_km
         driver.is_spare = driver.is_commuter or rules.now - driver.rests_from >= cell.spare_after_s
         _place(instance, plane, point, driver.start)
         _place(instance, plane, point + 1, driver.end)
         driver.direct_km = straight_km(instance, point, point + 1) if driver.is_commuter else 0.0
         driver.room = max(min(rules.max_riders - _time_stops(instance, driver, first_stop), driver.most_riders), 0)
+        fullness = min(driver.present_riders / max(driver.most_riders, 1), 1.0)
+        driver.weight = max(cell.price * (1 + prices.fullness_spread * (fullness - 0.5)) * (QOS_UNIT / 1000), 1.0)
         # Nothing that is known of a moving driver lasts to the next window, so its stops need no hashing.
         key = _mix(scramble(rules.salt), driver_words, row, _SEARCH_DRIVER_WORDS if not is_moving else 1)
         key += np.uint64(is_moving * rules.now * 1000)

@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,7 +33,7 @@ def _build_digest() -> str:
         features = llvmlite.binding.get_host_cpu_features().flatten()
     digest = hashlib.sha256(f"{sys.version_info[:2]}{numba.__version__}{np.__version__}{processor}{features}".encode())
     solver = Path(__file__).parents[1]
-    for source in sorted([*solver.rglob("*.py"), *solver.with_name("travel").glob("learned/*.py")]):
+    for source in sorted([*solver.rglob("*.py"), solver.with_name("travel") / "learned" / "sites.py"]):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -90,18 +91,28 @@ class CacheLocator:
         return str(self._line)
 
 
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """Numba's own first readies the whole compiler, scipy included, which takes longer than the loading."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
+
+
 def _compiled(function: Function, **options: bool) -> Function:
     return cast(Function, numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
 
 def kernel(function: Function) -> Function:
     """Compiled code that Python calls. It is cached, and releases the GIL."""
-    usual = numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{CacheLocator.__name__}"
-    try:
-        return _compiled(function, nogil=True, forceinline=False, cache=cache_folder() is not None)
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = usual
+    compiled: Any = _compiled(function, nogil=True, forceinline=False)
+    if cache_folder():
+        usual = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{CacheLocator.__name__}"
+        try:
+            compiled._cache = _KernelCache(function)
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = usual
+    return cast(Function, compiled)
 
 
 def inner(function: Function, inline: bool = False) -> Function:

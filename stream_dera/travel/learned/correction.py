@@ -8,14 +8,22 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from stream_dera.travel.interface import Floats
-from stream_dera.travel.learned.sites import FIRST_HOUR, LEVEL, MEMORY_LEGS, ROWS, TERMS, VARIANCES, sites_of
+from stream_dera.travel.learned.sites import (
+    FIRST_HOUR,
+    LEVEL,
+    MEMORY_LEGS,
+    MOST_LOG_FACTOR,
+    ROWS,
+    TERMS,
+    VARIANCES,
+    sites_of,
+)
 from stream_dera.travel.straight import flatten, plane_at, unit_vectors
 
 LEG_VARIANCE = 0.08
 """Of the logarithm of one leg's time, about a perfect estimate."""
 MOST_SURPRISE = 1.2
 """In logarithms: a leg further from its estimate counts as this far."""
-MOST_LOG_FACTOR = 2.5
 FIT_STEPS = 10
 BAND_S = 3 * 3600
 

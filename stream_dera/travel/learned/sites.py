@@ -12,6 +12,7 @@ FIRST_CELL = FIRST_HOUR + 24
 CELLS = 1 << 15
 """Cells of all sizes share these rows by hash, which bounds the memory whatever the size of the region."""
 ROWS, TERMS = FIRST_CELL + CELLS, 7
+MOST_LOG_FACTOR = 2.5
 
 DISTRICT_KM, BLOCK_KM, DOOR_KM = 1.0, 0.4, 0.1
 SHORT_KM = 0.25
