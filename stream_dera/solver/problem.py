@@ -115,6 +115,13 @@ class PriceMap(NamedTuple):
     """What a driver's own kilometres count in the cost, beside those up to each dropoff."""
     fullness_spread: float
     """A car's last free place is likelier to be wanted than its first, so the price rises by this share as it fills."""
+    km_per_second: float
+    """Where legs are learned, a kilometre is a poor measure of a car's time. Its seconds are charged at this speed."""
+
+
+NO_PRICES = PriceMap(
+    np.zeros((1, 1), PRICE), np.zeros((2, 4)), driving_weight=1.0, fullness_spread=0.0, km_per_second=0.0
+)
 
 
 @dataclass(slots=True)

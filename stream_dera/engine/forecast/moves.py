@@ -29,7 +29,6 @@ LOST_WEIGHT = 2.0
 LEAST_GAIN, GAIN_PER_KM = 0.28, 0.027
 """A move must raise the chance that the car is needed by this much, and by this much more for each kilometre."""
 LONGEST_DRIVE_S = 3000.0
-LEAST_IDLE_S = 0.0
 MOST_MOVES, MOST_PER_CELL = 400, 4
 
 
@@ -41,7 +40,7 @@ class Move(NamedTuple):
 
 def choose_moves(demand: Demand, drivers: Table, booked: list[Place], now: float) -> list[Move]:
     """`booked` are the origins of rides that begin within the horizon and have no car."""
-    can_move = (drivers["movable_from"] <= now - LEAST_IDLE_S) & (drivers["heard_by"] >= now)
+    can_move = (drivers["movable_from"] <= now) & (drivers["heard_by"] >= now)
     movable = drivers[can_move & (drivers["latest_arrival"] > now + 2 * HORIZON_S)]
     places = np.concatenate((demand.cells["place"], np.reshape(booked, (-1, 2))))
     needs = np.concatenate(

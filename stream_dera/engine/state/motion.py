@@ -15,6 +15,8 @@ from stream_dera.travel.straight import crow_km
 
 DRIFT_SHARE = 0.2
 """Of the time to go, an ETA may move this much unsaid, unless the drift is given."""
+JUST_SEEN_S = 15.0
+"""A reporting car that set off so recently is taken to be where it was, which saves a request to the router."""
 
 
 class Motion:
@@ -164,6 +166,11 @@ class Motion:
     def pin(self, drivers: Sequence[Driver], now: float) -> None:
         """Start each driver's leg anew from where it is now."""
         moving = [(d, leg) for d in drivers if (leg := d.heading) and leg.departure < now - STILL_S]
+        if self._travel.on_roads:
+            just_seen = {d.serial: leg for d, leg in moving if d.tracking and leg.departure >= now - JUST_SEEN_S}
+            moving = [(d, leg) for d, leg in moving if d.serial not in just_seen]
+            for leg in just_seen.values():
+                leg.seconds = max(leg.eta - now, 0.0)
         if moving:
             shares = [min((now - leg.departure) / max(leg.seconds, STILL_S), 1.0) for _, leg in moving]
             origins, targets = np.array([d.place for d, _ in moving]), np.array([leg.place for _, leg in moving])

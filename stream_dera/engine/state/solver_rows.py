@@ -21,8 +21,6 @@ from stream_dera.travel.straight import unit_vector
 
 LEAST_RIDERS = 4
 """Even a small car may hold this many riders in its plan, one after another."""
-DIRECT_CREDIT = 1.0
-"""The share of its direct trip that a rider is not charged for, so that a price does not single out long trips."""
 PRIORITY_KM = 50.0
 """The credit of a booking, and of a rider who has had a promise: no price refuses them."""
 
@@ -104,7 +102,7 @@ class SolverRows:
             ride.seats,
             self._mask(ride.needs) if ride.needs else 0,
             ride.requested + self._hold,
-            DIRECT_CREDIT * ride.direct_km + PRIORITY_KM * has_priority,
+            ride.direct_km + PRIORITY_KM * has_priority,  # so that a price does not single out long trips
         )
         return row
 

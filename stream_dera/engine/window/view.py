@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_dera.engine.state.market import Market
+from stream_dera.engine.state.motion import JUST_SEEN_S
 from stream_dera.engine.state.solver_rows import DRIVER_ROW
 from stream_dera.solver.problem import STILL_S, STOP, Problem, Table
 from stream_dera.travel.interface import Floats, Travel
@@ -39,10 +40,12 @@ def _move_along_roads(drivers: Table, now: float, travel: Travel) -> Floats:
     if len(moving):
         starts, kms, seconds = drivers["start"], drivers["leg_km"], drivers["leg_seconds"]
         shares = np.minimum((now - departures[moving]) / np.maximum(seconds[moving], STILL_S), 1.0)
+        seconds[moving] *= 1 - shares
+        unseen = (drivers["heard_by"][moving] == np.inf) | (departures[moving] < now - JUST_SEEN_S)
+        moving, shares = moving[unseen], shares[unseen]
         origins, targets = (degrees(places[moving]).round(9) for places in (starts, drivers["toward"]))
         starts[moving] = unit_vectors(travel.along(origins, targets, shares))
         gone_km[moving] = shares * kms[moving]
-        seconds[moving] *= 1 - shares
         kms -= gone_km
         drivers["odometer_km"] += gone_km
     return gone_km

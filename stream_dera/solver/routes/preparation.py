@@ -1,6 +1,7 @@
 """From a problem to the instance that the kernels search: one light pass over everybody."""
 
 import math
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from stream_dera.solver.problem import (
     DRIVER,
     GRACE_S,
     LENIENCE_S,
+    NO_PRICES,
     NOBODY,
-    PRICE,
     RIDER,
     SAME_PLACE_KM,
     STILL_S,
@@ -24,6 +25,7 @@ from stream_dera.solver.routes.legs import straight_km
 from stream_dera.solver.runtime.compiling import inlined, kernel
 from stream_dera.solver.runtime.randomness import scramble
 from stream_dera.travel.interface import Travel
+from stream_dera.travel.learned.correction import Paces
 from stream_dera.travel.learned.sites import TERMS
 from stream_dera.travel.straight import EARTH_KM
 
@@ -32,8 +34,8 @@ QUICKEST_LEG = 0.55
 
 _DRIVER_WORDS, _RIDER_WORDS, _STOP_WORDS = DRIVER.itemsize // 8, RIDER.itemsize // 8, STOP.itemsize // 8
 _SEARCH_DRIVER_WORDS, _SEARCH_RIDER_WORDS = SEARCH_DRIVER.itemsize // 8, SEARCH_RIDER.itemsize // 8
-_NO_PACES, _NO_PLANE = np.zeros((0, TERMS), np.float32), np.zeros((2, 3))
-_NO_PRICES = PriceMap(np.zeros((1, 1), PRICE), np.zeros((2, 4)), 1.0, 0.0)
+_NO_PACES = Paces(np.zeros((0, TERMS), np.float32), np.zeros((2, 3)), level=0.0, band=0)
+_in_rule_order = itemgetter(*RULES.names or ())
 _NO_ROADS, _NO_OPTIONS, _NO_RIDERS = np.empty(0, ROAD), np.empty(0, OPTION), np.empty(0, np.int32)
 
 
@@ -48,26 +50,49 @@ def _widen(table: Table, words: int, dtype: np.dtype[np.void]) -> tuple[Table, T
     return wide.view(dtype)[:, 0], wide
 
 
+def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_route: bool) -> Row:
+    prices, paces, pace = problem.prices or NO_PRICES, problem.paces or _NO_PACES, 3600 / travel.speed_kmh
+    corrected = problem.paces is not None and not travel.on_roads
+    lasting = {
+        "max_riders": problem.max_riders,
+        "stop_seconds": problem.stop_seconds,
+        "km_per_radian": EARTH_KM * travel.circuity,
+        "seconds_per_km": pace,
+        "driving_weight": prices.driving_weight,
+    }
+    # Learned paces change with every fit, and which road legs are known with every window.
+    cache.open_window(problem.now, object() if problem.paces or travel.on_roads else lasting)
+    rules = lasting | {
+        "now": problem.now,
+        "least_seconds_per_km": pace * math.exp(paces.level) * QUICKEST_LEG if corrected else pace,
+        "km_per_second": prices.km_per_second if problem.paces else 0.0,
+        "margin": problem.margin,
+        "number": problem.number,
+        "shortest_route": shortest_route,
+        "salt": cache.salt,
+        "cache_epoch": cache.epoch,
+        "pace_level": paces.level,
+        "pace_band": paces.band,
+        "start_seconds": paces.start_seconds,
+        "moves_drivers": not travel.on_roads,
+        "on_roads": False,
+        "corrected": corrected,
+        "halt": False,
+    }
+    return np.array([_in_rule_order(rules)], RULES)[0]
+
+
 def build_instance(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_route: bool) -> Instance:
     """On roads its legs are straight lines at the best speed, until `move_to_roads`."""
     drivers, driver_words = _widen(problem.drivers, _DRIVER_WORDS, SEARCH_DRIVER)
     riders, rider_words = _widen(problem.riders, _RIDER_WORDS, SEARCH_RIDER)
-    prices = problem.prices or _NO_PRICES
-    table, plane, level, band, start_seconds = problem.paces or (_NO_PACES, _NO_PLANE, 0.0, 0, 0.0)
-    corrected, pace = problem.paces is not None and not travel.on_roads, 3600 / travel.speed_kmh
-    conditions = problem.max_riders, problem.stop_seconds, EARTH_KM * travel.circuity, pace, prices.driving_weight
-    # Learned paces change with every fit, and which road legs are known with every window.
-    cache.open_window(problem.now, object() if problem.paces or travel.on_roads else conditions)
-    least_pace = pace * math.exp(level) * QUICKEST_LEG if corrected else pace
-    window = problem.margin, problem.number, shortest_route, cache.salt, cache.epoch, level, band, start_seconds
-    rules = np.array(
-        [(problem.now, *conditions, least_pace, *window, not travel.on_roads, False, corrected, False)], RULES
-    )[0]
+    rules = _rules(problem, travel, cache, shortest_route)
+    paces = problem.paces or _NO_PACES
     points = np.empty((len(problem.stops) + 2 * (len(drivers) + len(riders)), 5))
     instance = Instance(
-        rules, drivers, riders, problem.stops, points, table, _NO_ROADS, cache.table, _NO_OPTIONS, _NO_RIDERS
+        rules, drivers, riders, problem.stops, points, paces.table, _NO_ROADS, cache.table, _NO_OPTIONS, _NO_RIDERS
     )
-    _prepare(instance, plane, prices, driver_words, rider_words, _words(problem.stops))
+    _prepare(instance, paces.plane, problem.prices or NO_PRICES, driver_words, rider_words, _words(problem.stops))
     return instance
 
 

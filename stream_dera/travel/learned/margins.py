@@ -18,7 +18,7 @@ LEAST_TRIM, MOST_TRIM = 0.3, 2.0
 class Margins(Struct):
     errors: list[float] = field(default_factory=lambda: [0.0] * ERROR_BINS)
     legs: float = 0.0
-    trim: float = 1.25
+    trim: float = 1.0
     """Legs' errors are only part of the story: not every plan is tight, and some cars never come."""
 
     def add_errors(self, estimates: Floats, seconds: Floats, weights: Floats) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-LEVEL, HEADINGS, SHORT_LEGS, FIRST_HOUR = range(4)
+LEVEL, HEADINGS, SHORT_LEGS, LONG_LEGS, FIRST_HOUR = range(5)
 FIRST_CELL = FIRST_HOUR + 24
 CELLS = 1 << 15
 """Cells of all sizes share these rows by hash, which bounds the memory whatever the size of the region."""
@@ -17,6 +17,8 @@ MOST_LOG_FACTOR = 2.5
 DISTRICT_KM, BLOCK_KM, DOOR_KM = 1.0, 0.4, 0.1
 SHORT_KM = 0.25
 """Up to about this length, a leg's time is mostly the way out of one place and into another."""
+LONG_KM = 4.0
+"""From about this length, it is worth going out of the way for a fast road."""
 
 
 def sites_of(east_a: Any, north_a: Any, east_b: Any, north_b: Any, band: Any) -> tuple[Any, Any, Any]:
@@ -39,6 +41,7 @@ def sites_of(east_a: Any, north_a: Any, east_b: Any, north_b: Any, band: Any) ->
     rows = (
         zero + HEADINGS,
         zero + SHORT_LEGS,
+        zero + LONG_LEGS,
         cell(1, 0.25, DISTRICT_KM),
         cell(1, 0.75, DISTRICT_KM),
         cell(2, 0.25, BLOCK_KM),
@@ -47,7 +50,7 @@ def sites_of(east_a: Any, north_a: Any, east_b: Any, north_b: Any, band: Any) ->
         cell(4, 1.0, DOOR_KM),
         cell(5 + band, 0.5, 2 * DISTRICT_KM),
     )
-    shares = one, short, half, half, half, half, short, short, one
+    shares = one, short, km / (LONG_KM + km), half, half, half, half, short, short, one
     return rows, shares, (one, cos, sin, cos_2, sin_2, cos_2 * cos_2 - sin_2 * sin_2, 2 * cos_2 * sin_2)
 
 
@@ -59,7 +62,7 @@ _DISTRICT, _BLOCK, _DOOR = _site(0.08, 0.02, 0.02, 0, 80), _site(0.04, 0.03, 0.0
 _HOUR = _site(0.003, 0, 0, 0, 3000)
 _SITES = np.array(
     [
-        *(_site(0, 0.003, 0.01, 0.005, 5000), _site(0.05, 0, 0.01, 0, 2000)),
+        *(_site(0, 0.003, 0.01, 0.005, 5000), _site(0.05, 0, 0.01, 0, 2000), _site(0.3, 0, 0.03, 0, 2000)),
         *(_DISTRICT, _DISTRICT, _BLOCK, _BLOCK, _DOOR, _DOOR, _site(0.003, 0.002, 0, 0, 300)),
         *(_site(1.0, 0, 0, 0, 100), _HOUR, _HOUR),
     ]
