@@ -68,6 +68,10 @@ channels:
       unassigned:
         payload: {$ref: './schema.json#/$defs/Unassigned'}
         traits: [$ref: '#/components/messageTraits/keyedByRegion']
+      reposition:
+        summary: Only with `--reposition`.
+        payload: {$ref: './schema.json#/$defs/Reposition'}
+        traits: [$ref: '#/components/messageTraits/keyedByRegion']
   deadLetters:
     address: ride-dead-letters
     description: Messages that could not be used. Written in the same transactions.

@@ -30,7 +30,6 @@ RULES = np.dtype(
         ("seconds_per_km", "f8"),
         ("driving_weight", "f8"),
         ("least_seconds_per_km", "f8"),  # no leg is taken to be quicker
-        ("km_per_second", "f8"),  # if not 0, a route's cost is its time at this speed
         ("margin", "f8"),
         ("number", "i8"),
         ("shortest_route", "i8"),  # the paper's stop order, in place of the fittest
@@ -105,7 +104,7 @@ WORKSPACE = np.dtype(
         # The route being ordered, and the driver's confirmed stops that it is ordered among.
         ("party", "i4", (MOST_RIDERS,)),
         *((name, "i8") for name in ("party_size", "from_stop", "to_stop", "has_end")),
-        *((name, "f8") for name in ("end_by", "longest_km", "base_km", "base_paid", "base_seconds", "base_onward")),
+        *((name, "f8") for name in ("end_by", "longest_km", "base_km", "base_paid", "base_onward")),
         *((name, "i8", (_PLACES,)) for name in ("point", "boarding", "pickup", "known")),
         *((name, "f8", (_PLACES,)) for name in ("earliest", "latest", "tolerance_km", "max_ride_s", "onward_km")),
         ("legs", "f8", (_PLACES, _PLACES, 2)),

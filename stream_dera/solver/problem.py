@@ -23,6 +23,8 @@ GRACE_S = 1e-3
 """A limit passed by less than this is kept, so that rounding cannot reject a route that ends on its deadline."""
 LENIENCE_S = 60.0
 """A promise counts as kept up to this long after its deadline, so a margin may reach that far past it."""
+MARGIN_AT_S = 600.0
+"""Deadlines further ahead get more than the stated margin, and nearer ones less: some errors last for a whole ride."""
 STILL_S = 1e-5
 """A driver that left less than this ago has not moved: ETA minus leg time is not exact."""
 SAME_PLACE_KM = 0.01
@@ -115,13 +117,9 @@ class PriceMap(NamedTuple):
     """What a driver's own kilometres count in the cost, beside those up to each dropoff."""
     fullness_spread: float
     """A car's last free place is likelier to be wanted than its first, so the price rises by this share as it fills."""
-    km_per_second: float
-    """Where legs are learned, a kilometre is a poor measure of a car's time. Its seconds are charged at this speed."""
 
 
-NO_PRICES = PriceMap(
-    np.zeros((1, 1), PRICE), np.zeros((2, 4)), driving_weight=1.0, fullness_spread=0.0, km_per_second=0.0
-)
+NO_PRICES = PriceMap(np.zeros((1, 1), PRICE), np.zeros((2, 4)), driving_weight=1.0, fullness_spread=0.0)
 
 
 @dataclass(slots=True)
@@ -143,7 +141,7 @@ class Problem:
     """Without them, cost only decides between matches of equal QoS."""
     paces: Paces | None = None
     margin: float = 0.0
-    """A deadline `t` seconds ahead must be met with this times the root of `t` in hand."""
+    """A stop `t` seconds ahead must be planned with this times the root of `t` in hand."""
 
 
 class Outlook(IntEnum):

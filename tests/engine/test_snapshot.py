@@ -14,7 +14,7 @@ from stream_dera.model.limits import DISTINCT_NEEDS
 from tests.engine.running import Run
 from tests.support.events import cancel, decline, location, offer, offline, request, tick
 
-FORMAT_1 = Path(__file__).parent / "data" / "state-format-1.json"
+SAMPLES = Path(__file__).parent / "data"
 
 
 def busy():
@@ -30,6 +30,11 @@ def restore(run, parts, name="default"):
     return Region.restore(name, run.settings, run.travel, parts)
 
 
+def sample(version):
+    stored = json.loads((SAMPLES / f"state-format-{version}.json").read_text())
+    return {name: base64.b64decode(raw) for name, raw in stored.items()}
+
+
 def test_a_restored_region_stores_the_same_bytes():
     run = busy()
     parts = run.region.snapshot()
@@ -39,12 +44,23 @@ def test_a_restored_region_stores_the_same_bytes():
 
 def test_a_state_of_format_1_still_restores():
     run = Run()
-    run.region = restore(run, {name: base64.b64decode(raw) for name, raw in json.loads(FORMAT_1.read_text()).items()})
+    run.region = restore(run, sample(1))
     run.send(request("early", at=96, id="old"), request("gone", at=0), offer("back", 50, at=97))
     run.send(request("new", 50, 51, at=98)).finish()
     assert {trip.rider_id for trip in run.step.trips} == {"aboard", "promised", "held", "new", "stray"}
     assert (run.story("gone"), run.story("shy")) == (["unassigned cancelled"], ["unassigned no_driver"])
     assert (run.step.repeated, run.plans("back")[0].version) == (1, 2)
+
+
+def test_a_state_of_format_2_still_restores():
+    """The sample is the grid town after a quarter of an hour, with repositioning."""
+    run = Run(stop_seconds=30, speed_kmh=30, circuity=1.3, reposition=True)
+    run.region = restore(run, sample(2))
+    stored = run.region.describe()
+    assert {"travel", "forecast"} <= run.region.snapshot().keys()
+    assert (stored["drivers"], stored["speed_ratio"] < 0.6, stored["margin_seconds"] > 0) == (30, True, True)
+    run.finish()
+    assert len(run.step.trips) + len(run.step.misses) == stored["waiting_riders"] + stored["confirmed_riders"] > 20
 
 
 def test_only_the_core_is_written_again():

@@ -24,14 +24,25 @@ def window(**facts):
 
 def busy_step():
     step = window(
-        search=SEARCH, solve_seconds=0.2, waiting_riders=6, drivers=5, free_drivers=2, cost_km=3, rider_penalties=1
+        search=SEARCH,
+        solve_seconds=0.2,
+        waiting_riders=6,
+        drivers=5,
+        free_drivers=2,
+        cost_km=3,
+        rider_penalties=1,
+        empty_km=4,
+        reposition_km=1.5,
+        speed_ratio=0.6,
+        margin_seconds=90,
+        scarcity=0.25,
     )
     step.events, step.requests, step.late, step.repeated = 10, 4, 2, 1
-    step.matches, step.trips = [Match(**RIDE)], [Trip(**RIDE)]
+    step.matches, step.trips = [Match(**RIDE)], [Trip(**RIDE, eta_error_seconds=25)]
     step.records = [
         Assigned(**RECORD, driver_id="d", pickup_eta=1, dropoff_eta=2),
-        Released(**RECORD, driver_id="d", reason="declined"),
-        Unassigned(**RECORD, reason="no_driver"),
+        Released(**RECORD, driver_id="d", reason="declined", detail="declined"),
+        Unassigned(**RECORD, reason="no_driver", detail="cars_full"),
     ]
     return step
 
@@ -50,6 +61,15 @@ def read(metrics):
         ("assigned_total", {}, 2),
         ("released_total", {"reason": "declined"}, 2),
         ("unassigned_total", {"reason": "no_driver"}, 2),
+        ("released_details_total", {"detail": "declined"}, 2),
+        ("unassigned_details_total", {"detail": "cars_full"}, 2),
+        ("promises_total", {"outcome": "kept"}, 2),
+        ("eta_error_seconds_sum", {}, 50),
+        ("empty_meters_total", {}, 8000),
+        ("reposition_meters_total", {}, 3000),
+        ("learned_speed_ratio", {}, 0.6),
+        ("margin_seconds", {}, 90),
+        ("scarcity_ratio", {}, 0.25),
         ("assigned_seats_total", {}, 4),
         ("tolerance_penalties_total", {"party": "rider"}, 2),
         ("assigned_cost_meters_total", {}, 6000),

@@ -3,7 +3,7 @@ from dataclasses import replace
 from playwright.sync_api import expect
 
 from stream_dera.report.page import render
-from stream_dera.summary.figures import Report, Run, Summary
+from stream_dera.summary.figures import MapMove, Report, Run, Summary
 from tests.report.figures import drawn, neighbourhood, run_serving
 
 
@@ -42,6 +42,14 @@ def test_a_route_can_be_inspected_from_the_list_and_from_the_map(show):
 
     page.get_by_label("Not served").uncheck()
     assert trace(page, "unserved")["visible"] is False
+
+
+def test_the_map_shows_the_moves_of_idle_cars(show):
+    run = replace(drawn(run_serving(800)), moves=[MapMove("town", (50.0, 10.0), (50.01, 10.02))])
+    page = show(Report("trips.csv", [run]))
+    assert [x is None for x in trace(page, "moves")["x"]] == [False, False, True]
+    page.locator("#show-moves").uncheck()
+    assert trace(page, "moves")["visible"] is False
 
 
 def test_regions_are_mapped_apart_and_longitude_180_splits_none(show):

@@ -20,7 +20,7 @@ from tests.service.support import (
     replayed,
     wait_until_saved,
 )
-from tests.support.events import T0, cancel, offer, request, tick
+from tests.support.events import T0, assign, cancel, offer, request, tick
 from tools.audit import Rules, audit
 from tools.cluster import Deployment, free_port, stream_dera
 from tools.faults.checks import by_region
@@ -82,6 +82,19 @@ def test_a_message_that_cannot_be_used_is_a_dead_letter_and_the_run_goes_on(depl
     assert base64.b64decode(by_offset[len(bad) + 2]["raw"]) == b"\xff\xfe"
     assert answers(published(worker, deployment, 2)) == {"r": "d"}
     assert worker.metric("dead_letters_total") == len(letters)
+
+
+def test_an_order_that_cannot_be_obeyed_is_a_dead_letter_that_says_why(deployment, serve):
+    worker = serve(*EVENT_CLOCK, *ONE_PARTITION)
+    cars = offer("near"), offer("far", 40), offer("small", seats=1)
+    orders = assign("r", "small", at=2), assign("r", "far", at=3)
+    deployment.send(as_json(*cars, request("r", seats=2, at=1), *orders, tick(31)))
+    assert answers(published(worker, deployment, 2)) == {"r": "far"}
+    [letter] = published(worker, deployment, 1, "dead-letters")
+    assert (letter["cause"], letter["place"][-8:]) == (
+        "driver_id: it has 1 seats, and the rider asks for 2",
+        "offset 4",
+    )
 
 
 def test_the_wall_clock_through_silence_stray_times_repeats_and_an_outage(deployment, serve):

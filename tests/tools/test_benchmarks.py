@@ -4,12 +4,14 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from stream_dera.generator.events import write_log
 from stream_dera.generator.traffic import Traffic
-from tools.benchmarks import ablation, paper, peers
+from tests.support import grid_town
+from tools.benchmarks import ablation, fleet, paper, peers
 from tools.benchmarks.__main__ import main
 from tools.benchmarks.cases import cases
 
@@ -19,9 +21,9 @@ def data(tmp_path_factory):
     folder = tmp_path_factory.mktemp("data")
     write_log(Traffic(model="CI108F1", riders=24, drivers=8, duration=300), folder / "small.jsonl")
     case = {"log": "small.jsonl", "speed_kmh": 30, "circuity": 1.3}
-    (folder / "targets.json").write_text(
-        json.dumps({"paper": [], "batch": [case], "streams": [case | {"hold_s": 120}]})
-    )
+    write_log(Traffic(fleet=6, rate=4, duration=900, radius_km=3), folder / "taxis.jsonl")
+    targets = {"batch": [case], "streams": [case], "fleet": [case | {"log": "taxis.jsonl"}]}
+    (folder / "targets.json").write_text(json.dumps(targets))
     return folder
 
 
@@ -47,6 +49,26 @@ def test_the_ablation_has_a_row_for_each_part(data):
 def test_a_longer_hold_answers_later(data):
     at_once, held = table_rows("hold", data, "small", "--holds", "0,600")
     assert int(at_once[2].removesuffix(" s")) < int(held[2].removesuffix(" s"))
+
+
+def test_each_window_length_has_its_row(data):
+    assert [row[0] for row in table_rows("window", data, "taxis", "--windows", "5,60")] == ["5", "60"]
+
+
+def test_only_the_fleets_that_reposition_drive_on_advice(data):
+    rows = table_rows("fleet", data)[: len(fleet.WAYS)]
+    assert [row[0] for row in rows] == list(fleet.WAYS)
+    assert all(int(row[1]) > 10 for row in rows)
+    assert {row[-1] for row in rows[:3]} == {"0"}
+
+
+def test_the_city_takes_a_street_table_and_a_log(tmp_path):
+    corners, streets, log = (tmp_path / name for name in ("corners.csv", "streets.csv", "log.jsonl"))
+    np.savetxt(corners, grid_town.CORNERS, delimiter=",", header="lat,lon")
+    np.savetxt(streets, grid_town.STREETS, delimiter=",", header="from,to,seconds")
+    log.write_text("\n".join(map(json.dumps, grid_town.town_log(20, 20, 4))))
+    learned, unlearned = table_rows("city", corners, streets, log, "learn=true", "learn=false")
+    assert float(learned[3].removesuffix("%")) < float(unlearned[3].removesuffix("%"))
 
 
 def test_the_papers_algorithms_only_improve_and_dera_leads():

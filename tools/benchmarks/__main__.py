@@ -2,11 +2,8 @@ from importlib import import_module
 
 import click
 
-MODULES = {
-    name: name
-    for name in ("ablation", "city", "engine", "fleet", "hold", "paper", "peers", "roads", "scale", "service", "warm")
-}
-MODULES["import"] = "importing"
+NAMES = "ablation", "city", "engine", "fleet", "hold", "paper", "peers", "roads", "scale", "service", "warm", "window"
+MODULES = {name: name for name in NAMES} | {"import": "importing"}
 
 
 class Benchmarks(click.Group):

@@ -1,7 +1,7 @@
 """Mean QoS and time on the logs with these words in their names, with one part of the search taken out at a time."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -10,17 +10,31 @@ import click
 import numpy as np
 
 from stream_dera import Summary
+from stream_dera.solver import search
 from stream_dera.solver.dera import evolution
 from stream_dera.solver.routes import evaluation
-from tools.benchmarks.cases import DATA, SEEDS, Case, cases, mean_of
+from tools.benchmarks.cases import DATA, LOGS, SEEDS, Case, cases, mean_of, spread_of, streams
 from tools.benchmarks.markdown import print_table
+
+
+def _without_breeding() -> AbstractContextManager[Any]:
+    return patch.object(evolution, "reproduce", lambda *_: None)
+
+
+@contextmanager
+def _alone() -> Iterator[None]:
+    """The walks need an individual each for what they find."""
+    with _without_breeding(), patch.dict(search.POPULATION_SIZES, dera=1 + evolution.WALKS):
+        yield
+
 
 # Each takes one part out. Without refactoring, the whole budget of evaluations is spent on breeding.
 PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "nothing": nullcontext,
-    "DE operators": lambda: patch.object(evolution, "reproduce", lambda *_: None),
+    "DE operators": _without_breeding,
+    "DE operators and half the population": _alone,
     "local search": lambda: patch.object(evolution, "refactor", _breed_instead),
-    "prices": lambda: _with_phases(price_step=0.0),
+    "rider prices": lambda: _with_phases(price_step=0.0),
     "annealing (only gains accepted)": lambda: _with_phases(hot=1e-9, cold=1e-9),
     "short candidate lists (256)": lambda: patch.multiple(
         evolution, OPTIONS_PER_RIDER=256, WINDOW_OPTIONS_PER_RIDER=256
@@ -47,35 +61,36 @@ def _breed_instead(instance: Any, population: Any, walks: Any, _focus: Any, heat
 
 
 def _cell(runs: list[Summary]) -> str:
-    return f"{mean_of(runs, 'qos'):,.1f} in {mean_of(runs, 'solve_seconds'):.1f} s"
+    return f"{spread_of([run.qos for run in runs])} in {mean_of(runs, 'solve_seconds'):.1f} s"
 
 
 @click.command(help=__doc__)
 @DATA
 @SEEDS
-@click.argument("logs", nargs=-1, required=True)
+@LOGS
 def main(data: Path, seeds: int, logs: tuple[str, ...]) -> None:
-    chosen = [case for word in logs for group in ("paper", "batch", "streams") for case in cases(data, group, word)]
+    batches = [case for word in logs for group in ("paper", "batch") for case in cases(data, group, word)]
+    replays = streams(data, logs)
 
-    def cell(case: Case, **changes: Any) -> str:
-        if "hold_s" in case.facts:
-            return _cell([case.replay(seed=seed, **changes) for seed in range(seeds)])
-        return "" if "cold" in changes else _cell([case.solve(seed=seed, effort=0.2) for seed in range(seeds)])
+    def solved(case: Case) -> str:
+        return _cell([case.solve(seed=seed, effort=0.2) for seed in range(seeds)])
+
+    def replayed(case: Case, **changes: Any) -> str:
+        return _cell([case.replay(seed=seed, **changes) for seed in range(seeds)])
 
     def rows() -> Iterator[list[str]]:
         for part, without in PARTS.items():
             with without():
-                cells = [cell(case) for case in chosen]
+                cells = [*map(solved, batches), *map(replayed, replays)]
             yield [part, *cells]
-        yield ["warm start, same work", *(cell(case, cold=True, effort=_same_work(case)) for case in chosen)]
+        cold = (replayed(case, cold=True, effort=_same_work(case)) for case in replays)
+        yield ["warm start, same work", *[""] * len(batches), *cold]
 
-    print_table(["taken out", *(case.name for case in chosen)], rows())
+    print_table(["taken out", *(case.name for case in batches + replays)], rows())
 
 
 def _same_work(case: Case) -> float:
     """The effort at which a cold replay is given about as many evaluations as a warm one."""
-    if "hold_s" not in case.facts:
-        return 1.0
     work = []
     for cold in (False, True):
         with patch.object(evolution, "refactor") as refactor:

@@ -1,10 +1,11 @@
 """Audited runs of the product on benchmark logs.
 
 A data folder holds `targets.json`, which lists cases under `batch`, `streams` and `fleet`. A case names its `log`,
-and gives `speed_kmh`, `circuity`, and for a stream `hold_s`.
+and gives `speed_kmh`, `circuity`, and for a stream `hold_s` if it is not 120.
 """
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from stream_dera import Settings, Summary, replay_log, solve_log
 from tools.audit import Object, Rules, Verdict, audit, load
 
 DATA = click.argument("data", type=click.Path(exists=True, file_okay=False, path_type=Path))
+LOGS = click.argument("logs", nargs=-1, required=True)
 ONLY = click.option("--only", default="", help="Only logs with this in their name.")
 SEEDS = click.option("--seeds", default=3, type=click.IntRange(1))
 
@@ -26,16 +28,8 @@ class Case(NamedTuple):
 
     def settings(self, **changes: Any) -> Settings:
         given = {"speed_kmh": self.facts["speed_kmh"], "circuity": self.facts["circuity"]}
-        return Settings(
-            **given
-            | {
-                "hold": self.facts.get("hold_s", 120),
-                "max_slip": 86_400,
-                "max_riders": 4,
-                "window": self.facts.get("window_s", 30),
-            }
-            | changes
-        )
+        usual = {"hold": self.facts.get("hold_s", 120), "max_slip": 86_400, "max_riders": 4}
+        return Settings(**given | usual | changes)
 
     def audited(self, records: list[Object], batch: bool) -> Verdict:
         verdict = audit(self.events, records, Rules(self.facts["speed_kmh"], self.facts["circuity"], batch=batch))
@@ -58,6 +52,17 @@ def mean_of(runs: list[Summary], figure: str) -> float:
     return fmean(getattr(run, figure) for run in runs)
 
 
+def spread_of(values: list[float]) -> str:
+    """The mean, and half the range."""
+    return f"{fmean(values):,.0f} ± {(max(values) - min(values)) / 2:,.0f}"
+
+
+def streams(data: Path, words: Iterable[str]) -> list[Case]:
+    """Each log once, of those that have one of these words in their names."""
+    found = (case for word in words for group in ("streams", "fleet") for case in cases(data, group, word))
+    return list({case.name: case for case in found}.values())
+
+
 def cases(data: Path, group: str, only: str = "") -> list[Case]:
-    listed = json.loads((data / "targets.json").read_text())[group]
+    listed = json.loads((data / "targets.json").read_text()).get(group, [])
     return [Case(Path(c["log"]).name.split(".")[0], load(data / c["log"]), c) for c in listed if only in c["log"]]

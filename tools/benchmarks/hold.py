@@ -4,16 +4,16 @@ from pathlib import Path
 
 import click
 
-from tools.benchmarks.cases import DATA, cases
+from tools.benchmarks.cases import DATA, LOGS, streams
 from tools.benchmarks.markdown import print_table
 
 
 @click.command(help=__doc__)
 @DATA
-@click.argument("logs", nargs=-1, required=True)
+@LOGS
 @click.option("--holds", default="0,60,120,300,900,7200")
 def main(data: Path, logs: tuple[str, ...], holds: str) -> None:
-    chosen = [case for word in logs for case in cases(data, "streams", word)]
+    chosen = streams(data, logs)
 
     def row(seconds: str) -> list[str]:
         runs = [case.replay(hold=float(seconds)) for case in chosen]

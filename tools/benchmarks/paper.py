@@ -24,6 +24,7 @@ from stream_dera.solver.runtime.time_limit import TimeLimit
 from stream_dera.solver.search import Search
 from stream_dera.travel.straight import StraightLine, degrees, great_circle_km, unit_vector
 from tools.benchmarks import paper_rivals as rivals
+from tools.benchmarks.cases import spread_of
 from tools.benchmarks.markdown import print_table
 
 TRAVEL = StraightLine(speed_kmh=30, circuity=1)
@@ -115,17 +116,18 @@ def main(folder: Path, seeds: int) -> None:
     }
     groups = {model: [model] for model in MODELS} | {"all": list(MODELS)}
 
-    def mean(group: str, algorithm: str, figure: str) -> float:
-        return sum(fmean(one[figure] for one in runs[model, algorithm]) for model in groups[group])
+    def by_seed(group: str, algorithm: str, figure: str) -> list[float]:
+        return [sum(runs[model, algorithm][seed][figure] for model in groups[group]) for seed in range(seeds)]
 
     def against_bound(group: str, algorithm: str) -> str:
-        return (
-            f"{mean(group, algorithm, 'qos'):.1f} ({mean(group, algorithm, 'qos') / mean(group, 'dera', 'upper'):.2f})"
-        )
+        shares = np.divide(by_seed(group, algorithm, "qos"), by_seed(group, "dera", "upper"))
+        return f"{fmean(by_seed(group, algorithm, 'qos')):,.0f} ({shares.mean():.2f} ± {np.ptp(shares) / 2:.2f})"
+
+    def with_cost(group: str, algorithm: str) -> str:
+        return f"{spread_of(by_seed(group, algorithm, 'qos'))} / {fmean(by_seed(group, algorithm, 'cost')):,.0f}"
 
     shown = ["DERA-R", "DERA-G", "dera"]
-    rows = [[g, f"{mean(g, 'dera', 'upper'):.1f}", *(against_bound(g, name) for name in shown)] for g in groups]
+    rows = [[g, spread_of(by_seed(g, "dera", "upper")), *(against_bound(g, name) for name in shown)] for g in groups]
     print_table(["model", "Eq. 16", *shown], rows)
-    rows = [[g, *(f"{mean(g, name, 'qos'):.1f} / {mean(g, name, 'cost'):,.0f}" for name in COLUMNS)] for g in groups]
-    print_table(["model", *COLUMNS], rows)
+    print_table(["model", *COLUMNS], ([g, *(with_cost(g, name) for name in COLUMNS)] for g in groups))
     plot_convergence(runs, folder / "convergence.png")

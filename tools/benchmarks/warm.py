@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import fmean
 
 import click
 
-from tools.benchmarks.cases import DATA, ONLY, SEEDS, Case, cases, mean_of
+from tools.benchmarks.cases import DATA, ONLY, SEEDS, Case, mean_of, spread_of, streams
 from tools.benchmarks.markdown import print_table
 
 
@@ -15,17 +14,24 @@ from tools.benchmarks.markdown import print_table
 @SEEDS
 @ONLY
 @click.option("--efforts", default="0,0.02,0.1,0.5", help="Of the cold runs.")
-def main(data: Path, seeds: int, only: str, efforts: str) -> None:
-    for case in cases(data, "streams", only):
+@click.option("--window", default=30.0)
+def main(data: Path, seeds: int, only: str, efforts: str, window: float) -> None:
+    for case in streams(data, [only]):
         starts = [("warm", 1.0), *(("cold", float(effort)) for effort in efforts.split(","))]
 
         def rows(case: Case = case, starts: list[tuple[str, float]] = starts) -> Iterator[list[object]]:
             warm_seconds = None
             for start, effort in starts:
-                runs = [case.replay(seed=seed, cold=start == "cold", effort=effort) for seed in range(seeds)]
+                runs = [
+                    case.replay(seed=seed, cold=start == "cold", effort=effort, window=window) for seed in range(seeds)
+                ]
                 seconds, served = mean_of(runs, "solve_seconds"), [run.served for run in runs]
                 warm_seconds = warm_seconds or seconds
-                spread = f"{fmean(served):,.0f} ({min(served):,} to {max(served):,})"
-                yield [f"{start}, effort {effort:g}", spread, f"{seconds:.1f}", f"{seconds / warm_seconds:.1f}"]
+                yield [
+                    f"{start}, effort {effort:g}",
+                    spread_of(served),
+                    f"{seconds:.1f}",
+                    f"{seconds / warm_seconds:.1f}",
+                ]
 
         print_table([case.name, "served", "seconds", "times the warm run"], rows())

@@ -8,9 +8,9 @@ from stream_dera.engine.forecast.demand import Demand
 from stream_dera.solver.problem import NO_PRICES, PRICE, PriceMap, Table
 from stream_dera.travel.straight import plane_at, unit_vectors
 
-CAPACITY_WORTH = 1.3
+CAPACITY_WORTH = 1.17
 """Where cars are scarcest, a rider is worth this much of the fleet's capacity for each rider that it serves. Capacity
-is counted as cost is: a car's own kilometres, and those of each rider in a busy car's plan."""
+is counted as cost is: a car's own kilometres, and those of each place in its plan."""
 LEAST_WORTH_TRIPS = 0.8
 SERVED_WEIGHT = 0.03
 """Riders lost are weighed against the idle cars in reach, and against this share of all requests."""
@@ -34,24 +34,17 @@ class Prices(Struct):
     """From 0 to 1, as the mean rider meets it."""
     driving_weight: float
     fullness_spread: float
-    km_per_second: float
     cells: bytes
 
     def as_map(self) -> PriceMap:
         grid = self.grid
         to_cell = np.column_stack((plane_at(*grid.centre), (-grid.west, -grid.south))) / grid.cell_km
         cells = np.frombuffer(self.cells, PRICE).reshape(grid.rows, grid.columns).copy()
-        return PriceMap(cells, to_cell, self.driving_weight, self.fullness_spread, self.km_per_second)
+        return PriceMap(cells, to_cell, self.driving_weight, self.fullness_spread)
 
 
 def spare_cars_map() -> PriceMap:
     return NO_PRICES._replace(driving_weight=SPARE_DRIVING_WEIGHT)
-
-
-def _riders_a_busy_car(fleet: Table) -> float:
-    """Deadlines, more than seats, may be what limits it."""
-    busy = fleet[(fleet["stops"] > 0) & (fleet["most_riders"] > 0)]
-    return float(np.minimum((busy["stops"] + busy["load"]) / 2, busy["most_riders"]).mean()) if len(busy) else 1.0
 
 
 def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool) -> Prices | None:
@@ -79,11 +72,11 @@ def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool) 
     idle_s = np.minimum((idle + 1) / np.maximum(asked, 1e-9), LONGEST_IDLE_S)
     spare = max(1 - scarcity / SCARCE_FROM, 0.0) * moves_cars
     driving_weight = float(SCARCE_DRIVING_WEIGHT + spare * (SPARE_DRIVING_WEIGHT - SCARCE_DRIVING_WEIGHT))
-    capacity_km = (driving_weight + _riders_a_busy_car(fleet)) * (fleet["ready"] <= now).sum() * demand.km_per_s
+    capacity_km = (driving_weight + fleet["most_riders"][fleet["ready"] <= now]).sum() * demand.km_per_s
     served = max(rates.sum() - losses.sum(), rates.sum() / 10)
     worth_km = max(CAPACITY_WORTH * capacity_km / served - state.direct_km, LEAST_WORTH_TRIPS * state.direct_km)
     table = np.empty(len(local), PRICE)
     table["price"] = (LOCAL_SHARE * np.minimum(local, 2 * scarcity) + (1 - LOCAL_SHARE) * scarcity) / worth_km
     table["onward_km"] = ONWARD_WEIGHT * scarcity * idle_s * demand.km_per_s
     table["spare_after_s"] = np.where(local < SPARE_BELOW, 0, SPARE_AFTER_S)
-    return Prices(grid, scarcity, driving_weight, FULLNESS_SPREAD * (1 - spare), demand.km_per_s, table.tobytes())
+    return Prices(grid, scarcity, driving_weight, FULLNESS_SPREAD * (1 - spare), table.tobytes())

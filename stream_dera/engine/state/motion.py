@@ -90,7 +90,7 @@ class Motion:
         driver.stop_odometer_km, driver.idle_since, driver.freed_in = driver.odometer_km, time, market.searches
         trip = self._outbox.trip(ride, (min(promise.boarded, time), time), (promise.boarded_km, driver.odometer_km))
         if driver.tracking and not promise.ordered:
-            self._learner.add_outcome(kept=trip.kept)
+            self._learner.add_outcome(promise.time, kept=trip.kept)
         market.remove_ride(ride)
         market.forget_dropoff(driver)
         if earlier := market.last_dropoffs.get(ride.rider_id):

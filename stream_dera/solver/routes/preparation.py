@@ -10,6 +10,7 @@ from stream_dera.solver.problem import (
     DRIVER,
     GRACE_S,
     LENIENCE_S,
+    MARGIN_AT_S,
     NO_PRICES,
     NOBODY,
     RIDER,
@@ -65,7 +66,6 @@ def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_ro
     rules = lasting | {
         "now": problem.now,
         "least_seconds_per_km": pace * math.exp(paces.level) * QUICKEST_LEG if corrected else pace,
-        "km_per_second": prices.km_per_second if problem.paces else 0.0,
         "margin": problem.margin,
         "number": problem.number,
         "shortest_route": shortest_route,
@@ -144,7 +144,9 @@ def _with_margin(rules: Row, ready: float, deadline: float) -> float:
     begins = max(ready, rules.now)
     if not (rules.margin and begins < deadline < math.inf):
         return deadline
-    root = (math.sqrt(rules.margin**2 + 4 * (deadline + LENIENCE_S - begins)) - rules.margin) / 2
+    ahead = deadline + LENIENCE_S - begins
+    margin = rules.margin * math.sqrt(math.sqrt(ahead / MARGIN_AT_S))
+    root = (math.sqrt(margin**2 + 4 * ahead) - margin) / 2
     return float(min(deadline, begins + root * root))
 
 

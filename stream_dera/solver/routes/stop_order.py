@@ -154,24 +154,12 @@ def _interleave(instance: Instance, space: Row, driver: Row, heads: int) -> bool
 
 
 @inlined
-def _added_seconds(instance: Instance, space: Row) -> float:
-    """The cost of the order found, with time on the road and at stops in place of distance."""
-    seconds = paid = 0.0
-    for at in range(space.stops):
-        seconds += space.legs[space.order[at], space.order[at + 1], 1] + instance.rules.stop_seconds
-        paid += seconds * (space.boarding[space.order[at + 1]] < 0)
-    return float(paid + instance.rules.driving_weight * seconds - space.base_seconds)
-
-
-@inlined
 def _fitness(instance: Instance, space: Row, driver: Row) -> int:
     """Of the order found, against the stretch as it was. Leaves the paper's QoS and cost in the workspace."""
     penalties = int(space.paid_km / PENALTY_KM)
     driven_km = space.length_km - space.base_km
     space.qos, space.cost_km = -penalties, space.paid_km - penalties * PENALTY_KM - space.base_paid + driven_km
     km = space.cost_km + (instance.rules.driving_weight - 1) * driven_km
-    if instance.rules.km_per_second and not space.has_end:
-        km = _added_seconds(instance, space) * instance.rules.km_per_second
     for member in range(space.party_size):
         rider = instance.riders[space.party[member]]
         space.qos += rider.seats

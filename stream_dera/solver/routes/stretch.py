@@ -121,8 +121,7 @@ def load_stretch(instance: Instance, space: Row, driver: Row) -> bool:
         before = instance.stops[driver.first_stop + first - 1]
         space.point[START], space.load[0] = driver.first_stop + first - 1, 0
         space.leaves[0], odometer_km = before.leaves, before.odometer_km
-    here, riders, km, paid, seconds = START, space.party_size, 0.0, 0.0, 0.0
-    space.base_seconds = 0.0
+    here, riders, km, paid = START, space.party_size, 0.0, 0.0
     for at in range(first, last):
         stop, there = instance.stops[driver.first_stop + at], offset + at
         space.point[there], space.known[there], space.boarding[there] = driver.first_stop + at, 0, stop.boarding
@@ -130,16 +129,13 @@ def load_stretch(instance: Instance, space: Row, driver: Row) -> bool:
         space.pickup[there] = offset + stop.pickup if stop.longest_ride_s < math.inf else NOBODY
         space.max_ride_s[there] = stop.longest_ride_s
         _keep_leg(instance, space, here, there, stop.km, stop.seconds)
-        seconds += space.legs[here, there, 1] + instance.rules.stop_seconds
         here, km, odometer_km = there, km + stop.km, stop.odometer_km
         spare_km = stop.tolerance_km - odometer_km
         space.tolerance_km[there] = km + spare_km + 1e-9 if spare_km >= 0 else math.inf
         if stop.boarding < 0:
             riders, paid = riders + 1, paid + km
-            space.base_seconds += seconds
     if riders > driver.most_riders:
         return False
     space.base_km, space.base_paid = km, paid
-    space.base_seconds += instance.rules.driving_weight * seconds
     _load_end(instance, space, driver, here, odometer_km)
     return bool(space.base_km < math.inf)

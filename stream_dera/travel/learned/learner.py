@@ -19,6 +19,8 @@ ENOUGH_ARRIVALS = 60
 ARRIVALS_FADE_S = 1800
 LEAST_FOLLOWING = 0.6
 """Unfinished stretches count only while this share of moving cars heads for its next stop."""
+SETTLING_S = 900
+"""A promise made sooner after the first fit breaks for want of data, which says nothing about the margins."""
 STOPS_REMEMBERED, STOPS_OF_SETTING = 1000, 30
 STARTS_REMEMBERED, STARTS_OF_NONE, MOST_START_ERROR_S = 200, 40, 200.0
 
@@ -36,6 +38,7 @@ class Sample(Struct, array_like=True, gc=False):
 class LearnerState(Struct):
     samples: list[Sample] = field(default_factory=list)
     fitted_at: float = 0.0
+    first_fitted_at: float = math.inf
     arrivals: float = 0.0
     following: float = 0.0
     moving: float = 0.0
@@ -109,8 +112,9 @@ class Learner:
             state.start_seconds + (seconds - state.start_seconds) / (state.starts + STARTS_OF_NONE), 0.0
         )
 
-    def add_outcome(self, *, kept: bool) -> None:
-        self.state.margins.add_outcome(kept, self._on_time)
+    def add_outcome(self, promised_at: float, *, kept: bool) -> None:
+        if promised_at >= self.state.first_fitted_at + SETTLING_S:
+            self.state.margins.add_outcome(kept, self._on_time)
 
     def fit(self, now: float) -> None:
         """Take in the samples, if it is time."""
@@ -129,7 +133,7 @@ class Learner:
             state.arrivals * np.exp((state.fitted_at - now) / ARRIVALS_FADE_S) + (weights * arrived).sum()
         )
         weights = weights * np.where(arrived, 1, 1 / (1 + (state.arrivals / ENOUGH_ARRIVALS) ** 2))
-        state.samples, state.fitted_at = [], now
+        state.samples, state.fitted_at, state.first_fitted_at = [], now, min(state.first_fitted_at, now)
 
         is_first = self._correction is None
         self._correction = self._correction or Correction(_centre_of(ends))

@@ -18,7 +18,7 @@ LEAST_TRIM, MOST_TRIM = 0.3, 2.0
 class Margins(Struct):
     errors: list[float] = field(default_factory=lambda: [0.0] * ERROR_BINS)
     legs: float = 0.0
-    trim: float = 1.0
+    trim: float = 0.92
     """Legs' errors are only part of the story: not every plan is tight, and some cars never come."""
 
     def add_errors(self, estimates: Floats, seconds: Floats, weights: Floats) -> None:
@@ -30,8 +30,7 @@ class Margins(Struct):
         self.legs += added
 
     def add_outcome(self, kept: bool, on_time: float) -> None:
-        if self.legs:
-            self.trim = min(max(self.trim + TRIM_STEP * (on_time - kept), LEAST_TRIM), MOST_TRIM)
+        self.trim = min(max(self.trim + TRIM_STEP * (on_time - kept), LEAST_TRIM), MOST_TRIM)
 
     def scale(self, on_time: float) -> float:
         """The margin for `t` seconds ahead is this times the root of `t`."""

@@ -41,6 +41,14 @@ def test_moving_idle_cars_serves_more_and_passes_the_audit():
     assert 0.8 * moved.total("empty_km") < moved.total("reposition_km") <= moved.total("empty_km")
 
 
+@pytest.mark.parametrize("change", [{"lat": 0.05}, {"start": {"lat": 0.05, "lon": 10, "time": T0}}], ids=str)
+def test_the_audit_notices_a_move_that_was_not_driven(change):
+    events = [offer("d", 9), *commute(20)]
+    records = [record_fields(record) for record in Run(*events, reposition=True).finish().records]
+    next(record for record in records if record["type"] == "reposition").update(change)
+    assert audit([json.loads(dump_event(event)) for event in events], records, Rules(60, 1)).faults
+
+
 def test_a_car_on_its_way_is_matched_from_where_it_has_got_to():
     run = Run(offer("d", 12), *commute(10), reposition=True).until(420)
     (move,) = moves(run)

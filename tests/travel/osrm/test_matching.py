@@ -97,3 +97,11 @@ def test_with_the_router_down_a_service_matches_on_and_a_replay_stops():
     assert drivers_of(play(url, log, fall_back=True)) == {"ann": "van"}
     with pytest.raises(RouterError, match="cannot be reached"):
         play(url, log)
+
+
+def test_an_idle_car_is_moved_by_road_and_only_to_where_a_road_leads(router):
+    asks = [request(f"r{n}", at(1, 30), at(5, 30), at=20 * n, latest_pickup=20 * n + 60) for n in range(30)]
+    step = play(router, [offer("van", at(0, 0)), offer("island", town.ISLAND), *asks], reposition=True)
+    move, *others = (record for record in step.records if record.type == "reposition")
+    assert {record.driver_id for record in (move, *others)} == {"van"}
+    assert move.eta - move.start.time == pytest.approx(leg(roads(router), at(0, 0), at(1, 30))[1], abs=0.01)
