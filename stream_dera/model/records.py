@@ -194,7 +194,7 @@ def record_fields(record: Record) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "type": record.type,
         "id": record.id,
-        "time": _stamp(record.time),
+        "time": _stamp_of_close(record.time),
         "region": record.region,
     }
     if isinstance(record, Plan):
@@ -221,22 +221,31 @@ def record_fields(record: Record) -> dict[str, Any]:
 
 def dump_record(record: Record | DeadLetter) -> bytes:
     """One line of JSON, without the line end."""
-    return _encode(record.as_json().model_dump() if isinstance(record, DeadLetter) else record_fields(record))
+    return _ENCODER.encode(record.as_json().model_dump() if isinstance(record, DeadLetter) else record_fields(record))
 
 
-_encode = msgspec.json.Encoder().encode
+def dump_records(records: list[Record]) -> bytes:
+    """A line of JSON each."""
+    return _ENCODER.encode_lines(map(record_fields, records))
+
+
+_ENCODER = msgspec.json.Encoder()
 _SECONDS = [f"{number:02}." for number in range(60)]
 _MILLISECONDS = [f"{number:03}Z" for number in range(1000)]
 
 
 def _start(start: Start) -> dict[str, Any]:
-    return {"lat": start.lat, "lon": start.lon, "time": _stamp(start.time)}
+    return {"lat": start.lat, "lon": start.lon, "time": _stamp_of_close(start.time)}
 
 
 def _stamp(seconds: float) -> str:
     """`format_time`, several times faster on times that lie close together."""
     minute, milliseconds = divmod(round(seconds * 1000), 60_000)
     return _whole_minute(minute) + _SECONDS[milliseconds // 1000] + _MILLISECONDS[milliseconds % 1000]
+
+
+_stamp_of_close = lru_cache(64)(_stamp)
+"""A window's records share their time."""
 
 
 @lru_cache(1 << 11)

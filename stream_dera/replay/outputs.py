@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 from stream_dera.engine.results import Step
 from stream_dera.files.output import atomic_output, check_outputs, has_content
 from stream_dera.model.errors import InputError
-from stream_dera.model.records import DeadLetter, dump_record
+from stream_dera.model.records import DeadLetter, dump_record, dump_records
 from stream_dera.replay.paths import OutputPaths
 from stream_dera.summary.figures import SUMMARY_VERSION, Report, Run
 
@@ -30,7 +30,7 @@ class Outputs:
 
     def on_step(self, region: str, step: Step) -> None:
         if self._records and step.records:
-            self._records.writelines(dump_record(record) + b"\n" for record in step.records)
+            self._records.write(dump_records(step.records))
 
     def on_dead_letter(self, letter: DeadLetter) -> None:
         if len(self.first_dead_letters) < DEAD_LETTERS_SHOWN:

@@ -1,6 +1,7 @@
 """The riders and routes on a report's map. They are chosen by name and seed, so compared runs show the same people."""
 
 import heapq
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Generic, TypeVar
 
@@ -27,7 +28,10 @@ class Sample(Generic[Item]):
     def rank(self, *name: object) -> bytes | None:
         """None if this name is not chosen."""
         rank = blake2b(repr((self._seed, name)).encode(), digest_size=12).digest()
-        return None if len(self._ranks) == self._size and rank < self._ranks[0] else rank
+        return rank if self.admits(rank) else None
+
+    def admits(self, rank: bytes) -> bool:
+        return len(self._ranks) < self._size or rank >= self._ranks[0]
 
     def get(self, rank: bytes) -> Item | None:
         return self._items.get(rank)
@@ -79,6 +83,7 @@ class MapSample:
         self._riders = Sample[MapRider](MOST_RIDERS, seed)
         self._trails = Sample[_Trail](MOST_ROUTES, seed)
         self._moves = Sample[MapMove](MOST_MOVES, seed)
+        self._rank_driver = lru_cache(1 << 14)(self._trails.rank)
 
     def add_rider(self, region: str, ride: Trip | Miss) -> None:
         if rank := self._riders.rank(region, ride.rider_id, ride.requested):
@@ -88,7 +93,7 @@ class MapSample:
             )
 
     def add_plan(self, plan: Plan | Reposition) -> None:
-        if rank := self._trails.rank(plan.region, plan.driver_id):
+        if (rank := self._rank_driver(plan.region, plan.driver_id)) and self._trails.admits(rank):
             trail = self._trails.get(rank) or _Trail(plan.region, plan.driver_id)
             trail.follow(plan)
             self._trails.put(rank, trail)

@@ -1,4 +1,4 @@
-"""What the engine costs apart from the search: intake, a window's bookkeeping, snapshots, and memory over a week."""
+"""What the engine costs: intake, a window in which every driver reported, snapshots, and memory over a week."""
 
 import json
 import math
@@ -6,23 +6,22 @@ import random
 import resource
 import statistics
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
-from unittest.mock import patch
+from collections.abc import Callable
+from functools import partial
 
 import click
 
+from stream_dera.cli.common.console import ensure_compiled
 from stream_dera.engine.region import Region
 from stream_dera.model.events import parse_event
+from stream_dera.model.records import Stop
 from stream_dera.model.settings import Settings
-from stream_dera.solver.precompile import compile_kernels
-from stream_dera.solver.search import Search
 from stream_dera.travel.straight import StraightLine
 
 START = 1_767_600_000
-SETTINGS = Settings(effort=0.1, hold=600)
+SETTINGS = Settings()
 TRAVEL = StraightLine(SETTINGS.speed_kmh, SETTINGS.circuity)
+DEGREES_A_WINDOW = SETTINGS.window * SETTINGS.speed_kmh / SETTINGS.circuity / 3600 / 111
 
 
 class City:
@@ -38,16 +37,22 @@ class City:
             for number, place in enumerate(self.places)
         ]
 
-    def locations(self, at: float) -> list[bytes]:
-        return [
-            self._line("driver_location", at, driver_id=f"d0-{number}", location=place)
-            for number, place in enumerate(self.places)
-        ]
+    def locations(self, at: float, plans: dict[str, list[Stop]]) -> list[bytes]:
+        """Each driver has followed its plan for a window, at a speed of its own."""
+        lines = []
+        for number, place in enumerate(self.places):
+            if stops := plans.get(name := f"d0-{number}"):
+                north, east = stops[0].lat - place["lat"], stops[0].lon - place["lon"]
+                share = min(DEGREES_A_WINDOW * self._dice.uniform(0.7, 1.1) / max(math.hypot(north, east), 1e-12), 1)
+                place.update(lat=place["lat"] + share * north, lon=place["lon"] + share * east)
+                del stops[: share == 1]
+            lines.append(self._line("driver_location", at, driver_id=name, location=place))
+        return lines
 
-    def request(self, at: float, notice: float = 0) -> bytes:
+    def request(self, at: float) -> bytes:
         origin = self._anywhere()
         destination = {key: degrees + self._dice.uniform(-0.02, 0.02) for key, degrees in origin.items()}
-        trip = {"origin": origin, "destination": destination, "earliest_pickup": START + at + notice}
+        trip = {"origin": origin, "destination": destination}
         return self._line("ride_request", at, rider_id=f"r{self._count}", **trip)
 
     def _anywhere(self) -> dict[str, float]:
@@ -65,44 +70,22 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - began
 
 
-@contextmanager
-def search_times() -> Iterator[list[float]]:
-    times, run = [], Search.run
-
-    def timed_run(*args: Any, **options: Any) -> Any:
-        began = time.perf_counter()
-        solution = run(*args, **options)
-        times.append(time.perf_counter() - began)
-        return solution
-
-    with patch.object(Search, "run", timed_run):
-        yield times
-
-
 def feed(region: Region, lines: list[bytes]) -> None:
     for line in lines:
         region.apply(parse_event(line))
 
 
-def close(region: Region, at: float) -> tuple[float, int]:
-    """Milliseconds outside the search, and the riders left waiting."""
-    with search_times() as searches:
-        window = region.advance(START + at).windows[-1]
-    return 1000 * (window.solve_seconds - sum(searches)), window.waiting_riders
-
-
 def large_region(drivers: int, riders: int) -> None:
-    """Riders book ahead and are held for 20 windows, so that about `riders` wait at any time."""
-    city, region, closes = City(drivers), Region("default", SETTINGS, TRAVEL), []
+    city, region, plans, intakes, closes = City(drivers), Region("default", SETTINGS, TRAVEL), {}, [], []
     feed(region, city.offers(0))
-    for window in range(40):
-        feed(region, [city.request(30 * window, notice=900) for _ in range(riders // 19)])
-        closes.append(close(region, 30 * window + 30))
-    click.echo(f"window, {closes[-1][1]:,} waiting: {statistics.median(ms for ms, _ in closes[-5:]):.0f} ms")
-
-    lines = city.locations(1201) + city.locations(1202) + city.locations(1203)
-    click.echo(f"locations parsed and applied: {len(lines) / timed(lambda: feed(region, lines)):,.0f} a second")
-    click.echo(f"window after every driver has reported: {close(region, 1230)[0]:.0f} ms")
+    for window in range(16):
+        feed(region, [city.request(30 * window + 1) for _ in range(riders)])
+        intakes.append(timed(partial(feed, region, city.locations(30 * window + 29, plans))))
+        step = region.advance(START + 30 * window + 30)
+        closes.append(step.windows[-1].solve_seconds)
+        plans |= {record.driver_id: list(record.stops) for record in step.records if record.type == "plan"}
+    click.echo(f"locations parsed and applied: {drivers / statistics.median(intakes[8:]):,.0f} a second")
+    click.echo(f"window after every driver has reported: {1000 * statistics.median(closes[8:]):.0f} ms")
 
     parts = region.snapshot()
     click.echo(f"snapshot: {1000 * timed(region.snapshot):.0f} ms, {sum(map(len, parts.values())) / 1e6:.1f} MB")
@@ -123,9 +106,9 @@ def week(days: int) -> None:
 
 @click.command(help=__doc__)
 @click.option("--drivers", default=10_000)
-@click.option("--riders", default=5_000)
+@click.option("--riders", default=300, help="Requests in each window.")
 @click.option("--days", default=7)
 def main(drivers: int, riders: int, days: int) -> None:
-    compile_kernels()
+    ensure_compiled()
     week(days)
     large_region(drivers, riders)

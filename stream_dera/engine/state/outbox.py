@@ -52,7 +52,7 @@ class Outbox:
             start=_start_of(driver),
             stops=tuple(stops),
             qos=score.qos,
-            cost_km=round(score.cost_km, 3),
+            cost_km=round(score.cost_km * 1000) / 1000,
         )
         self.step.records.append(plan)
 
@@ -148,7 +148,7 @@ def miss_of(ride: Ride, time: float, reason: UnassignedReason, detail: Unassigne
 
 
 def _start_of(driver: Driver) -> Start:
-    return Start(round(driver.place[0], 7), round(driver.place[1], 7), driver.free_at)
+    return Start(round(driver.place[0] * 1e7) / 1e7, round(driver.place[1] * 1e7) / 1e7, driver.free_at)
 
 
 def _describe(kind: type[Fact], time: float, ride: Ride, times: tuple[float, float], kms: tuple[float, float]) -> Fact:

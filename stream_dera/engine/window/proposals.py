@@ -29,7 +29,8 @@ class Proposal:
     def choose(self, rides: Iterable[Ride]) -> None:
         chosen = list(rides)
         self.chosen += chosen
-        self.provisional = [ride for ride in self.provisional if not any(ride is other for other in chosen)]
+        serials = {ride.serial for ride in chosen}
+        self.provisional = [ride for ride in self.provisional if ride.serial not in serials]
 
 
 def read_proposals(

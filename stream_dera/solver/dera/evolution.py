@@ -25,6 +25,8 @@ WINDOW_OPTIONS_PER_RIDER = 24
 WALKS = 2
 LEAST_SHARED_WORK = 40_000
 """A generation with less work has one walk. The number of threads has no say in this, and so none in a result."""
+LEAST_THREAD_WORK = 50_000
+"""Shorter walks take turns: side by side they would save a few milliseconds, and burn more than that."""
 MOST_POPULATION_WORK = 60_000
 """After this much building or breeding, the remaining individuals are left out: a flood must not cost time."""
 
@@ -94,7 +96,7 @@ def refactor(
     for walk, individual in zip(walks, worst, strict=True):
         overwrite(individual, walk.at)
     tasks = [partial(anneal, instance, walk, focus, heat, found) for walk, found in zip(walks, worst, strict=True)]
-    run_all(tasks, parallel and len(walks) > 1)
+    run_all(tasks, parallel and heat.work >= LEAST_THREAD_WORK)
 
 
 @kernel
