@@ -20,7 +20,7 @@ def test_a_region_inherits_what_it_does_not_set():
         ({"hold": float("nan")}, "hold: "),
         ({"osrm": "localhost:5000"}, "osrm: should be a URL"),
         ({"regions": {"lyon": {"sped": 1}}}, "region 'lyon': 'sped': unknown name"),
-        ({"regions": {"lyon": {"max_riders": 9}}}, "region 'lyon': max_riders: "),
+        ({"regions": {"lyon": {"max_riders": 17}}}, "region 'lyon': max_riders: "),
         ({"regions": {"lyon": {"regions": {}}}}, "region 'lyon': regions cannot be nested"),
     ],
 )

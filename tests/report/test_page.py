@@ -25,7 +25,7 @@ def click_rider(page, name, index, rider):
 def test_a_route_can_be_inspected_from_the_list_and_from_the_map(show):
     page = show(Report("trips.csv", [drawn(run_serving(800))]))
     expect(page.locator("[data-figure=served_share]")).to_contain_text("80.0%")
-    expect(page.locator(".chart .scatterlayer")).to_have_count(9)
+    expect(page.locator(".chart .scatterlayer")).to_have_count(12)
     assert [len(trace(page, name)["x"]) for name in ("served", "unserved", "route")] == [2, 1, 5]
 
     page.get_by_role("button", name="Drops off ann").click()

@@ -36,7 +36,7 @@ def test_a_sound_ride_is_scored_as_the_paper_does(ride):
     figures = verdict_on(ride).figures()
     assert figures == {
         **{"faults": 0, "riders": 1, "served": 1, "seats": 2},
-        **{"vehicle_km": 10, "qos": 1, "cost_km": 18, "mean_wait_s": 120},
+        **{"vehicle_km": 10, "empty_km": 4, "qos": 1, "cost_km": 18, "mean_wait_s": 120},
     }
 
 

@@ -106,11 +106,15 @@ def _fly(
             _add(instance, space, position, driver, rider)
 
 
+def _overwrite_all(target: Individual, source: Individual) -> None:
+    target.routes[:], target.driver_of[:] = source
+
+
 def pscsa(instance: Instance, space: Row, population: Individual, iterations: int) -> Iterator[None]:
     """Set-based particle swarm. The population holds the personal bests; the best of them gets the local search."""
     size, waiting = population.driver_of.shape
     swarm, blank = empty_population(instance, size, waiting), member_of(empty_population(instance, 1, waiting), 0)
-    overwrite(swarm, population)
+    _overwrite_all(swarm, population)
     riders = np.zeros((*swarm.routes.shape, VELOCITY_SLOTS), np.int32)
     chances = np.zeros(riders.shape)
     for _ in range(iterations):
@@ -152,6 +156,6 @@ def gcrma(instance: Instance, space: Row, population: Individual, iterations: in
     for _ in range(iterations):
         order = ranking(population)
         parents = Individual(population.routes.take(order, axis=0), population.driver_of[order])
-        overwrite(population, parents)
+        _overwrite_all(population, parents)
         _breed_chromosomes(instance, space, parents, population)
         yield

@@ -181,6 +181,7 @@ def _add_riders(page: Dashboard) -> None:
             "The second objective: what a promise adds to the driver's distance and to that up to each dropoff.",
             "lengthm",
             {"cost": REGIONS.per("assigned_cost_meters_total", "assigned_total")},
+            width=24,
         ),
     )
 
@@ -266,12 +267,14 @@ def _add_supply(page: Dashboard) -> None:
                 name: REGIONS.per_minute(f"{series}_meters_total")
                 for name, series in (("all", "driven"), ("empty", "empty"), ("repositioning", "reposition"))
             },
+            width=12,
         ),
         graph(
             "Scarcity",
             "The price of a car's time follows it. At zero, no rider is refused for the sake of later ones.",
             "percentunit",
             {"{{region}}": f"topk(10, {REGIONS.by('region').highest('scarcity_ratio')})"},
+            width=12,
         ),
     )
 

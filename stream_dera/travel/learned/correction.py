@@ -89,6 +89,10 @@ class Correction:
         errors = np.clip(np.log(ratios), -MOST_SURPRISE, MOST_SURPRISE)
         # Legs add up along a route, so the estimate must be their mean, which lies above the mean of logarithms.
         errors += np.average((errors - np.average(errors, weights=weights)) ** 2, weights=weights) / 2
+        if not self._evidence[LEVEL]:
+            # The settings' own error is large, and a few steps of the solver would smear it over every row.
+            self._table[LEVEL, 0] = level = np.average(errors, weights=weights)
+            errors -= level
         known = self._evidence[touched, None] * np.array([1.0] + [0.5] * (TERMS - 1))
         stiffness = known + LEG_VARIANCE / np.maximum(VARIANCES[site], 1e-12)
         self._table[touched] += _least_squares(spot, shares, terms, errors, weights, stiffness)

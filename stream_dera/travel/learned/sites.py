@@ -9,16 +9,17 @@ import numpy as np
 
 LEVEL, HEADINGS, SHORT_LEGS, LONG_LEGS, FIRST_HOUR = range(5)
 FIRST_CELL = FIRST_HOUR + 24
-CELLS = 1 << 15
-"""Cells of all sizes share these rows by hash, which bounds the memory whatever the size of the region."""
-ROWS, TERMS = FIRST_CELL + CELLS, 7
+AREAS, DOORS = 1 << 14, 1 << 15
+"""Cells share so many rows by hash, which bounds the memory whatever the size of the region. Doors have their own,
+since they are many and their corrections are large."""
+ROWS, TERMS = FIRST_CELL + AREAS + DOORS, 7
 MOST_LOG_FACTOR = 2.5
 
 DISTRICT_KM, BLOCK_KM, DOOR_KM = 1.0, 0.4, 0.1
 SHORT_KM = 0.25
 """Up to about this length, a leg's time is mostly the way out of one place and into another."""
-LONG_KM = 4.0
-"""From about this length, it is worth going out of the way for a fast road."""
+USUAL_KM, LONG_KM = 0.8, 4.0
+"""Past the first length a leg begins to use faster roads, and past the second it mostly does."""
 
 
 def sites_of(east_a: Any, north_a: Any, east_b: Any, north_b: Any, band: Any) -> tuple[Any, Any, Any]:
@@ -30,13 +31,15 @@ def sites_of(east_a: Any, north_a: Any, east_b: Any, north_b: Any, band: Any) ->
     km = np.sqrt(east * east + north * north) + 1e-9
     cos, sin, one = east / km, north / km, km / km
     cos_2, sin_2 = cos * cos - sin * sin, 2 * cos * sin
+    long = np.maximum(km - USUAL_KM, 0.0) / (LONG_KM + km)
     short, half, zero = SHORT_KM / (SHORT_KM + km), one / 2, np.int64(one) - 1
 
     def cell(kind: Any, share: float, width: float) -> Any:
         column = np.int64(np.floor((east_a + share * east) * (1 / width)))
         row = np.int64(np.floor((north_a + share * north) * (1 / width)))
         mixed = (column * 73_856_093 ^ row * 19_349_663 ^ kind * 83_492_791) * 40_503
-        return FIRST_CELL + (mixed >> 16 & CELLS - 1)
+        first, count = (FIRST_CELL + AREAS, DOORS) if width == DOOR_KM else (FIRST_CELL, AREAS)
+        return first + (mixed >> 16 & count - 1)
 
     rows = (
         zero + HEADINGS,
@@ -50,7 +53,7 @@ def sites_of(east_a: Any, north_a: Any, east_b: Any, north_b: Any, band: Any) ->
         cell(4, 1.0, DOOR_KM),
         cell(5 + band, 0.5, 2 * DISTRICT_KM),
     )
-    shares = one, short, km / (LONG_KM + km), half, half, half, half, short, short, one
+    shares = one, short, long, half, half, half, half, short, short, one
     return rows, shares, (one, cos, sin, cos_2, sin_2, cos_2 * cos_2 - sin_2 * sin_2, 2 * cos_2 * sin_2)
 
 

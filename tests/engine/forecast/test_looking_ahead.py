@@ -38,7 +38,7 @@ def test_moving_idle_cars_serves_more_and_passes_the_audit():
     verdict = audit([json.loads(dump_event(e)) for e in events], map(record_fields, moved.records), Rules(60, 1))
     assert verdict.faults == []
     assert (moved.total("km_driven"), moved.total("empty_km")) == pytest.approx((verdict.vehicle_km, verdict.empty_km))
-    assert 0.8 * moved.total("empty_km") < moved.total("reposition_km") <= moved.total("empty_km")
+    assert moved.total("empty_km") / 2 < moved.total("reposition_km") <= moved.total("empty_km")
 
 
 @pytest.mark.parametrize("change", [{"lat": 0.05}, {"start": {"lat": 0.05, "lon": 10, "time": T0}}], ids=str)

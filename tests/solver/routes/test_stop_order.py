@@ -61,9 +61,10 @@ def test_bookings_hours_away_take_no_place_and_add_no_cost():
         assert (head["replaces_from"], head["replaces_to"], head["cost_km"]) == (first, first, pytest.approx(cost_km))
 
 
-@pytest.mark.parametrize(("margin", "served"), [(0, 1), (6, 1), (6.1, 0)])
-def test_a_margin_grows_with_the_root_of_the_time_ahead(margin, served):
-    given = problem([driver(0)], [rider(100 / 60, 3, latest_pickup=100)], margin=margin)
+@pytest.mark.parametrize(("margin", "served"), [(0, 1), (10, 1), (10.1, 0)])
+def test_a_margin_is_kept_in_hand_before_a_promise_would_count_as_late(margin, served):
+    """A drive of 400 s, and 200 s to spare with the minute of lenience: ten times its root."""
+    given = problem([driver(0)], [rider(400 / 60, 9, latest_pickup=540)], margin=margin)
     assert len(matches(solve(given))) == served
 
 
