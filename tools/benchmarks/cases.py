@@ -31,8 +31,12 @@ class Case(NamedTuple):
         usual = {"hold": self.facts.get("hold_s", 120), "max_slip": 86_400, "max_riders": 4}
         return Settings(**given | usual | changes)
 
-    def audited(self, records: list[Object], batch: bool) -> Verdict:
-        verdict = audit(self.events, records, Rules(self.facts["speed_kmh"], self.facts["circuity"], batch=batch))
+    def audited(self, records: list[Object], batch: bool, max_riders: int = 4) -> Verdict:
+        verdict = audit(
+            self.events,
+            records,
+            Rules(self.facts["speed_kmh"], self.facts["circuity"], batch=batch, max_riders=max_riders),
+        )
         if verdict.faults:
             raise click.ClickException(f"{self.name}: {len(verdict.faults)} faults, the first: {verdict.faults[0]}")
         return verdict

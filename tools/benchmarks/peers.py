@@ -26,8 +26,8 @@ from tools.benchmarks.markdown import print_table
 
 MAX_RIDERS = 4
 TICKS_PER_SECOND = 10
-PICKUP_METRES = 10_000_000
-"""PyVRP cannot limit a route's shipments, so each pickup adds this distance, and the distance is limited."""
+PRIZE_METRES = 100_000
+"""What PyVRP gains for a rider: more than any detour, and little enough for its penalties to keep their scale."""
 
 Routes = dict[int, list[int]]
 """For a driver, the points of its stops."""
@@ -85,10 +85,10 @@ class Batch:
     def _id(self, person: int) -> str:
         return self.people[person].get("driver_id") or self.people[person]["rider_id"]
 
-    def audited(self, solver: str, seconds: float, routes: Routes) -> Point:
+    def audited(self, solver: str, seconds: float, routes: Routes, max_riders: int = MAX_RIDERS) -> Point:
         common = {"region": self.people[0].get("region", "default"), "time": self.epoch}
         records = [record | common | {"id": str(n)} for n, record in enumerate(self._records(routes))]
-        verdict = self.case.audited(records, batch=True)
+        verdict = self.case.audited(records, batch=True, max_riders=max_riders)
         return Point(solver, seconds, verdict.served, verdict.vehicle_km)
 
 
@@ -113,9 +113,7 @@ def run_vroom(batch: Batch, exploration: int, limit: float) -> Point:
 
 
 def _pyvrp_data(batch: Batch) -> pyvrp.ProblemData:
-    metres = batch.metres.copy()
-    metres[:, 2 * len(batch.drivers) :: 2] += PICKUP_METRES
-    np.fill_diagonal(metres, 0)
+    """PyVRP cannot limit a route's riders, and imitating that with distances hinders it. So it gets no such limit."""
     vehicles = [
         pyvrp.VehicleType(
             capacity=[batch.people[n]["seats"]],
@@ -123,20 +121,26 @@ def _pyvrp_data(batch: Batch) -> pyvrp.ProblemData:
             end_depot=2 * n + 1,
             tw_early=batch.windows[n][0],
             tw_late=batch.windows[n][1],
-            max_distance=int((MAX_RIDERS + 0.5) * PICKUP_METRES),
         )
         for n in batch.able
     ]
-    prize = PICKUP_METRES + 1_000_000
     shipments = [
         pyvrp.Shipment(
-            2 * n, 2 * n + 1, *batch.windows[n], 0, *batch.windows[n], 0, [batch.people[n]["seats"]], prize, False
+            2 * n,
+            2 * n + 1,
+            *batch.windows[n],
+            0,
+            *batch.windows[n],
+            0,
+            [batch.people[n]["seats"]],
+            PRIZE_METRES,
+            False,
         )
         for n in batch.riders
     ]
     locations = [pyvrp.Location(place["lon"], place["lat"]) for place in batch.places]
     depots = [pyvrp.Depot(point) for point in range(2 * len(batch.drivers))]
-    return pyvrp.ProblemData(locations, [], depots, vehicles, [metres], [batch.ticks], shipments=shipments)
+    return pyvrp.ProblemData(locations, [], depots, vehicles, [batch.metres], [batch.ticks], shipments=shipments)
 
 
 def run_pyvrp(batch: Batch, limit: float) -> Point:
@@ -149,17 +153,17 @@ def run_pyvrp(batch: Batch, limit: float) -> Point:
         for route in best.routes()
         if route.is_feasible()
     }
-    return batch.audited("PyVRP", seconds, routes)
+    return batch.audited("PyVRP", seconds, routes, max_riders=len(batch.riders))
 
 
 def measure(case: Case, limit: float) -> Iterator[Point]:
     batch = Batch(case)
-    for share in (0.002, 0.005, 0.02, 0.1, 0.3):
+    for share in (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3):
         summary = case.solve(limit * share)
         yield Point("dera", summary.solve_seconds, summary.served, summary.vehicle_km)
     for exploration in (0, 2, 5):
         yield run_vroom(batch, exploration, limit)
-    for share in (0.1, 1):
+    for share in (0.1, 0.3, 1):
         yield run_pyvrp(batch, limit * share)
 
 
