@@ -6,6 +6,7 @@ What still does not fit goes to pydantic, which is slower, takes a number in quo
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args
 
 import msgspec
@@ -25,6 +26,8 @@ from stream_dera.model.validation_errors import explain
 DEFAULT_REGION = "default"
 RECORDING_VERSION = 1
 _YEAR_3000 = 32_503_680_000.0
+_event_time = lru_cache(256, typed=True)(parse_time)
+"""In a stream busy enough for it to matter, many events share each millisecond."""
 
 if TYPE_CHECKING:
     Time = float
@@ -59,7 +62,7 @@ class _Event(Struct, frozen=True, gc=False, forbid_unknown_fields=True, kw_only=
     region: Annotated[Name, _about("One independent market.")] = DEFAULT_REGION
 
     def __post_init__(self) -> None:
-        force_setattr(self, "time", time := parse_time(self.time))
+        force_setattr(self, "time", time := _event_time(self.time))
         if time >= _YEAR_3000:
             raise EventError("time: should be before the year 3000")
 

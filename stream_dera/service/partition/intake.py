@@ -2,14 +2,14 @@
 
 import asyncio
 import time
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import msgspec
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError, StateError
-from stream_dera.model.events import parse_event
+from stream_dera.model.events import Event, parse_event
 from stream_dera.model.times import parse_time
 from stream_dera.service.partition.region_tasks import RegionTasks
 from stream_dera.service.partition.routing import Routing
@@ -27,15 +27,10 @@ GATHER_SECONDS = 0.02
 
 class _Envelope(msgspec.Struct, gc=False):
     region: str
-    """It has no default: a message without it may spell it otherwise, which only `parse_event` can tell."""
-
-
-class _TimedEnvelope(_Envelope, gc=False, kw_only=True):
-    time: str | float
+    time: Any = None
 
 
 _open_envelope = msgspec.json.Decoder(_Envelope).decode
-_open_timed_envelope = msgspec.json.Decoder(_TimedEnvelope).decode
 
 
 class Intake:
@@ -150,14 +145,13 @@ class Intake:
         self._positions[topic] = offset
 
     def _sort(self, topic: int, messages: list[ConsumerRecord]) -> None:
-        """A known region parses its messages itself, just before it applies them.
-
-        Waiting in a queue, a parsed event takes several times the memory of its bytes.
-        """
         offsets, now, arrivals = self._covered[topic], time.time(), []
         known, expected, forwarded = offsets.end, self._positions[topic], topic >= self._event_topics
-        timed = forwarded or self._event_topics > 1 or self._merge.has_company(topic, self._unread(), now)
-        here, anywhere = self._region_tasks.runners, self._context.claims.known
+        ignored: list[list[str]] = []
+
+        def on_ignored(_: Event, names: list[str]) -> None:
+            ignored.append(names)
+
         for message in messages:
             offset, raw = message.offset, message.value or b""
             if offset != expected:
@@ -165,23 +159,30 @@ class Intake:
             expected = offset + 1
             if offset < known and offset in offsets:
                 continue
-            try:
-                region, stamp = _timed_address(raw) if timed else (_open_envelope(raw).region, 0.0)
-            except (msgspec.DecodeError, RecursionError, ValueError):
-                region, stamp = "", 0.0
-            if region not in here and not (region in anywhere and len(raw) <= limits.MESSAGE_BYTES):
-                try:  # only a valid event can bring a new region into being
-                    event = parse_event(raw)
-                except EventError as error:
-                    self._routing.reject(raw, topic, offset, str(error))
-                    continue
-                region, stamp = event.region, event.time
             place = (message.key or b"?").decode(errors="replace") if forwarded else None
-            arrivals.append(Arrival(region, stamp, raw, topic, offset, now, place))
+            try:
+                event = parse_event(raw, on_ignored)
+            except EventError as error:
+                if envelope := self._envelope_of(raw):
+                    arrivals.append(Arrival(*envelope, raw, topic, offset, now, place))
+                else:
+                    self._routing.reject(raw, topic, offset, str(error))
+            else:
+                names = ignored.pop() if ignored else None
+                arrivals.append(Arrival(event.region, event.time, raw, topic, offset, now, place, event, names))
         self._positions[topic] = expected
         self._merge.extend(arrivals)
 
-
-def _timed_address(raw: bytes) -> tuple[str, float]:
-    envelope = _open_timed_envelope(raw)
-    return envelope.region, parse_time(envelope.time)
+    def _envelope_of(self, raw: bytes) -> tuple[str, float] | None:
+        """The region and time of a message that is no event, if it names a region that exists: it cannot found one."""
+        try:
+            envelope = _open_envelope(raw)
+        except (msgspec.DecodeError, RecursionError, ValueError):
+            return None
+        is_elsewhere = envelope.region in self._context.claims.known and len(raw) <= limits.MESSAGE_BYTES
+        if not (is_elsewhere or envelope.region in self._region_tasks.runners):
+            return None
+        try:
+            return envelope.region, parse_time(envelope.time)
+        except ValueError:
+            return envelope.region, 0.0

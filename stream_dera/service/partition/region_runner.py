@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import structlog
 
 from stream_dera.engine.region import Region
-from stream_dera.engine.results import Step
+from stream_dera.engine.results import NO_NEWS, Step
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Event, parse_event
 from stream_dera.model.input_watch import InputWatch, Notice
@@ -150,25 +150,23 @@ class RegionRunner:
         queue, region, unsaved, poison = self.queue, self._region, self._unsaved, self.poison
         trace, count, size = unsaved.delivery.trace, 0, 0
         run = trace[-1] if trace and isinstance(trace[-1], Run) else None
-        windows, on_ignored, on_event = len(unsaved.step.windows), self._watch.on_ignored, self._watch.on_event
+        windows, apply = len(unsaved.step.windows), region.apply
         while count < most:
             arrival = queue.popleft()
             count, size = count + 1, size + len(arrival.raw)
             kind: RunKind = "refused"
             try:
-                event = parse_event(arrival.raw, on_ignored)
+                event = arrival.event or parse_event(arrival.raw, self._watch.on_ignored)
+                if arrival.ignored:
+                    self._watch.on_ignored(event, arrival.ignored)
                 if poison or event.time > arrival.received:
                     self._screen(event, arrival)
                 kind = "taken"
-                unsaved.step.extend(step := region.apply(event))
-                on_event(event, step)
-                if step.windows:
-                    most = count
-                for refusal in step.refused:
-                    own = refusal.event is event
-                    unsaved.delivery.dead_letters.append(
-                        self._dead_letter(arrival, refusal.cause) if own else refusal.dead_letter()
-                    )
+                if (step := apply(event)) is NO_NEWS:
+                    unsaved.step.events += 1
+                else:
+                    self._keep_answer(arrival, event, step)
+                    most = count if step.windows else most
             except EventError as error:
                 unsaved.delivery.dead_letters.append(self._dead_letter(arrival, str(error)))
             except Exception as error:
@@ -184,6 +182,13 @@ class RegionRunner:
         if not self._wall:
             self._quiet_at = arrival.received + QUIET_SECONDS
         return count
+
+    def _keep_answer(self, arrival: Arrival, event: Event, step: Step) -> None:
+        self._unsaved.step.extend(step)
+        self._watch.on_event(event, step)
+        for refusal in step.refused:
+            letter = self._dead_letter(arrival, refusal.cause) if refusal.event is event else refusal.dead_letter()
+            self._unsaved.delivery.dead_letters.append(letter)
 
     def _dead_letter(self, arrival: Arrival, cause: str) -> DeadLetter:
         place = arrival.place or place_of(self._service, self._partition, arrival.topic, arrival.offset)

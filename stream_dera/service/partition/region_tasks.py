@@ -12,8 +12,8 @@ from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.stored.state import REGION, StoredParts
 
 PARTITION_BYTES = 2**20
-"""Of waiting messages, a partition may always hold so much..."""
-WORKER_BYTES = 8 * 2**20
+"""Of waiting messages, which take three times their bytes once parsed, a partition may always hold so much..."""
+WORKER_BYTES = 2 * 2**20
 """...and more while the whole worker holds less than this. Past both, it stops reading."""
 LONGEST_SLEEP_SECONDS = 5.0
 """The real clock can be stepped."""

@@ -7,15 +7,17 @@ from itertools import islice
 
 from msgspec import Struct
 
+from stream_dera.model.events import Event
+
 STRAY_SECONDS = 300.0
 
 
 class Arrival(Struct, gc=False):
-    """A message, not yet parsed in full."""
+    """A message on its way to its region."""
 
     region: str
     time: float
-    """The event's. It is read only where there are topics to merge."""
+    """The event's."""
     raw: bytes
     topic: int
     """Its place among the input topics."""
@@ -23,6 +25,10 @@ class Arrival(Struct, gc=False):
     received: float
     place: str | None = None
     """Where it first came, if it was forwarded."""
+    event: Event | None = None
+    """None if it is no event. Its region then finds out why."""
+    ignored: list[str] | None = None
+    """The event's fields that were not read."""
 
 
 class TopicMerge:
