@@ -56,6 +56,7 @@ class RegionClock:
         self._wall_clock, self._follows_wall = wall_clock, state.follows_wall
         if self.clock is not None and self.next_close != self._boundary(self.next_close):
             self.next_close = self._after(self.clock)  # it was stored under another window length
+        self._opened = math.inf if self.clock is None else self._boundary(self.clock)
 
     def state(self) -> ClockState:
         held = [dump_event(event) for event in self.far_future_events], [dump_event(event) for event in self.deferred]
@@ -65,6 +66,14 @@ class RegionClock:
         if self._wall_clock:
             return False
         return event.time >= self.next_close and (not self._follows_wall or (isinstance(event, Tick) and event.wall))
+
+    def pass_to(self, time: float) -> float | None:
+        """The clock after an event of the open window. None for any other, which has to go through `take`."""
+        if self.clock is None or not self._opened <= time < self.next_close or self.far_future_events:
+            return None
+        if time > self.clock:
+            self.clock = time
+        return self.clock
 
     def take(self, event: Event) -> None:
         if type(event) is Tick and (event.wall or self._wall_clock or self._follows_wall):
@@ -203,7 +212,7 @@ class RegionClock:
         self._open(now, self._after(now))
 
     def _open(self, clock: float, next_close: float) -> None:
-        self.clock, self.next_close = clock, next_close
+        self.clock, self.next_close, self._opened = clock, next_close, self._boundary(clock)
         while self.deferred and self.deferred[0].time < next_close:
             event = self.deferred.pop(0)
             self._listener.handle(event, event.time, clock)

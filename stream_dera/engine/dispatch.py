@@ -29,7 +29,8 @@ class Dispatch:
         self._window_ms = round(market.settings.window * 1000)
         riders, drivers = RiderEvents(market, motion), DriverEvents(market, motion, closer.tracker)
         stops = StopEvents(market, motion, closer.tracker)
-        self._handlers: dict[str, Callable[[Any, float], None]] = {
+        self.locate = drivers.location
+        self._handlers: dict[str, Callable[[Any, float], object]] = {
             "driver_offer": drivers.offer,
             "driver_offline": drivers.offline,
             "driver_location": drivers.location,

@@ -8,7 +8,7 @@ from typing import Self
 from stream_dera.engine.clock import RegionClock
 from stream_dera.engine.dispatch import Dispatch
 from stream_dera.engine.inspection import Object, describe_driver, describe_region, describe_rider
-from stream_dera.engine.results import Step
+from stream_dera.engine.results import NO_NEWS, Step
 from stream_dera.engine.snapshot import Core, PartWriter, State, StoredPopulation, read_parts
 from stream_dera.engine.state.history import History, SeenIds
 from stream_dera.engine.state.market import Market
@@ -53,6 +53,7 @@ class Region:
         self._seen = SeenIds(own.remember_ids, state.id_pages, core.newest_ids)
         dispatch = Dispatch(market, motion, self._closer, self._seen, time_limit)
         self._clock = RegionClock(own, dispatch, core.clock, wall_clock=wall_clock)
+        self._locate = dispatch.locate
         self._outbox, self._writer = market.outbox, PartWriter()
 
     @classmethod
@@ -101,7 +102,15 @@ class Region:
     def apply(self, event: Event) -> Step:
         """Close the windows that are due before the event, then take it in. A refused event changes nothing."""
         step = self._outbox.step
-        if type(event) is not DriverLocation and not (type(event) is Tick and event.wall):
+        if type(event) is DriverLocation:
+            # Nearly all events are positions, so they have a short way.
+            if (clock := self._clock.pass_to(event.time)) is not None:
+                self._outbox.clock = clock
+                if not self._locate(event, event.time):
+                    return NO_NEWS
+                step.events = 1
+                return self._outbox.take()
+        elif not (type(event) is Tick and event.wall):
             if event.id in self._seen:
                 step.events = step.repeated = 1
                 return self._outbox.take()

@@ -175,6 +175,10 @@ class Step(Struct):
         self.ignored += later.ignored
 
 
+NO_NEWS = Step(events=1)
+"""Of an event that was taken, and no more. It is shared, so it must not be extended."""
+
+
 @dataclass(frozen=True, slots=True)
 class BatchResult:
     steps: dict[str, Step]

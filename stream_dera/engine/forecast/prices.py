@@ -49,10 +49,10 @@ def spare_cars_map() -> PriceMap:
 
 def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool) -> Prices | None:
     """None while no fleet vehicle is scarce."""
-    fleet = drivers[drivers["rests_from"] < np.inf]
+    in_fleet = drivers["rests_from"] < np.inf
     losses, rates, state = demand.loss_rates(), demand.rates(AHEAD_S), demand.state
     if not (
-        len(fleet)
+        in_fleet.any()
         and rates.sum() > 0
         and losses.sum() > LEAST_SCARCITY * SERVED_WEIGHT * rates.sum()
         and state.direct_km
@@ -62,9 +62,8 @@ def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool) 
     cells, car_s = grid.cells(unit_vectors(demand.cells["place"])), state.direct_s + state.wait_s / 2
     requests = grid.totals(cells, rates)
     asked, lost = grid.in_reach(requests), grid.in_reach(grid.totals(cells, losses))
-    idle = grid.in_reach(
-        grid.totals(grid.cells(fleet["rests"]), (fleet["rests_from"] <= now) & (fleet["ready"] <= now + AHEAD_S))
-    )
+    rests = drivers["rests"][(drivers["rests_from"] <= now) & (drivers["ready"] <= now + AHEAD_S)]
+    idle = grid.in_reach(grid.totals(grid.cells(rests), np.ones(len(rests))))
     local = state.lull * lost / (lost + (idle + 0.5) / car_s + SERVED_WEIGHT * asked)
     scarcity = float((local * requests).sum() / requests.sum())
     if scarcity < LEAST_SCARCITY:
@@ -72,7 +71,9 @@ def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool) 
     idle_s = np.minimum((idle + 1) / np.maximum(asked, 1e-9), LONGEST_IDLE_S)
     spare = max(1 - scarcity / SCARCE_FROM, 0.0) * moves_cars
     driving_weight = float(SCARCE_DRIVING_WEIGHT + spare * (SPARE_DRIVING_WEIGHT - SCARCE_DRIVING_WEIGHT))
-    capacity_km = (driving_weight + fleet["most_riders"][fleet["ready"] <= now]).sum() * demand.km_per_s
+    capacity_km = (
+        driving_weight + drivers["most_riders"][in_fleet & (drivers["ready"] <= now)]
+    ).sum() * demand.km_per_s
     served = max(rates.sum() - losses.sum(), rates.sum() / 10)
     worth_km = max(CAPACITY_WORTH * capacity_km / served - state.direct_km, LEAST_WORTH_TRIPS * state.direct_km)
     table = np.empty(len(local), PRICE)

@@ -69,20 +69,25 @@ class DriverEvents:
         if void_until > market.history.offline(event.driver_id):
             market.history.at(self._outbox.clock).offline[event.driver_id] = void_until
 
-    def location(self, event: DriverLocation, time: float) -> None:
-        driver = self._market.drivers.get(event.driver_id)
+    def location(self, event: DriverLocation, time: float) -> bool:
+        """False if it has added nothing to the step."""
+        market = self._market
+        driver = market.drivers.get(event.driver_id)
         if driver is None or time < driver.located_at:
             self._outbox.step.ignored += 1
-        elif event.id == driver.last_report_id:
+            return True
+        if event.id == driver.last_report_id:
             self._outbox.step.repeated += 1
-        else:
-            if (heading := driver.stops[0] if driver.stops else driver.goal) and heading.eta <= time:
-                self._motion.catch_up(driver, time)
-            if time > driver.last_heard:
-                driver.last_heard = time
-            driver.last_report_id, driver.overdue_since, point = event.id, math.inf, event.location
-            self._market.moved_drivers[driver.driver_id] = driver
-            self._tracker.see_position(driver, (point.lat, point.lon), time)
+            return True
+        heading = driver.stops[0] if driver.stops else driver.goal
+        if is_due := heading is not None and heading.eta <= time:
+            self._motion.catch_up(driver, time)
+        if time > driver.last_heard:
+            driver.last_heard = time
+        driver.last_report_id, driver.overdue_since, point = event.id, math.inf, event.location
+        market.moved_drivers[driver.driver_id] = driver
+        self._tracker.see_position(driver, (point.lat, point.lon), time)
+        return is_due
 
     def _update(self, driver: Driver, new: Driver) -> None:
         """A changed offer from a driver that has stops to make. The same origin as before is not a position."""

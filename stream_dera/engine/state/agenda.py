@@ -1,46 +1,41 @@
 """Who needs attention when, so that a close looks at nobody else."""
 
 import math
-from heapq import heapify, heappop, heappush
+from array import array
+
+import numpy as np
 
 
 class Agenda:
-    """Times by serial. A time that is put off stays in the heap until it comes up, which makes that change free."""
+    """Times by serial. They change far more often than they come up, so one scan of an array beats keeping a heap."""
 
     def __init__(self) -> None:
-        self._times: dict[int, float] = {}
-        self._heap: list[tuple[float, int]] = []
+        self._slots: dict[int, int] = {}
+        self._serials: list[int] = []
+        self._times = array("d")
 
     def set(self, serial: int, time: float) -> None:
-        if time < self._times.get(serial, math.inf):
-            if len(self._heap) > 4 * len(self._times) + 64:
-                self._heap = [(time, serial) for serial, time in self._times.items()]
-                heapify(self._heap)
-            heappush(self._heap, (time, serial))
-        self._times[serial] = time
+        if (slot := self._slots.get(serial)) is None:
+            self._slots[serial] = len(self._serials)
+            self._serials.append(serial)
+            self._times.append(time)
+        else:
+            self._times[slot] = time
 
     def drop(self, serial: int) -> None:
-        self._times.pop(serial, None)
+        if (slot := self._slots.pop(serial, None)) is not None:
+            last, time = self._serials.pop(), self._times.pop()
+            if last != serial:
+                self._slots[last], self._serials[slot], self._times[slot] = slot, last, time
 
     def first(self) -> float:
-        heap = self._heap
-        while heap:
-            time, serial = heap[0]
-            if (true_time := self._times.get(serial, math.inf)) == time:
-                return time
-            heappop(heap)
-            if time < true_time < math.inf:
-                heappush(heap, (true_time, serial))
-        return math.inf
+        return float(np.frombuffer(self._times).min()) if self._serials else math.inf
 
     def take_before(self, time: float) -> list[int]:
-        """Ascending. They leave the agenda."""
-        heap, times, due = self._heap, self._times, []
-        while heap and heap[0][0] < time:
-            serial = heappop(heap)[1]
-            if (true_time := times.get(serial, math.inf)) < time:
-                due.append(serial)
-                del times[serial]
-            elif true_time < math.inf:
-                heappush(heap, (true_time, serial))
-        return sorted(due)
+        """Ascending. They are not due again until they are set."""
+        if not self._serials:
+            return []
+        times = np.frombuffer(self._times)
+        (slots,) = (times < time).nonzero()
+        times[slots] = math.inf
+        return sorted(map(self._serials.__getitem__, slots.tolist()))

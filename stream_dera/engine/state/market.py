@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from stream_dera.engine.results import Refusal, WindowTotals
 from stream_dera.engine.state.agenda import Agenda
-from stream_dera.engine.state.drivers import Driver
+from stream_dera.engine.state.drivers import Driver, Tracking
 from stream_dera.engine.state.history import History
 from stream_dera.engine.state.outbox import Outbox
 from stream_dera.engine.state.rides import Ride
@@ -176,6 +176,13 @@ class Market:
         if not (driver.offline or driver.finishing):
             self.rows.put_driver(driver)
         self.drivers_due.set(driver.serial, self._due(driver))
+        self.changed_since_search = True
+
+    def write_idle_place(self, driver: Driver, tracking: Tracking) -> None:
+        """`write_place` for a car that heads nowhere."""
+        self.rows.move_idle(driver, tracking)
+        if self._silence is not None:
+            self.drivers_due.set(driver.serial, self._due(driver))
         self.changed_since_search = True
 
     def add_ride(self, ride: Ride) -> None:

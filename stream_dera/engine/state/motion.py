@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -101,9 +102,10 @@ class Motion:
     def relocate(self, driver: Driver, place: Place, time: float, leaves: float) -> None:
         """The driver was at `place` at `time`. Its next ETA is estimated at once: the next report may be past it."""
         driver.place, driver.located_at, driver.free_at, driver.off_plan = place, time, leaves, True
-        if heading := driver.heading:
+        if heading := driver.stops[0] if driver.stops else driver.home or driver.goal:
             self.estimate(place, heading)
-            heading.eta = max(leaves + heading.seconds, heading.not_before)
+            eta = leaves + heading.seconds
+            heading.eta = eta if eta > heading.not_before else heading.not_before
 
     def set_stops(self, driver: Driver, stops: list[Visit]) -> None:
         """Stops leave the plan or join it. The driver must be at its `place`, not along a leg."""
@@ -123,17 +125,16 @@ class Motion:
 
     def legs(self, ends: Sequence[tuple[Place, Place]]) -> tuple[list[float], list[float], list[float]]:
         """Kilometres, seconds, and seconds before what was learned; infinite where there is no road."""
-        if self._travel.on_roads:
-            legs = self._travel.legs(np.array(ends).reshape(-1, 2), np.arange(2 * len(ends)).reshape(-1, 2))
-            kms, base = legs.km.tolist(), legs.seconds.tolist()
-        else:
+        learner = self._learner
+        if not (self._travel.on_roads or learner.has_learned):  # mostly a few legs, for which numpy is slow
             kms = [crow_km(here, there) * self._circuity for here, there in ends]
             base = [km * self._pace for km in kms]
-        if not self._learner.has_learned:
             return kms, base, base
-        factors = self._learner.factors(np.array([(*here, *there) for here, there in ends]), self._outbox.clock)
-        start_s = self._learner.state.start_seconds * (np.array(kms) >= SAME_PLACE_KM)
-        return kms, (factors * base + start_s).tolist(), base
+        points = np.fromiter(chain.from_iterable(chain.from_iterable(ends)), float, 4 * len(ends)).reshape(-1, 2)
+        km, base_s = self._travel.legs(points, np.arange(len(points)).reshape(-1, 2))
+        factors = learner.factors(points.reshape(-1, 4), self._outbox.clock)
+        start_s = learner.state.start_seconds * (km >= SAME_PLACE_KM) if learner.has_learned else 0.0
+        return km.tolist(), (factors * base_s + start_s).tolist(), base_s.tolist()
 
     def measure(self, drivers: Sequence[Driver]) -> None:
         """Replace estimated legs, and time those plans again. Where there is no road, the estimate stands."""

@@ -8,11 +8,11 @@ import struct
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from stream_dera.engine.state.drivers import Driver, Visit
+from stream_dera.engine.state.drivers import Driver, Tracking, Visit
 from stream_dera.engine.state.plans import end_time
 from stream_dera.engine.state.rides import BOOKED_S, Place, Ride
 from stream_dera.model.settings import Settings
@@ -23,6 +23,8 @@ LEAST_RIDERS = 4
 """Even a small car may hold this many riders in its plan, one after another."""
 PRIORITY_KM = 50.0
 """The credit of a booking, and of a rider who has had a promise: no price refuses them."""
+
+Row = TypeVar("Row", bytes, bytearray)
 
 DRIVER_ROW = np.dtype(
     [
@@ -43,6 +45,9 @@ def _packer(dtype: np.dtype[Any], padding: int = 0) -> Any:
 
 _pack_driver, _pack_rider = _packer(DRIVER_ROW), _packer(RIDER)
 _pack_stop = _packer(STOP_FACTS, STOP.itemsize - STOP_FACTS.itemsize)
+_WHEREABOUTS = dict(DRIVER_ROW.fields or {})["rests"][1]
+"""From here a row has `rests`, `start`, `ready`, `odometer_km`, `freed_in` and `heard_by`."""
+_write_whereabouts = struct.Struct("=8dqd").pack_into
 
 
 @lru_cache(1 << 15)
@@ -51,12 +56,12 @@ def _vector_of(place: Place) -> bytes:
     return _pack_vector(*unit_vector(*place))
 
 
-class _Rows(dict[int, bytes]):
+class _Rows(dict[int, Row]):
     """By serial. Nearly all come in ascending order, so they are sorted only after one that did not."""
 
     _sorted, _last = True, 0
 
-    def put(self, serial: int, row: bytes) -> None:
+    def put(self, serial: int, row: Row) -> None:
         if serial > self._last:
             self._last = serial
         elif serial not in self:
@@ -71,13 +76,13 @@ class _Rows(dict[int, bytes]):
         return as_table(self.values(), dtype)
 
 
-def as_table(rows: Iterable[bytes], dtype: np.dtype[Any]) -> Table:
+def as_table(rows: Iterable[bytes | bytearray], dtype: np.dtype[Any]) -> Table:
     return np.frombuffer(bytearray().join(rows), dtype)
 
 
 class SolverRows:
     def __init__(self, settings: Settings, bits: dict[str, int], *, in_stream: bool) -> None:
-        self.drivers, self.stops, self.riders = _Rows(), _Rows(), _Rows()
+        self.drivers, self.stops, self.riders = _Rows[bytearray](), _Rows[bytes](), _Rows[bytes]()
         self.riders_in_a_plan = settings.riders_in_a_plan if in_stream else settings.max_riders
         self._hold = -math.inf if settings.solver == "first-come" else settings.hold
         self._bits = bits
@@ -135,7 +140,8 @@ class SolverRows:
         self.stops.put(driver.serial, b"".join(rows))
 
     def put_driver(self, driver: Driver) -> None:
-        start = toward = rests = _pack_vector(*unit_vector(*driver.place))
+        start = rests = _pack_vector(*unit_vector(*driver.place))
+        toward = _NOWHERE
         departure, km, seconds, rests_from, movable_from = math.inf, 0.0, 0.0, driver.idle_since, math.inf
         latest, tracking, home = driver.latest_arrival, driver.tracking, driver.home
         if heading := driver.stops[0] if driver.stops else home or driver.goal:
@@ -158,11 +164,8 @@ class SolverRows:
             most_riders, rests_from, movable_from = 0, math.inf, math.inf
         row = _pack_driver(
             driver.serial,
-            start,
             _vector_of(home.place) if home else _NOWHERE,
-            driver.free_at,
             latest,
-            driver.odometer_km,
             driver.tolerance_km,
             driver.seats,
             self._mask(driver.features) if driver.features else 0,
@@ -173,13 +176,25 @@ class SolverRows:
             toward,
             km,
             seconds,
-            driver.freed_in,
-            rests,
             rests_from,
+            rests,
+            start,
+            driver.free_at,
+            driver.odometer_km,
+            driver.freed_in,
             driver.last_heard + tracking.patience if tracking else math.inf,
             movable_from,
         )
-        self.drivers.put(driver.serial, row)
+        self.drivers.put(driver.serial, bytearray(row))
+
+    def move_idle(self, driver: Driver, tracking: Tracking) -> None:
+        """What a position changes in the row of a car that heads nowhere."""
+        lat, lon = driver.place
+        x, y, z = unit_vector(lat, lon)
+        row, heard_by = self.drivers[driver.serial], driver.last_heard + tracking.patience
+        _write_whereabouts(
+            row, _WHEREABOUTS, x, y, z, x, y, z, driver.free_at, driver.odometer_km, driver.freed_in, heard_by
+        )
 
     def _mask(self, names: tuple[str, ...]) -> int:
         return sum(1 << self._bits[name] for name in names if name in self._bits)

@@ -11,6 +11,7 @@ from stream_dera.travel.straight import crow_km
 
 NOISE_KM = 0.075
 """A parked car's positions stay this near each other."""
+NOISE_DEGREES = NOISE_KM / 112
 DOOR_KM = 0.04
 ALONG_THE_ROAD_S = 180.0
 """Reports this close together trace the road. Between rarer ones, the circuity applies."""
@@ -35,40 +36,38 @@ class Tracker:
         tracking = driver.tracking
         if tracking is None:
             tracking = driver.tracking = Tracking(driver.place)
-        km, gap, unseen_s = crow_km(tracking.anchor, place), time - tracking.reported_at, time - driver.located_at
-        is_jump = km > JUMP_KM and km > (reach_km := JUMP_KM + unseen_s * self._top_km_per_s)
-        if is_jump:
-            if gap <= ALONG_THE_ROAD_S and not (tracking.jump and crow_km(tracking.jump, place) <= reach_km):
-                tracking.jump = place
+        gap, (lat, lon), (anchor_lat, anchor_lon) = time - tracking.reported_at, place, tracking.anchor
+        is_near = abs(lat - anchor_lat) + abs(lon - anchor_lon) < NOISE_DEGREES
+        if has_moved := not is_near and (km := crow_km(tracking.anchor, place)) > NOISE_KM:
+            if not self._see_move(driver, tracking, place, time, km):
                 return
-            tracking.forget_trail()
-            tracking.credited_km, tracking.stopped_at = 0.0, math.inf
-        tracking.jump = tracking.anchor if is_jump else None
-        has_moved = km > NOISE_KM
-        if has_moved:
-            if tracking.stopped_at < math.inf:
-                self._see_departure(driver, tracking, km, time)
-            if not is_jump:
-                self._count(driver, tracking, km if unseen_s <= ALONG_THE_ROAD_S else km * self._circuity)
-            tracking.anchor, tracking.is_on_its_way, driver.freed_in = place, True, self._market.searches
+        else:
+            tracking.jump = None
         if driver.benched_until and (has_moved or gap > tracking.patience):
             driver.benched_until, driver.freed_in = 0.0, self._market.searches
-        if tracking.report_gap < math.inf:
-            tracking.report_gap += (min(gap, 4 * tracking.report_gap + 1) - tracking.report_gap) / 4
+            self._market.changed_drivers.add(driver.driver_id)
+        if (usual_gap := tracking.report_gap) < math.inf:
+            longest = 4 * usual_gap + 1
+            tracking.report_gap = usual_gap + ((gap if gap < longest else longest) - usual_gap) / 4
         else:
             tracking.report_gap = gap
         tracking.reported_at, tracking.is_fresh = time, True
 
-        heading = driver.heading
-        if heading is None or heading.eta - heading.seconds > time:
+        stops, leaves = driver.stops, driver.free_at if driver.free_at > time else time
+        heading = stops[0] if stops else driver.home or driver.goal
+        if heading is None:
+            tracking.still_since = math.inf
+            driver.place, driver.located_at, driver.free_at = place, time, leaves
+            return
+        if (departure := heading.eta - heading.seconds) > time:
             tracking.still_since = math.inf
         elif has_moved:
             tracking.still_since = time
         elif tracking.still_since == math.inf:
-            tracking.still_since = heading.eta - heading.seconds
-        self._motion.relocate(driver, place, time, driver.free_at if driver.free_at > time else time)
-        if driver.stops:
-            self._see_door(tracking, driver.stops[0].km / self._circuity, time)
+            tracking.still_since = departure
+        self._motion.relocate(driver, place, time, leaves)
+        if stops:
+            self._see_door(tracking, heading.km / self._circuity, time)
 
     def see_stop(self, driver: Driver, place: Place, time: float) -> None:
         """It made a stop here. Its plan still begins with the stop that it was heading for."""
@@ -118,6 +117,24 @@ class Tracker:
                 self._sample(start, point, 0.5, arrived=False)
             tracking.stretch_from = point
 
+    def _see_move(self, driver: Driver, tracking: Tracking, place: Place, time: float, km: float) -> bool:
+        """False if it is a jump that has yet to be believed."""
+        unseen_s = time - driver.located_at
+        if is_jump := km > (reach_km := JUMP_KM + unseen_s * self._top_km_per_s):
+            is_repeated = tracking.jump and crow_km(tracking.jump, place) <= reach_km
+            if time - tracking.reported_at <= ALONG_THE_ROAD_S and not is_repeated:
+                tracking.jump = place
+                return False
+            tracking.forget_trail()
+            tracking.credited_km, tracking.stopped_at = 0.0, math.inf
+        tracking.jump = tracking.anchor if is_jump else None
+        if tracking.stopped_at < math.inf:
+            self._see_departure(driver, tracking, km, time)
+        if not is_jump:
+            self._count(driver, tracking, km if unseen_s <= ALONG_THE_ROAD_S else km * self._circuity)
+        tracking.anchor, tracking.is_on_its_way, driver.freed_in = place, True, self._market.searches
+        return True
+
     def _sample(self, start: Waypoint, end: Waypoint, weight: float, *, arrived: bool) -> None:
         base, seconds = start.base_seconds - end.base_seconds, end.time - start.time
         usual = base * self._learner.state.factor
@@ -146,5 +163,8 @@ class Tracker:
             tracking.at_stop_since, tracking.still_since = min(tracking.at_stop_since, time), math.inf
 
     def _count(self, driver: Driver, tracking: Tracking, km: float) -> None:
-        self._motion.drive(driver, max(km - tracking.credited_km, 0.0))
-        tracking.credited_km = max(tracking.credited_km - km, 0.0)
+        if km > tracking.credited_km:
+            self._motion.drive(driver, km - tracking.credited_km)
+            tracking.credited_km = 0.0
+        else:
+            tracking.credited_km -= km

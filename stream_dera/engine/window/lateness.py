@@ -36,6 +36,11 @@ def doubt_about(driver: Driver, now: float) -> ReleaseDetail | None:
 
 
 def pickups_at_risk(market: Market, driver: Driver, now: float) -> list[Risk]:
+    for stop in driver.stops:
+        if stop.is_pickup:
+            break
+    else:
+        return []
     doubt, grace = doubt_about(driver, now), market.settings.late_grace
     at_the_door = driver.stops[0].place if driver.tracking and driver.tracking.at_stop_since < math.inf else None
     risks, pickups = [], {}

@@ -17,7 +17,7 @@ def needs_mending(market: Market, motion: Motion, driver: Driver, now: float) ->
         driver.stops[0].eta <= now
         or driver.offer_changed
         or motion.has_drifted(driver, now)
-        or _misfit(market, driver) is not None
+        or (driver.driver_id in market.changed_drivers and _misfit(market, driver) is not None)
     )
 
 

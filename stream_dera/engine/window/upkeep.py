@@ -35,7 +35,8 @@ def keep_up(market: Market, motion: Motion, tracker: Tracker, now: float) -> lis
             for visit in driver.visits:
                 visit.measured = False
     motion.measure(under_way)
-    silence = market.settings.silence or math.inf
+    silence, unsettled = market.settings.silence or math.inf, []
+    # One pass for each driver: in a large region, a second would find nothing left in the processor's cache.
     for driver in drivers:
         if driver.wants_defaults or (driver.home and not driver.direct_km):
             _settle_offer(market, driver)
@@ -44,36 +45,45 @@ def keep_up(market: Market, motion: Motion, tracker: Tracker, now: float) -> lis
         if driver.last_heard + silence < now or driver.overdue_since + LONGEST_OVERDUE_S < now:
             _fall_silent(market, motion, driver, silence)
         _follow_plan(market, motion, driver, now)
-    if unsettled := [driver for driver in drivers if needs_mending(market, motion, driver, now)]:
-        mend(market, motion, unsettled, now)
-    for driver in drivers:
-        in_question = driver.stops and (driver.off_plan or driver.at_risk or driver.tracking)
-        driver.at_risk = bool(in_question and pickups_at_risk(market, driver, now))
-        driver.off_plan = driver.offer_changed = False
-        if not driver.stops and _is_done(driver, now):
-            motion.retire(driver)
-        elif driver.driver_id in changed:
-            market.write(driver)
+        if needs_mending(market, motion, driver, now):
+            unsettled.append(driver)
         else:
-            market.write_place(driver)
+            _finish(market, motion, driver, now)
+    if unsettled:
+        mend(market, motion, unsettled, now)
+        for driver in unsettled:
+            _finish(market, motion, driver, now)
     changed.clear()
-    return [driver for driver in drivers if driver.at_risk]
+    return [driver for driver in under_way if driver.at_risk]
+
+
+def _finish(market: Market, motion: Motion, driver: Driver, now: float) -> None:
+    in_question = driver.stops and (driver.off_plan or driver.at_risk or driver.tracking)
+    driver.at_risk = bool(in_question and pickups_at_risk(market, driver, now))
+    driver.off_plan = driver.offer_changed = False
+    if not driver.stops and _is_done(driver, now):
+        motion.retire(driver)
+    elif driver.driver_id in market.changed_drivers:
+        market.write(driver)
+    else:
+        market.write_place(driver)
 
 
 def _drivers_to_look_at(market: Market, now: float) -> list[Driver]:
     """In the order of their serials. An idle car that only reported its place is dealt with here and now."""
-    changed, by_serial = market.changed_drivers, market.by_serial
+    changed, by_serial, moved = market.changed_drivers, market.by_serial, market.moved_drivers
     changed.update([by_serial[due].driver_id for due in market.drivers_due.take_before(math.nextafter(now, math.inf))])
     drivers = [market.drivers[name] for name in changed]
-    for name, driver in market.moved_drivers.items():
-        if name in changed:
-            continue
-        if driver.stops or driver.home or driver.goal or (tracking := driver.tracking) is None or tracking.trail_to:
-            drivers.append(driver)
-        else:
-            driver.off_plan = tracking.is_fresh = False
-            market.write_place(driver)
-    market.moved_drivers.clear()
+    if moved:
+        for name in changed:
+            moved.pop(name, None)
+        for driver in moved.values():
+            if driver.stops or driver.home or driver.goal or (tracking := driver.tracking) is None or tracking.trail_to:
+                drivers.append(driver)
+            else:
+                tracking.is_fresh = False
+                market.write_idle_place(driver, tracking)
+        moved.clear()
     drivers.sort(key=attrgetter("serial"))
     return drivers
 

@@ -115,23 +115,29 @@ def _least_squares(
     spot: NDArray[np.intp], shares: Floats, terms: Floats, errors: Floats, weights: Floats, stiffness: Floats
 ) -> Floats:
     """Conjugate gradients. Written out, since BLAS adds in an order that depends on its threads."""
-    cells = (spot[:, :, None] * TERMS + np.arange(TERMS)).ravel()
-    design = shares[:, :, None] * terms.T
+    sites, kinds = np.nonzero(VARIANCES)  # the other terms cannot move
+    cells, design = spot[sites] * TERMS + kinds[:, None], shares[sites] * terms[kinds]
+    shape, stiffness = stiffness.shape, stiffness.ravel()
 
     def gather(values: Floats) -> Floats:
-        return np.bincount(cells, values.ravel(), stiffness.size).reshape(stiffness.shape)  # type: ignore[return-value]
+        return np.bincount(cells.ravel(), values.ravel(), stiffness.size)  # type: ignore[return-value]
 
-    diagonal = stiffness + gather(design**2 * weights[:, None])
-    residual, step = gather(design * (weights * errors)[:, None]), np.zeros_like(stiffness)
+    def dot(one: Floats, other: Floats) -> float:
+        return float(np.einsum("i,i", one, other))
+
+    weighted = design * weights
+    diagonal = stiffness + gather(design * weighted)
+    residual, step = gather(weighted * errors), np.zeros_like(stiffness)
     direction = residual / diagonal
-    size = (residual * direction).sum()
+    size = dot(residual, direction)
     for _ in range(FIT_STEPS):
         if size < 1e-18:
             break
-        moved = np.einsum("snt,snt->n", design, direction[spot])
-        pushed = gather(design * (weights * moved)[:, None]) + stiffness * direction
-        length = size / (direction * pushed).sum()
-        step, residual = step + length * direction, residual - length * pushed
-        size, before = (residual**2 / diagonal).sum(), size
-        direction = residual / diagonal + size / before * direction
-    return step
+        pushed = gather(weighted * np.einsum("an,an->n", design, direction.take(cells))) + stiffness * direction
+        length = size / dot(direction, pushed)
+        step += length * direction
+        residual -= length * pushed
+        scaled = residual / diagonal
+        size, before = dot(residual, scaled), size
+        direction = scaled + size / before * direction
+    return step.reshape(shape)
