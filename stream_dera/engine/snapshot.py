@@ -36,6 +36,8 @@ _ARRAYS = {
     "listed": "<i1",
     "list_starts": "<i4",
     "lists": "<i4",
+    "reviewed_in": "<i8",
+    "review_at": "<f8",
 }
 
 Part = TypeVar("Part", bound=Struct)
@@ -50,6 +52,8 @@ class StoredPopulation(Struct):
     listed: bytes = b""
     list_starts: bytes = b""
     lists: bytes = b""
+    reviewed_in: bytes = b""
+    review_at: bytes = b""
 
     @classmethod
     def of(cls, population: Population) -> "StoredPopulation":
@@ -60,12 +64,10 @@ class StoredPopulation(Struct):
         arrays = {name: np.frombuffer(getattr(self, name), kind).astype(kind[1:]) for name, kind in _ARRAYS.items()}
         riders = len(arrays["riders"])
         arrays["choices"] = arrays["choices"].reshape(self.individuals, riders)
-        if not self.list_starts:  # format 1 kept no lists
-            arrays |= {
-                "outlooks": np.zeros(riders, np.int8),
-                "listed": np.zeros(riders, np.int8),
-                "list_starts": np.zeros(riders + 1, np.int32),
-            }
+        # Format 1 kept no lists. Zeros make every rider's due.
+        for name in "outlooks", "listed", "reviewed_in", "review_at", "list_starts":
+            if not len(arrays[name]):
+                arrays[name] = np.zeros(riders + (name == "list_starts"), arrays[name].dtype)
         return Population(**arrays)
 
 

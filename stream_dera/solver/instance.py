@@ -15,6 +15,9 @@ Row = Any
 
 QOS_UNIT = 1 << 30
 INFEASIBLE = -(1 << 42)
+UNRATED = INFEASIBLE - 1
+SPARE_FITNESS = 4096
+"""What a point of QoS is worth, less its kilometres, to a driver that no price may make refuse."""
 
 MOST_STOPS = 2 * MOST_RIDERS + 8
 """In the stretch of a plan that one evaluation looks at."""
@@ -32,6 +35,7 @@ RULES = np.dtype(
         ("least_seconds_per_km", "f8"),  # no leg is taken to be quicker
         ("margin", "f8"),
         ("number", "i8"),
+        ("next_close", "f8"),
         ("shortest_route", "i8"),  # the paper's stop order, in place of the fittest
         ("salt", "u8"),  # part of every cache key
         ("cache_epoch", "f8"),
@@ -73,6 +77,8 @@ SEARCH_RIDER = np.dtype(
         *RIDER.descr,
         *_SEARCH_FIELDS,
         ("listed", "i8"),
+        ("reviewed_in", "i8"),
+        ("review_at", "f8"),
         ("outlook", "i8"),
         ("was", "i8"),  # its column in the carried population, or NOBODY
         ("favourite", "i8"),  # its driver in the best carried individual, or NOBODY
@@ -84,7 +90,7 @@ OPTION = np.dtype(
     [
         ("driver", "i4"),
         ("rider", "i4"),
-        ("gain", "i8"),  # the fitness, if this is the driver's only waiting rider
+        ("gain", "i8"),  # the fitness, if this is the driver's only waiting rider; or UNRATED
         ("ceiling", "i8"),  # the most it can add in any company
     ]
 )

@@ -4,6 +4,7 @@ Times are epoch seconds, places are unit vectors, and a limit that does not appl
 is eight bytes wide.
 """
 
+import math
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -35,11 +36,8 @@ _PLACE = "f8", (3,)
 DRIVER = np.dtype(
     [
         ("serial", "i8"),  # names the driver from window to window; ascending
-        ("start", *_PLACE),
         ("end", *_PLACE),  # NaN for a fleet vehicle
-        ("ready", "f8"),  # it leaves at this time or at `Problem.now`, whichever is later
         ("latest_arrival", "f8"),
-        ("odometer_km", "f8"),  # at the start
         ("tolerance_km", "f8"),  # on the odometer
         ("seats", "i8"),
         ("features", "u8"),  # one bit each
@@ -50,9 +48,12 @@ DRIVER = np.dtype(
         ("toward", *_PLACE),  # where that leg ends; off roads, the search moves the driver along it
         ("leg_km", "f8"),
         ("leg_seconds", "f8"),
-        ("freed_in", "i8"),  # the last `Problem.number` before which its prospects improved
-        ("rests", *_PLACE),  # where its present work ends
         ("rests_from", "f8"),
+        ("rests", *_PLACE),  # where its present work ends
+        ("start", *_PLACE),
+        ("ready", "f8"),  # it leaves at this time or at `Problem.now`, whichever is later
+        ("odometer_km", "f8"),  # at the start
+        ("freed_in", "i8"),  # the last `Problem.number` before which its prospects improved
     ]
 )
 
@@ -137,6 +138,7 @@ class Problem:
     declines: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     """Pairs that must not be matched, as rider row << 32 | driver row, ascending."""
     number: int = 0
+    next_close: float = math.inf
     prices: PriceMap | None = None
     """Without them, cost only decides between matches of equal QoS."""
     paces: Paces | None = None
@@ -176,6 +178,10 @@ class Population(NamedTuple):
     """(m + 1,) offsets into `lists`."""
     lists: Ints
     """The drivers that could take each rider, as indexes into `drivers`."""
+    reviewed_in: NDArray[np.int64]
+    """(m,) the last `Problem.number` in which each list was rated."""
+    review_at: NDArray[np.float64]
+    """(m,) until then a rider that has a match needs no new look at its list."""
 
 
 ROUTE_HEAD = np.dtype(
@@ -231,3 +237,5 @@ class Solution(NamedTuple):
     routes: Routes
     population: Population
     report: SearchReport
+    is_settled: bool = True
+    """If not, another search could serve more riders though nothing has changed."""

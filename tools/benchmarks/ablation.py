@@ -7,7 +7,6 @@ from typing import Any
 from unittest.mock import patch
 
 import click
-import numpy as np
 
 from stream_dera import Summary
 from stream_dera.solver import search
@@ -37,7 +36,7 @@ PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "rider prices": lambda: _with_phases(price_step=0.0),
     "annealing (only gains accepted)": lambda: _with_phases(hot=1e-9, cold=1e-9),
     "short candidate lists (256)": lambda: patch.multiple(
-        evolution, OPTIONS_PER_RIDER=256, WINDOW_OPTIONS_PER_RIDER=256
+        evolution, ONE_SHOT_LISTS=search.BASELINE_LISTS, WINDOW_LISTS=search.BASELINE_LISTS
     ),
     "evaluation cache (1,024 entries)": lambda: patch.object(evaluation, "MOST_ENTRIES", evaluation.FEWEST_ENTRIES),
     "second thread": lambda: patch.object(evolution, "run_all", lambda tasks, _: [task() for task in tasks]),
@@ -45,19 +44,18 @@ PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
 
 
 def _with_phases(**changes: float) -> AbstractContextManager[Any]:
-    names = "ONE_SHOT", "WINDOW"
+    names = "ONE_SHOT", "WINDOW", "WINDOW_SHORT_AHEAD"
     return patch.multiple(
         evolution, **{name: [phase._replace(**changes) for phase in getattr(evolution, name)] for name in names}
     )
 
 
 def _breed_instead(instance: Any, population: Any, walks: Any, _focus: Any, heat: Any, _parallel: bool) -> None:
-    space, rider_counts = walks[0].space, evolution.blank_counts(instance, population)
-    claims = np.empty(len(instance.riders), np.int32)
+    space, nursery = walks[0].space, evolution.new_nursery(instance, population)
     enough = space["work"] + heat.work * len(walks)
     while space["work"] < enough:
         space["work"] += population.routes.size  # a converged population asks for no evaluation
-        evolution.reproduce(instance, space, population, rider_counts, walks[0].at, claims, walks[0].groups)
+        evolution.reproduce(instance, space, population, nursery)
 
 
 def _cell(runs: list[Summary]) -> str:

@@ -25,6 +25,8 @@ class City(NamedTuple):
     districts: int
     one_spot: bool = False
     time_limit: float | None = None
+    rate: float = 150
+    """Requests a minute in each district."""
     seats: int | None = None
     """For every vehicle, with as many times the requests as that has four seats."""
 
@@ -34,7 +36,7 @@ CITIES = {
     "ten districts": City(10),
     "ten, one spot": City(10, one_spot=True),
     "ten, one spot, capped at 0.5 s": City(10, one_spot=True, time_limit=0.5),
-    "fifty districts": City(50),
+    "fifty districts": City(50, rate=116),
     "one district, 16 seats": City(1, seats=16),
 }
 
@@ -42,7 +44,7 @@ CITIES = {
 def _measure(city: City) -> list[object]:
     """Runs in a process of its own, so that the peak memory is this city's."""
     ensure_compiled()
-    rate = 150 * (city.seats or 4) / 4
+    rate = city.rate * (city.seats or 4) / 4
     traffic = Traffic(
         model="CL302F2", fleet=1000, rate=rate, duration=900, notice=600, radius_km=6, scale=city.districts
     )

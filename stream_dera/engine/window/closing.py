@@ -120,16 +120,16 @@ class WindowCloser:
             (serial, name) for serial in market.declining if serial in rows for name in market.rides[serial].declined_by
         )
         view = view_of(market, self._travel, now, rows.table(RIDER), declines)
-        view.problem.prices = self.look_ahead.price_map
+        view.problem.prices, view.problem.next_close = self.look_ahead.price_map, next_close
         left = None
         if deadline is not None:
             left = max(deadline - time.perf_counter(), 1e-3)
             left -= min(left / 5, len(rows) * _PUBLISHING_S)
-        routes, population, report = self._search.run(
+        routes, population, report, is_settled = self._search.run(
             view.problem, self._travel, self.carried.population, time_limit=left, one_shot=not market.in_stream
         )
         market.searches += 1
-        market.changed_since_search = report.cut_short
+        market.changed_since_search = not is_settled
         provisional = int(np.count_nonzero(population.choices[0] != NOBODY)) - confirm(
             market, self._motion, view, routes, next_close
         )

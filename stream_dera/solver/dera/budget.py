@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from stream_dera.solver.dera.survey import Survey
+from stream_dera.solver.instance import Instance
 from stream_dera.solver.runtime.time_limit import TimeLimit
 
 WORK_PER_CHANGE = 2000
 MOST_WINDOW_WORK = 250_000
 AT_BOUND_SHARE, UNMATCHED_WEIGHT = 0.1, 7.0
+SHORT_AHEAD_WORK_SHARE = 0.4
 ONE_SHOT_WORK_PER_RIDER = 50_000
 MOST_ONE_SHOT_WORK = 40_000_000
 TIMED_WORK_PER_RIDER = 1_000_000
@@ -27,9 +30,14 @@ class Stretch(NamedTuple):
     work: int
 
 
-def need(unmatched: int, changed: int, driving_weight: float) -> float:
-    """The share of a window's budget to use. Where every changed rider has a car, only cost is left to gain."""
-    return min(1.0, AT_BOUND_SHARE * driving_weight**2 + UNMATCHED_WEIGHT * (unmatched / changed) ** 2)
+def need(instance: Instance, start: Survey) -> float:
+    """The share of a window's budget to use.
+
+    Where every changed rider has a car, only cost is left to gain. Those who wait for later are searched again later.
+    """
+    unmatched, driving_weight = start.changed_unmatched / start.changed, float(instance.rules["driving_weight"])
+    to_gain = min(AT_BOUND_SHARE * driving_weight**2 + UNMATCHED_WEIGHT * unmatched**2, 1.0)
+    return to_gain * SHORT_AHEAD_WORK_SHARE if start.is_short_ahead else to_gain
 
 
 def by_work(changed: int, effort: float, one_shot: bool) -> Iterator[Stretch]:

@@ -12,16 +12,16 @@ from stream_dera.solver.dera.group_selection import adopt_better_groups, group_s
 from stream_dera.solver.dera.local_search import Heat, Walk, anneal, new_walk
 from stream_dera.solver.dera.operators import breed
 from stream_dera.solver.dera.similarity import RiderCounts, blank_counts, count_riders
-from stream_dera.solver.instance import QOS_UNIT, Individual, Instance, Row, workspace
+from stream_dera.solver.instance import QOS_UNIT, ROUTE, UNRATED, Individual, Instance, Row, workspace
 from stream_dera.solver.problem import Ints, Table
-from stream_dera.solver.routes.individual import empty_population, member_of, overwrite, ranking
+from stream_dera.solver.routes.candidates import ListSize
+from stream_dera.solver.routes.individual import member_of, overwrite, ranking
 from stream_dera.solver.routes.insertion import insert_all
-from stream_dera.solver.runtime.compiling import kernel
+from stream_dera.solver.runtime.compiling import inlined, kernel
 from stream_dera.solver.runtime.threads import run_all
 
 POPULATION_SIZE = 6
-OPTIONS_PER_RIDER = 40
-WINDOW_OPTIONS_PER_RIDER = 24
+ONE_SHOT_LISTS, WINDOW_LISTS = ListSize(options=40, idle_cars=40), ListSize(options=24, idle_cars=6)
 WALKS = 2
 LEAST_SHARED_WORK = 40_000
 """A generation with less work has one walk. The number of threads has no say in this, and so none in a result."""
@@ -52,6 +52,8 @@ ONE_SHOT = (
 """A hot walk with prices finds the last points of QoS; a cool one then cuts the cost."""
 WINDOW = (Phase(0.0, 1.0, hot=0.15, cold=0.01, qos_worth=math.inf),)
 """In a stream, cheap routes leave room for later riders, which serves more than squeezing one window does."""
+WINDOW_SHORT_AHEAD = (Phase(0.0, 1.0, hot=3.0, cold=0.2, qos_worth=12, price_step=0.9),)
+"""Matches that are held for long do gain from squeezing: later windows have time to cut their cost."""
 
 
 @kernel
@@ -74,7 +76,7 @@ def _typical_cost(instance: Instance, riders: Ints) -> float:
     for row in riders:
         rider = instance.riders[row]
         option = instance.rider_options[rider.first_option]
-        cost = rider.seats * QOS_UNIT - option.gain
+        cost = rider.seats * QOS_UNIT - (option.ceiling if option.gain == UNRATED else option.gain)
         total += abs(
             cost if instance.drivers[option.driver].price else (cost + QOS_UNIT // 2) % QOS_UNIT - QOS_UNIT // 2
         )
@@ -99,24 +101,53 @@ def refactor(
     run_all(tasks, parallel and heat.work >= LEAST_THREAD_WORK)
 
 
+class Nursery(NamedTuple):
+    """Scratch memory for breeding."""
+
+    child: Individual
+    counts: RiderCounts
+    contested: Ints
+    claims: Ints
+    groups: Table
+
+
+def new_nursery(instance: Instance, population: Individual) -> Nursery:
+    drivers, waiting = len(instance.drivers), len(instance.riders)
+    return Nursery(
+        child=Individual(np.empty(drivers, ROUTE), np.empty(waiting, np.int32)),
+        counts=blank_counts(instance, population),
+        contested=np.empty(drivers, np.int32),
+        claims=np.empty(waiting, np.int32),
+        groups=group_scratch(instance),
+    )
+
+
+@inlined
+def _find_contested(population: Individual, contested: Ints) -> int:
+    count = 0
+    for driver in range(len(contested)):
+        contested[count], differs = driver, False
+        for index in range(1, len(population.routes)):
+            differs |= population.routes[index, driver].key != population.routes[0, driver].key
+        count += differs
+    return count
+
+
 @kernel
-def reproduce(
-    instance: Instance,
-    space: Row,
-    population: Individual,
-    counts: RiderCounts,
-    child: Individual,
-    claims: Ints,
-    groups: Table,
-) -> None:
-    """The paper's generation. Repair also reinserts the riders it frees, and Eq. 14 is applied group by group."""
-    count_riders(population, counts)
+def reproduce(instance: Instance, space: Row, population: Individual, nursery: Nursery) -> None:
+    """The paper's generation, on the drivers that the individuals disagree about: elsewhere all differences are empty.
+
+    Repair also reinserts the riders it frees, and Eq. 14 is applied group by group.
+    """
+    child, drivers = nursery.child, nursery.contested[: _find_contested(population, nursery.contested)]
+    count_riders(population, drivers, nursery.counts)
     enough = space.work + MOST_POPULATION_WORK
     for index in range(len(population.routes)):
-        if space.work < enough and not instance.rules.halt:
-            breed(instance, space, population, counts, index, child, claims)
+        if len(drivers) and space.work < enough and not instance.rules.halt:
+            breed(instance, space, population, nursery.counts, drivers, index, child, nursery.claims)
             insert_all(instance, space, child, 0)
-            adopt_better_groups(Individual(population.routes[index], population.driver_of[index]), child, groups)
+            parent = Individual(population.routes[index], population.driver_of[index])
+            adopt_better_groups(parent, child, nursery.groups)
 
 
 @kernel
@@ -137,9 +168,7 @@ def evolve(
     """Search around the riders in focus. Yields after each generation."""
     waiting, unit = population.driver_of.shape[1], _typical_cost(instance, focus)
     walks: list[Walk] = []
-    child, groups = member_of(empty_population(instance, 1, waiting), 0), group_scratch(instance)
-    rider_counts = blank_counts(instance, population)
-    claims, phase = np.empty(waiting, np.int32), None
+    nursery, phase = new_nursery(instance, population), None
     for stretch in budget:
         if instance.rules["halt"]:
             return
@@ -150,12 +179,14 @@ def evolve(
             ]
             walks = [new_walk(instance, own, waiting) for own in spaces]
         best = member_of(population, ranking(population)[0])
+        if phase is None:
+            _gather_best(population, best, nursery.groups)
         if phase is None or stretch.end > phase.end:
             phase = next(phase for phase in phases if stretch.end <= phase.end)
             for walk in walks:
                 overwrite(walk.at, best)
                 walk.prices[:] = 0
         refactor(instance, population, walks, focus, _heat(stretch, phase, unit, len(walks)), parallel)
-        reproduce(instance, space, population, rider_counts, child, claims, groups)
-        _gather_best(population, best, groups)
+        reproduce(instance, space, population, nursery)
+        _gather_best(population, best, nursery.groups)
         yield

@@ -39,15 +39,20 @@ def _add_difference(space: Row, size: int, plus: Row, minus: Row, weight: float)
 
 @inner
 def mutate(
-    instance: Instance, space: Row, population: Individual, rider_counts: RiderCounts, driver: int, mutant: Row
+    instance: Instance,
+    space: Row,
+    population: Individual,
+    rider_counts: RiderCounts,
+    driver: int,
+    other: int,
+    mutant: Row,
 ) -> None:
-    """Inter-vehicle mutation, Eq. 10, for one driver. A set over RS is trimmed at random."""
+    """Inter-vehicle mutation, Eq. 10, for one driver and any other. A set over RS is trimmed at random."""
     routes, donors = population.routes, space.donors
     base = routes[donors[0], driver]
     for seat in range(base.count):
         space.mutant[seat] = base.riders[seat]
     size = _add_difference(space, base.count, routes[donors[1], driver], routes[donors[2], driver], F)
-    other = below(space, len(instance.drivers))
     if routes[donors[3], other].key != routes[donors[4], other].key:
         weight = similarity(rider_counts, driver, other, population.driver_of.shape[1])
         size = _add_difference(space, size, routes[donors[3], other], routes[donors[4], other], weight)
@@ -129,18 +134,20 @@ def breed(
     space: Row,
     population: Individual,
     rider_counts: RiderCounts,
+    drivers: Ints,
     parent: int,
     child: Individual,
     claims: Ints,
 ) -> None:
-    """The offspring U' of one individual, repaired."""
+    """The offspring U' of one individual, repaired. It takes the routes of all but these drivers unchanged."""
     _choose_donors(space, len(population.routes))
-    crossover_point = below(space, len(child.routes))
     for driver in range(len(child.routes)):
-        inherited = population.routes[parent, driver]
+        child.routes[driver] = population.routes[parent, driver]
+    crossover_point = drivers[below(space, len(drivers))]
+    for driver in drivers:
         if crosses_over(space, driver, crossover_point) and not instance.rules.halt:
-            mutate(instance, space, population, rider_counts, driver, child.routes[driver])
-            if selects_offspring(space, child.routes[driver], inherited):
-                continue
-        child.routes[driver] = inherited
+            other = drivers[below(space, len(drivers))]
+            mutate(instance, space, population, rider_counts, driver, other, child.routes[driver])
+            if not selects_offspring(space, child.routes[driver], population.routes[parent, driver]):
+                child.routes[driver] = population.routes[parent, driver]
     repair(instance, space, child, claims)

@@ -28,13 +28,19 @@ def initialise(instance: Instance, space: Row, population: Individual, greedy: b
 
 @kernel
 def _generation(
-    instance: Instance, space: Row, population: Individual, rider_counts: RiderCounts, child: Individual, claims: Ints
+    instance: Instance,
+    space: Row,
+    population: Individual,
+    rider_counts: RiderCounts,
+    drivers: Ints,
+    child: Individual,
+    claims: Ints,
 ) -> None:
-    count_riders(population, rider_counts)
+    count_riders(population, drivers, rider_counts)
     for index in range(len(population.routes)):
         if instance.rules.halt:
             return
-        breed(instance, space, population, rider_counts, index, child, claims)
+        breed(instance, space, population, rider_counts, drivers, index, child, claims)
         parent = Individual(population.routes[index], population.driver_of[index])
         if total_fitness(child) > total_fitness(parent):  # Eq. 14
             overwrite(parent, child)
@@ -45,12 +51,12 @@ def evolve(instance: Instance, space: Row, population: Individual, generations: 
     waiting = population.driver_of.shape[1]
     spare = empty_population(instance, 2, waiting)
     child, nobody_served = member_of(spare, 0), member_of(spare, 1)
-    rider_counts = blank_counts(instance, population)
+    rider_counts, drivers = blank_counts(instance, population), np.arange(len(instance.drivers), dtype=np.int32)
     claims, riders = np.zeros(waiting, np.int32), np.arange(waiting, dtype=np.int32)
     for _ in range(generations):
         if instance.rules["halt"]:
             return
-        _generation(instance, space, population, rider_counts, child, claims)
+        _generation(instance, space, population, rider_counts, drivers, child, claims)
         for worst in ranking(population)[-REFACTORED:]:
             overwrite(member_of(population, worst), nobody_served)
             initialise_randomly(instance, space, member_of(population, worst), riders)

@@ -25,9 +25,9 @@ def blank_counts(instance: Instance, population: Individual) -> RiderCounts:
 
 
 @kernel
-def count_riders(population: Individual, rider_counts: RiderCounts) -> None:
-    """Eq. 11."""
-    for driver in range(len(rider_counts.lengths)):
+def count_riders(population: Individual, drivers: Ints, rider_counts: RiderCounts) -> None:
+    """Eq. 11, for these drivers."""
+    for driver in drivers:
         riders, counts, length = rider_counts.riders[driver], rider_counts.counts[driver], 0
         for index in range(len(population.routes)):
             route = population.routes[index, driver]

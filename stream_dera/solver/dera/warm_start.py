@@ -16,6 +16,8 @@ NOTHING_CARRIED = Population(
     listed=np.empty(0, np.int8),
     list_starts=np.zeros(1, np.int32),
     lists=np.empty(0, np.int32),
+    reviewed_in=np.empty(0, np.int64),
+    review_at=np.empty(0, np.float64),
 )
 
 
@@ -36,11 +38,9 @@ def _find_carried(instance: Instance, carried: Population, warm: bool, driver_ro
         if was < len(carried.riders) and carried.riders[was] == rider.serial:
             rider.outlook = carried.outlooks[was]
             if warm:
-                rider.was, rider.listed, rider.favourite = (
-                    was,
-                    carried.listed[was],
-                    driver_rows[carried.choices[0, was]],
-                )
+                rider.was, rider.favourite = was, driver_rows[carried.choices[0, was]]
+                rider.listed, rider.reviewed_in = carried.listed[was], carried.reviewed_in[was]
+                rider.review_at = carried.review_at[was]
         rider.changed = rider.was == NOBODY
 
 
@@ -104,4 +104,6 @@ def to_carry(instance: Instance, choices: Ints) -> Population:
         listed=riders["listed"].astype(np.int8),
         list_starts=starts,
         lists=instance.rider_options["driver"].copy(),
+        reviewed_in=riders["reviewed_in"].copy(),
+        review_at=riders["review_at"].copy(),
     )

@@ -1,7 +1,7 @@
 """Candidate lists: for each waiting rider, a bounded number of drivers that can take it.
 
-Time alone never makes a pair feasible. So a list is carried from window to window and rated again, and only new
-riders look at all drivers near them. The others look at the drivers whose prospects have improved.
+Time alone never makes a pair feasible. So a list is carried from window to window, and only new riders look at all
+drivers near them. At their reviews, the others look at the drivers whose prospects have improved.
 """
 
 from functools import partial
@@ -10,18 +10,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_dera.solver.instance import INFEASIBLE, OPTION, QOS_UNIT, ROUTE, WORKSPACE, Instance, Row
+from stream_dera.solver.instance import (
+    INFEASIBLE,
+    OPTION,
+    QOS_UNIT,
+    ROUTE,
+    SPARE_FITNESS,
+    UNRATED,
+    WORKSPACE,
+    Instance,
+    Row,
+)
 from stream_dera.solver.problem import NOBODY, Ints, Listed, Outlook, Population, Table
-from stream_dera.solver.routes.driver_grid import Grid, build_grid
+from stream_dera.solver.routes.driver_grid import Grid, build_grid, riders_by_district
 from stream_dera.solver.routes.evaluation import fitness_with
 from stream_dera.solver.routes.leads import LEAD, collect_leads, pop_lead
 from stream_dera.solver.routes.legs import straight_km
+from stream_dera.solver.routes.reviews import needs_review, note_review
 from stream_dera.solver.routes.stretch import APART_S
 from stream_dera.solver.runtime.compiling import inlined, inner, kernel
 from stream_dera.solver.runtime.threads import run_all
 from stream_dera.solver.runtime.time_limit import out_of_time
 
-TRIES_PER_OPTION = 4
+LEADS_PER_OPTION, TRIES_PER_OPTION = 8, 4
 SHARES = 2
 """A large listing has this many parts, each on a thread. Fixed, so that no result depends on the threads."""
 LEAST_SHARED_RIDERS = 1000
@@ -30,6 +41,12 @@ NEWCOMERS_SHARE = 4
 
 _NOT_YET, _IN_PART, _WHOLE = map(int, Listed)
 _, _, _TOLERANCE, _KEPT_FOR_LATER, _GIVEN_TO_OTHERS = map(int, Outlook)
+
+
+class ListSize(NamedTuple):
+    options: int
+    idle_cars: int
+    """More fleet vehicles without work are left out, once the rider has one that nobody else has listed."""
 
 
 class Listing(NamedTuple):
@@ -51,6 +68,7 @@ class Listing(NamedTuple):
     """One empty route."""
     options: Table
     per_rider: int
+    idle_cars: int
     are_leads: bool
     """The ratings are by straight line and will be done again by road."""
 
@@ -66,6 +84,16 @@ def _declined(declines: NDArray[np.int64], pair: int) -> bool:
     return False
 
 
+@inlined
+def _bound(instance: Instance, driver: Row, rider: Row) -> tuple[int, int]:
+    """The most QoS and the most fitness that the rider could add, going by straight lines alone."""
+    is_later = not driver.is_commuter and driver.stops and rider.earliest_pickup > instance.rules.now + APART_S
+    least_km = rider.direct_km + (0.0 if is_later else straight_km(instance, driver.point, rider.point))
+    qos = rider.seats - (least_km > rider.tolerance_km)
+    least_km -= rider.credit_km * (driver.price > 0) - min(rider.onward_km - driver.onward_km, 0.0)
+    return qos, qos * QOS_UNIT - int(driver.weight * least_km * 1000)
+
+
 @inner
 def _rate(instance: Instance, space: Row, alone: Row, option: Row, for_good: bool) -> bool:
     """Fill in the option's gain and ceiling; False if the pair is infeasible."""
@@ -74,15 +102,30 @@ def _rate(instance: Instance, space: Row, alone: Row, option: Row, for_good: boo
     option.gain = fitness_with(instance, space, option.driver, alone, option.rider) if driver.room else INFEASIBLE
     if option.gain == INFEASIBLE:
         return False
-    is_later = not driver.is_commuter and driver.stops and rider.earliest_pickup > instance.rules.now + APART_S
-    least_km = rider.direct_km + (0.0 if is_later else straight_km(instance, driver.point, rider.point))
-    passed = least_km > rider.tolerance_km
-    least_km -= rider.credit_km * (driver.price > 0) - min(rider.onward_km - driver.onward_km, 0.0)
-    option.ceiling = max(option.gain, (rider.seats - passed) * QOS_UNIT - int(driver.weight * least_km * 1000))
+    qos, fitness = _bound(instance, driver, rider)
+    option.ceiling = max(option.gain, fitness)
     if for_good:
-        refusal = _KEPT_FOR_LATER if driver.price > 0 and rider.seats > passed else _TOLERANCE
+        refusal = _KEPT_FOR_LATER if driver.price > 0 and qos > 0 else _TOLERANCE
         rider.outlook = max(rider.outlook, _GIVEN_TO_OTHERS if option.gain > 0 else refusal)
     return True
+
+
+@inlined
+def _keep_list(instance: Instance, listing: Listing, row: int, first: int) -> int:
+    """Carry the rider's list over unrated. Returns where it ends."""
+    rider, end = instance.riders[row], first
+    for at in range(listing.carried_starts[rider.was], listing.carried_starts[rider.was + 1]):
+        if end == first + listing.per_rider:
+            break
+        listed = listing.carried_drivers[listing.carried_lists[at]]
+        if listed != NOBODY and instance.drivers[listed].room and not _declined(listing.declines, (row << 32) + listed):
+            option, driver = listing.options[end], instance.drivers[listed]
+            qos, fitness = _bound(instance, driver, rider)
+            option.driver, option.rider, option.gain = listed, row, UNRATED
+            option.ceiling = max(fitness, qos * SPARE_FITNESS) if driver.is_spare else fitness
+            listing.lists_on[listed] += 1
+            end += 1
+    return end
 
 
 @inlined
@@ -107,16 +150,39 @@ def _drop_worst(options: Table, first: int, end: int, favourite: int) -> None:
 
 
 @inlined
-def _list_rider(
+def _follow_leads(
+    instance: Instance, space: Row, listing: Listing, row: int, leads: int, end: int, places: int, to_beat: int
+) -> tuple[int, int]:
+    """Fill so many places after `end`, best lead first. Returns the new end, and how many leads were not tried."""
+    idle_cars = own_cars = passed_over = 0
+    for _ in range(min(leads, TRIES_PER_OPTION * places)):
+        if not places or out_of_time(instance, space):
+            break
+        driver, leads = pop_lead(listing.leads, leads), leads - 1
+        is_idle = not (instance.drivers[driver].stops or instance.drivers[driver].is_commuter)
+        if is_idle and own_cars and idle_cars >= listing.idle_cars:
+            places, passed_over = places - 1, passed_over + 1
+        elif _try(instance, space, listing, row, driver, end):
+            gain = listing.options[end].gain
+            instance.riders[row].changed |= gain > to_beat
+            end, places = end + 1, places - 1
+            if is_idle and gain > 0:
+                idle_cars, own_cars = idle_cars + 1, own_cars + (listing.lists_on[driver] == 1)
+    return end, leads + passed_over
+
+
+@inlined
+def _review_list(
     instance: Instance, space: Row, everybody: Grid, freed: Grid, listing: Listing, row: int, first: int
 ) -> int:
-    """Returns where the rider's list ends."""
+    """Rate the rider's list, and add the drivers that it has not seen. Returns where the list ends."""
     rider, end, had, to_beat = instance.riders[row], first, 0, 0
     if rider.was != NOBODY:
-        had = listing.carried_starts[rider.was + 1] - listing.carried_starts[rider.was]
-        for at in range(
-            listing.carried_starts[rider.was], listing.carried_starts[rider.was] + min(had, listing.per_rider)
-        ):
+        start = listing.carried_starts[rider.was]
+        had = listing.carried_starts[rider.was + 1] - start
+        for at in range(start, start + had):
+            if end == first + listing.per_rider:
+                break
             driver = listing.carried_drivers[listing.carried_lists[at]]
             if driver != NOBODY and _try(instance, space, listing, row, driver, end):
                 to_beat = listing.options[end].gain if driver == rider.favourite else to_beat
@@ -125,17 +191,13 @@ def _list_rider(
     anew = rider.listed == _NOT_YET or is_thin
     if anew and rider.favourite != NOBODY:
         end += _try(instance, space, listing, row, rider.favourite, end)
-    leads, saw_all = collect_leads(instance, everybody if anew else freed, row, listing.lists_on, listing.leads)
-    most = first + listing.per_rider
-    enough = most if anew else max(most, end + listing.per_rider // NEWCOMERS_SHARE)
-    for _ in range(min(leads, TRIES_PER_OPTION * (enough - end))):
-        if end == enough or out_of_time(instance, space):
-            break
-        driver, leads = pop_lead(listing.leads, leads), leads - 1
-        if _try(instance, space, listing, row, driver, end):
-            rider.changed |= listing.options[end].gain > to_beat
-            end += 1
-    is_whole = saw_all and leads == 0 and end <= most and (anew or rider.listed == _WHOLE)
+    most, freed_since = first + listing.per_rider, 0 if anew else rider.reviewed_in + 1
+    places = most - end if anew else max(most - end, listing.per_rider // NEWCOMERS_SHARE)
+    grid = freed if freed_since >= instance.rules.number and not anew else everybody
+    wanted = LEADS_PER_OPTION * places
+    leads, saw_all = collect_leads(instance, grid, row, freed_since, wanted, listing.lists_on, listing.leads)
+    end, untried = _follow_leads(instance, space, listing, row, leads, end, places, to_beat)
+    is_whole = saw_all and not untried and end <= most and (anew or rider.listed == _WHOLE)
     rider.listed = _NOT_YET if instance.rules.halt else _WHOLE if is_whole else _IN_PART
     for last in range(end, most, -1):
         _drop_worst(listing.options, first, last, rider.favourite)
@@ -144,13 +206,20 @@ def _list_rider(
 
 @kernel
 def _list_options(instance: Instance, space: Row, everybody: Grid, freed: Grid, listing: Listing) -> int:
+    for row in range(len(instance.riders)):
+        if instance.riders[row].favourite != NOBODY:
+            listing.lists_on[instance.riders[row].favourite] = 1
     listed = 0
     for row in listing.order:
+        rider = instance.riders[row]
         if out_of_time(instance, space):
-            instance.riders[row].listed = _NOT_YET
-        else:
+            rider.listed = _NOT_YET
+        elif needs_review(instance, freed, row, listing.lists_on, listing.leads):
             space.work += 1
-            listed = _list_rider(instance, space, everybody, freed, listing, row, listed)
+            listed = _review_list(instance, space, everybody, freed, listing, row, listed)
+            note_review(instance.rules, rider)
+        else:
+            listed = _keep_list(instance, listing, row, listed)
     return listed
 
 
@@ -167,7 +236,7 @@ def list_options(
     carried: Population,
     carried_drivers: Ints,
     declines: Table,
-    per_rider: int,
+    size: ListSize,
     *,
     are_leads: bool,
     parallel: bool,
@@ -178,9 +247,8 @@ def list_options(
     askers = len(riders) - int(np.count_nonzero(riders["listed"])) + len(riders) // 8
     everybody = build_grid(instance, np.arange(len(drivers), dtype=np.int32), askers)
     freed = everybody if len(freed_rows) == len(drivers) else build_grid(instance, freed_rows, len(riders))
-    per_rider = min(per_rider, len(drivers))
-    # Any fixed order would starve the same riders whenever time runs out.
-    order = np.argsort(riders["key"] * (space["random"] | np.uint64(1))).astype(np.int32)
+    per_rider = min(size.options, len(drivers))
+    order = riders_by_district(everybody, riders["key"], space["random"])
 
     def list_part(part: Ints, own_space: Row) -> Table:
         marks, options = np.zeros((2, len(drivers)), np.int32), np.empty((len(part) + 1) * per_rider, OPTION)
@@ -196,6 +264,7 @@ def list_options(
             alone=np.zeros(1, ROUTE),
             options=options,
             per_rider=per_rider,
+            idle_cars=size.idle_cars,
             are_leads=are_leads,
         )
         return options[: _list_options(instance, own_space, everybody, freed, listing)]
@@ -205,50 +274,3 @@ def list_options(
     tasks = [partial(list_part, part, np.zeros(1, WORKSPACE)[0]) for part in np.array_split(order, SHARES)]
     # As bytes: numpy joins records field by field, which is many times slower.
     return np.concatenate([part.view(np.uint8) for part in run_all(tasks, parallel)]).view(OPTION)
-
-
-@kernel
-def _index_options(instance: Instance, options: Table, new_rows: Ints) -> int:
-    """A counting sort by rider and then by driver; each rider's list is put in order as it grows."""
-    for at in range(len(options)):
-        instance.drivers[options[at].driver].options += 1
-        instance.riders[options[at].rider].options += 1
-    kept = first = 0
-    new_rows[len(instance.drivers)] = NOBODY
-    for row in range(len(instance.drivers)):
-        driver, new_rows[row] = instance.drivers[row], NOBODY
-        if driver.options:
-            driver.first_option, first, driver.options = first, first + driver.options, 0
-            instance.drivers[kept], new_rows[row] = driver, kept
-            kept += 1
-    first = 0
-    for row in range(len(instance.riders)):
-        rider = instance.riders[row]
-        rider.first_option, first, rider.options = first, first + rider.options, 0
-    for at in range(len(options)):
-        options[at].driver = new_rows[options[at].driver]
-        rider = instance.riders[options[at].rider]
-        slot = rider.first_option + rider.options
-        rider.options += 1
-        while slot > rider.first_option and instance.rider_options[slot - 1].ceiling < options[at].ceiling:
-            instance.rider_options[slot] = instance.rider_options[slot - 1]
-            slot -= 1
-        instance.rider_options[slot] = options[at]
-    for at in range(len(options)):
-        driver = instance.drivers[instance.rider_options[at].driver]
-        instance.driver_options[driver.first_option + driver.options] = instance.rider_options[at].rider
-        driver.options += 1
-    return kept
-
-
-def with_options(instance: Instance, options: Table) -> tuple[Instance, Ints]:
-    """The instance with these lists and only the drivers that are on one, and each driver's new row.
-
-    One more NOBODY at the end of the rows maps NOBODY to itself.
-    """
-    instance = instance._replace(
-        rider_options=np.empty(len(options), OPTION), driver_options=np.empty(len(options), np.int32)
-    )
-    new_rows = np.empty(len(instance.drivers) + 1, np.int32)
-    kept = _index_options(instance, options, new_rows)
-    return instance._replace(drivers=instance.drivers[:kept]), new_rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_dera.solver.instance import INFEASIBLE, Individual, Instance, Row
+from stream_dera.solver.instance import INFEASIBLE, UNRATED, Individual, Instance, Row
 from stream_dera.solver.problem import NOBODY, Ints, Table
 from stream_dera.solver.routes.individual import assign, offer
 from stream_dera.solver.runtime.compiling import inlined, kernel
@@ -24,7 +24,7 @@ def best_driver(instance: Instance, space: Row, individual: Individual, rider: i
         if option.ceiling <= best_gain:
             break
         route = individual.routes[option.driver]
-        if not route.count:
+        if not route.count and option.gain != UNRATED:
             gain = option.gain
         elif instance.rules.halt:
             continue

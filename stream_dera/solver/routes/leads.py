@@ -83,15 +83,23 @@ def pop_lead(heap: Table, size: int) -> int:
 
 
 @inner
-def collect_leads(instance: Instance, grid: Grid, row: int, lists_on: Ints, heap: Table) -> tuple[int, bool]:
-    """From rings of cells around the rider: how many leads, and whether every driver in reach was seen."""
+def collect_leads(
+    instance: Instance, grid: Grid, row: int, freed_since: int, wanted: int, lists_on: Ints, heap: Table
+) -> tuple[int, bool]:
+    """From rings of cells around the rider, until `wanted` leads are not crowded.
+
+    Returns how many leads there are, and whether every driver in reach was seen.
+    """
     rules, rider, pace = instance.rules, instance.riders[row], instance.rules.least_seconds_per_km
     last_pickup = min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * pace) + GRACE_S
     reach_radians = (last_pickup - rules.now) / pace / rules.km_per_radian
-    centre_y, centre_x = divmod(grid.rider_cell[row] if grid.side > 1 else 0, grid.side)
+    centre_y, centre_x = divmod(grid.rider_cell[row], grid.side)
     leads, scanned, saw_all = 0, 0, True
     for ring in range(grid.side):
         if not saw_all or (ring > 1 and (ring - 1) * grid.cell_radians > reach_radians):
+            break
+        if wanted <= 0:
+            saw_all = False
             break
         for y in range(max(centre_y - ring, 0), min(centre_y + ring + 1, grid.side)):
             for x in range(centre_x - ring, centre_x + ring + 1, 1 if abs(y - centre_y) == ring else 2 * ring):
@@ -103,6 +111,8 @@ def collect_leads(instance: Instance, grid: Grid, row: int, lists_on: Ints, heap
                 # Riders take different slices of a cell that is too full to scan.
                 first += row * 31 % (count - taken + 1)
                 for at in range(first, first + taken):
+                    if grid.freed_in[at] < freed_since:
+                        continue
                     driver = grid.drivers[at]
                     rank = _rank(instance, instance.drivers[driver], rider, last_pickup)
                     if rank < math.inf:
@@ -110,7 +120,7 @@ def collect_leads(instance: Instance, grid: Grid, row: int, lists_on: Ints, heap
                             rank + CROWDING_KM * (lists_on[driver] // CROWDED),
                             driver,
                         )
-                        leads += 1
+                        leads, wanted = leads + 1, wanted - (lists_on[driver] < CROWDED)
                 scanned, saw_all = scanned + taken, saw_all and taken == count
     for at in range(leads // 2 - 1, -1, -1):
         _sift_down(heap, at, leads)

@@ -2,6 +2,7 @@
 
 import math
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,14 +42,14 @@ _NO_ROADS, _NO_OPTIONS, _NO_RIDERS = np.empty(0, ROAD), np.empty(0, OPTION), np.
 
 
 def _words(table: Table) -> Table:
-    return table.view(np.uint64).reshape(len(table), table.itemsize // 8)
+    return np.ndarray((len(table), table.itemsize // 8), np.uint64, table)
 
 
-def _widen(table: Table, words: int, dtype: np.dtype[np.void]) -> tuple[Table, Table]:
-    """A copy with room for the search's own fields, and the same memory as words."""
-    wide = np.zeros((len(table), dtype.itemsize // 8), np.uint64)
-    wide[:, :words] = _words(table)[:, :words]
-    return wide.view(dtype)[:, 0], wide
+class _Copy(NamedTuple):
+    """A table of the problem and the search's wider one, as words."""
+
+    source: Table
+    target: Table
 
 
 def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_route: bool) -> Row:
@@ -68,6 +69,7 @@ def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_ro
         "least_seconds_per_km": pace * math.exp(paces.level) * QUICKEST_LEG if corrected else pace,
         "margin": problem.margin,
         "number": problem.number,
+        "next_close": problem.next_close,
         "shortest_route": shortest_route,
         "salt": cache.salt,
         "cache_epoch": cache.epoch,
@@ -84,16 +86,24 @@ def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_ro
 
 def build_instance(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_route: bool) -> Instance:
     """On roads its legs are straight lines at the best speed, until `move_to_roads`."""
-    drivers, driver_words = _widen(problem.drivers, _DRIVER_WORDS, SEARCH_DRIVER)
-    riders, rider_words = _widen(problem.riders, _RIDER_WORDS, SEARCH_RIDER)
+    drivers, riders = np.empty(len(problem.drivers), SEARCH_DRIVER), np.empty(len(problem.riders), SEARCH_RIDER)
     rules = _rules(problem, travel, cache, shortest_route)
     paces = problem.paces or _NO_PACES
     points = np.empty((len(problem.stops) + 2 * (len(drivers) + len(riders)), 5))
     instance = Instance(
         rules, drivers, riders, problem.stops, points, paces.table, _NO_ROADS, cache.table, _NO_OPTIONS, _NO_RIDERS
     )
-    _prepare(instance, paces.plane, problem.prices or NO_PRICES, driver_words, rider_words, _words(problem.stops))
+    copies = _Copy(_words(problem.drivers), _words(drivers)), _Copy(_words(problem.riders), _words(riders))
+    _prepare(instance, paces.plane, problem.prices or NO_PRICES, *copies, _words(problem.stops))
     return instance
+
+
+@inlined
+def _copy_row(copy: _Copy, row: int, count: int) -> None:
+    for word in range(count):
+        copy.target[row, word] = copy.source[row, word]
+    for word in range(count, copy.target.shape[1]):
+        copy.target[row, word] = 0
 
 
 @inlined
@@ -180,10 +190,11 @@ def _time_stops(instance: Instance, driver: Row, first: int) -> int:
 
 @kernel
 def _prepare(
-    instance: Instance, plane: Table, prices: PriceMap, driver_words: Table, rider_words: Table, stop_words: Table
+    instance: Instance, plane: Table, prices: PriceMap, driver_copy: _Copy, rider_copy: _Copy, stop_words: Table
 ) -> None:
     rules, point, first_stop = instance.rules, len(instance.stops), 0
     for row in range(len(instance.drivers)):
+        _copy_row(driver_copy, row, _DRIVER_WORDS)
         driver = instance.drivers[row]
         driver.is_commuter, is_moving = not math.isnan(driver.end[0]), driver.departure < rules.now - STILL_S
         if is_moving and rules.moves_drivers:
@@ -198,7 +209,7 @@ def _prepare(
         fullness = min(driver.present_riders / max(driver.most_riders, 1), 1.0)
         driver.weight = max(cell.price * (1 + prices.fullness_spread * (fullness - 0.5)) * (QOS_UNIT / 1000), 1.0)
         # Nothing that is known of a moving driver lasts to the next window, so its stops need no hashing.
-        key = _mix(scramble(rules.salt), driver_words, row, _SEARCH_DRIVER_WORDS if not is_moving else 1)
+        key = _mix(scramble(rules.salt), driver_copy.target, row, _SEARCH_DRIVER_WORDS if not is_moving else 1)
         key += np.uint64(is_moving * rules.now * 1000)
         for at in range(first_stop, first_stop + driver.stops):
             _place(instance, plane, at, instance.stops[at].place)
@@ -206,6 +217,7 @@ def _prepare(
         driver.key, driver.row, driver.point, driver.first_stop = scramble(key), row, point, first_stop
         point, first_stop = point + 2, first_stop + driver.stops
     for row in range(len(instance.riders)):
+        _copy_row(rider_copy, row, _RIDER_WORDS)
         rider = instance.riders[row]
         rider.onward_km = _price_at(prices, rider.destination).onward_km
         _place(instance, plane, point, rider.origin)
@@ -213,6 +225,6 @@ def _prepare(
         rider.direct_km = straight_km(instance, point, point + 1)
         rider.latest_pickup = _with_margin(rules, rider.earliest_pickup, rider.latest_pickup)
         rider.latest_arrival = _with_margin(rules, rider.earliest_pickup, rider.latest_arrival)
-        rider.key = scramble(_mix(np.uint64(1), rider_words, row, _SEARCH_RIDER_WORDS))
+        rider.key = scramble(_mix(np.uint64(1), rider_copy.target, row, _SEARCH_RIDER_WORDS))
         rider.point, rider.was, rider.favourite = point, NOBODY, NOBODY
         point += 2

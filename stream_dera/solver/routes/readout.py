@@ -11,8 +11,6 @@ from stream_dera.solver.routes.stop_order import best_order, timetable
 from stream_dera.solver.routes.stretch import START
 from stream_dera.solver.runtime.compiling import inlined, kernel
 
-NO_ROUTES = Routes(np.empty(0, ROUTE_HEAD), np.empty(0, ROUTE_STOP))
-
 
 @inlined
 def _planned_departure(instance: Instance, driver: Row, stops_made: int) -> float:
@@ -47,6 +45,9 @@ def _write_route(instance: Instance, space: Row, driver: Row, head: Row, routes:
         elif stop.is_pickup:
             sets_off = min(stop.eta - stop.seconds, _planned_departure(instance, driver, stops_made))
             head.due = min(head.due, sets_off, instance.riders[stop.rider].answer_by)
+    for member in range(space.party_size):  # a last look before the promise
+        rider = instance.riders[space.party[member]]
+        rider.review_at = min(rider.review_at, head.due)
 
 
 @kernel

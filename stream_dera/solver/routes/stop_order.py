@@ -8,7 +8,7 @@ import math
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from stream_dera.solver.instance import INFEASIBLE, QOS_UNIT, Instance, Row
+from stream_dera.solver.instance import INFEASIBLE, QOS_UNIT, SPARE_FITNESS, Instance, Row
 from stream_dera.solver.problem import GRACE_S, NOBODY
 from stream_dera.solver.routes.stretch import END, START, leg_between, load_stretch
 from stream_dera.solver.runtime.compiling import inlined, inner
@@ -170,7 +170,7 @@ def _fitness(instance: Instance, space: Row, driver: Row) -> int:
     if space.qos <= 0 and driver.price > 0:
         fitness = min(fitness, -1)
     elif space.qos > 0 and driver.is_spare:
-        fitness = max(fitness, space.qos * 4096 - int(min(max(km, 0.0), 4000.0)))
+        fitness = max(fitness, space.qos * SPARE_FITNESS - int(min(max(km, 0.0), 4000.0)))
     return int(fitness)
 
 

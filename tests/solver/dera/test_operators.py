@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from stream_dera.solver.dera import published
+from stream_dera.solver.dera.evolution import new_nursery, reproduce
 from stream_dera.solver.dera.group_selection import adopt_better_groups, group_scratch
 from stream_dera.solver.dera.operators import CP, F, breed, mutate, repair
 from stream_dera.solver.dera.similarity import blank_counts, count_riders, similarity
@@ -27,9 +28,13 @@ def sets_of(individual):
     return [set(route["riders"][: route["count"]].tolist()) for route in individual.routes]
 
 
+def all_drivers(instance):
+    return np.arange(len(instance.drivers), dtype=np.int32)
+
+
 def counts_of(instance, population):
     rider_counts = blank_counts(instance, population)
-    count_riders(population, rider_counts)
+    count_riders(population, all_drivers(instance), rider_counts)
     return rider_counts
 
 
@@ -53,7 +58,7 @@ def random_population():
 
 @numba.njit
 def call_mutate(instance, space, population, rider_counts, mutant):
-    mutate(instance, space, population, rider_counts, 0, mutant.routes[0])
+    mutate(instance, space, population, rider_counts, 0, 1, mutant.routes[0])
 
 
 def test_mutation_follows_equation_10(roomy):
@@ -71,8 +76,7 @@ def test_mutation_follows_equation_10(roomy):
         call_mutate(roomy, space, population, rider_counts, mutant)
         seen[list(sets_of(mutant)[0])] += 1 / 4000
     # The drivers share no rider: a chi-square distance of 8, which 5 degrees of freedom pass with chance 0.156.
-    other_driver_drawn, alike = 0.5, 0.156
-    assert seen.tolist() == pytest.approx([1, F, 0, 0, other_driver_drawn * alike, 0], abs=0.025)
+    assert seen.tolist() == pytest.approx([1, F, 0, 0, 0.156, 0], abs=0.025)
 
 
 def test_similarity_is_the_tail_of_the_chi_square_distribution(roomy):
@@ -98,11 +102,35 @@ def test_repair_mostly_leaves_a_rider_with_the_driver_nearest_by_equation_15(roo
 def test_offspring_are_valid_and_carry_their_true_fitness(random_population):
     instance, population = random_population
     child, space = member_of(empty_population(instance, 1, 50), 0), workspace(3)
+    rider_counts, drivers = counts_of(instance, population), all_drivers(instance)
     for parent in range(10):
-        breed(instance, space, population, counts_of(instance, population), parent, child, np.empty(50, np.int32))
+        breed(instance, space, population, rider_counts, drivers, parent, child, np.empty(50, np.int32))
         assert_valid(child)
         assert sets_of(child) != sets_of(member_of(population, parent))
         assert np.array_equal(population_of(instance, [child.driver_of]).routes["fitness"][0], child.routes["fitness"])
+
+
+def test_offspring_keep_the_parents_routes_for_the_drivers_left_out(random_population):
+    instance, population = random_population
+    child, drivers = member_of(empty_population(instance, 1, 50), 0), all_drivers(instance)[:5]
+    breed(
+        instance, workspace(3), population, counts_of(instance, population), drivers, 0, child, np.empty(50, np.int32)
+    )
+    before, after = sets_of(member_of(population, 0)), sets_of(child)
+    assert after[:5] != before[:5]
+    assert all(riders <= had for riders, had in zip(after[5:], before[5:], strict=True)), "repair only takes away"
+
+
+def test_breeding_improves_a_varied_population_and_costs_a_converged_one_nothing(random_population):
+    instance, varied = random_population
+    before, space = varied.routes["fitness"].sum(axis=1), workspace(5)
+    reproduce(instance, space, varied, new_nursery(instance, varied))
+    gains = varied.routes["fitness"].sum(axis=1) - before
+    assert gains.min() >= 0
+    assert gains.max() > 0
+    converged, work = population_of(instance, [varied.driver_of[0]] * 6), int(space["work"])
+    reproduce(instance, space, converged, new_nursery(instance, converged))
+    assert space["work"] == work
 
 
 def test_generations_keep_the_best_and_refactor_the_worst(random_population):

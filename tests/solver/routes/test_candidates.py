@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stream_dera.solver.dera.evolution import OPTIONS_PER_RIDER
+from stream_dera.solver.dera.evolution import ONE_SHOT_LISTS, WINDOW_LISTS
 from stream_dera.solver.routes.driver_grid import MOST_SCANNED
 from stream_dera.travel.straight import degrees, great_circle_km
 from tests.solver.brute_force import Plain
@@ -20,7 +20,7 @@ def test_lists_hold_exactly_the_feasible_pairs():
     given = random_problem(7, 15, 30, city_km=20, confirmed=2)
     plain = Plain(given, MINUTE_A_KM)
     feasible = {(car, who) for car in range(15) for who in range(30) if plain.drives(car, [who])}
-    assert listed(instance_of(given)) == feasible
+    assert listed(instance_of(given, "greedy")) == feasible
     assert 50 < len(feasible) < 300
 
 
@@ -33,14 +33,24 @@ def test_the_grid_finds_every_driver_in_reach():
     car, who = np.divmod(np.arange(len(cars) * 201), 201)
     origins = degrees(given.drivers["start"][car]), degrees(given.riders["origin"][who])
     near = great_circle_km(*origins) <= 1.5
-    assert listed(instance_of(given)) == set(zip(car[near].tolist(), who[near].tolist(), strict=True))
+    assert listed(instance_of(given, "greedy")) == set(zip(car[near].tolist(), who[near].tolist(), strict=True))
 
 
 def test_a_flood_at_one_spot_gets_bounded_lists_and_many_drivers():
     cars = [driver((n % 50 / 10, n // 50 / 10)) for n in range(2000)]
     given = problem(cars, [rider((2, 2), (n % 9, n % 7), latest_pickup=600) for n in range(3000)])
-    assert len(instance_of(given).rider_options) <= 3000 * OPTIONS_PER_RIDER
-    assert len(set(matches(solve(given, "dera")).values())) > 5 * OPTIONS_PER_RIDER
+    assert len(instance_of(given).rider_options) <= 3000 * WINDOW_LISTS.options
+    assert len(set(matches(solve(given, "dera")).values())) > 5 * ONE_SHOT_LISTS.options
+
+
+def test_a_lone_rider_lists_only_its_nearest_idle_cars():
+    given = problem([driver(n / 10) for n in range(20)], [rider(0, 5)])
+    assert listed(instance_of(given)) == {(car, 0) for car in range(WINDOW_LISTS.idle_cars)}
+
+
+def test_riders_who_share_their_nearest_idle_cars_look_further_and_are_all_served():
+    given = problem([driver(n / 10, seats=1) for n in range(20)], [rider(0, 5, latest_pickup=200)] * 20)
+    assert len(matches(solve(given))) == 20
 
 
 def test_a_carried_list_gains_only_the_drivers_whose_prospects_improved():
@@ -55,6 +65,6 @@ def test_carried_lists_are_those_that_a_fresh_look_gives_as_time_passes():
     everybody, carried = random_problem(3, 20, 60, city_km=15), None
     for number in range(8):
         given = replace(everybody, now=100.0 * number, number=number, riders=everybody.riders[number : 20 + 5 * number])
-        carried, fresh = solve(given, population=carried).population, solve(given).population
+        carried, fresh = (solve(given, "greedy", population=start).population for start in (carried, None))
         assert carried.list_starts.tolist() == fresh.list_starts.tolist()
         assert sorted(carried.drivers[carried.lists]) == sorted(fresh.drivers[fresh.lists])

@@ -1,0 +1,54 @@
+"""Listed pairs, sorted into each rider's list and each driver's."""
+
+import numpy as np
+
+from stream_dera.solver.instance import OPTION, Instance
+from stream_dera.solver.problem import NOBODY, Ints, Table
+from stream_dera.solver.runtime.compiling import kernel
+
+
+@kernel
+def _index_options(instance: Instance, options: Table, new_rows: Ints) -> int:
+    """A counting sort by rider and then by driver; each rider's list is put in order as it grows."""
+    for at in range(len(options)):
+        instance.drivers[options[at].driver].options += 1
+        instance.riders[options[at].rider].options += 1
+    kept = first = 0
+    new_rows[len(instance.drivers)] = NOBODY
+    for row in range(len(instance.drivers)):
+        driver, new_rows[row] = instance.drivers[row], NOBODY
+        if driver.options:
+            driver.first_option, first, driver.options = first, first + driver.options, 0
+            instance.drivers[kept], new_rows[row] = driver, kept
+            kept += 1
+    first = 0
+    for row in range(len(instance.riders)):
+        rider = instance.riders[row]
+        rider.first_option, first, rider.options = first, first + rider.options, 0
+    for at in range(len(options)):
+        options[at].driver = new_rows[options[at].driver]
+        rider = instance.riders[options[at].rider]
+        slot = rider.first_option + rider.options
+        rider.options += 1
+        while slot > rider.first_option and instance.rider_options[slot - 1].ceiling < options[at].ceiling:
+            instance.rider_options[slot] = instance.rider_options[slot - 1]
+            slot -= 1
+        instance.rider_options[slot] = options[at]
+    for at in range(len(options)):
+        driver = instance.drivers[instance.rider_options[at].driver]
+        instance.driver_options[driver.first_option + driver.options] = instance.rider_options[at].rider
+        driver.options += 1
+    return kept
+
+
+def with_options(instance: Instance, options: Table) -> tuple[Instance, Ints]:
+    """The instance with these lists and only the drivers that are on one, and each driver's new row.
+
+    One more NOBODY at the end of the rows maps NOBODY to itself.
+    """
+    instance = instance._replace(
+        rider_options=np.empty(len(options), OPTION), driver_options=np.empty(len(options), np.int32)
+    )
+    new_rows = np.empty(len(instance.drivers) + 1, np.int32)
+    kept = _index_options(instance, options, new_rows)
+    return instance._replace(drivers=instance.drivers[:kept]), new_rows
