@@ -56,9 +56,9 @@ def test_each_window_length_has_its_row(data):
 
 
 def test_only_the_fleets_that_reposition_drive_on_advice(data):
-    rows = table_rows("fleet", data)[: len(fleet.WAYS)]
+    rows = table_rows("fleet", data, "--seeds", 2)[: len(fleet.WAYS)]
     assert [row[0] for row in rows] == list(fleet.WAYS)
-    assert all(int(row[1]) > 10 for row in rows)
+    assert all(int(row[1].split()[0]) > 10 for row in rows)
     assert {row[-1] for row in rows[:3]} == {"0"}
 
 

@@ -27,11 +27,21 @@ def _alone() -> Iterator[None]:
         yield
 
 
+def _carrying_the_best_alone() -> AbstractContextManager[Any]:
+    restore = search.restore_matches
+
+    def restore_best(instance: Any, space: Any, population: Any, choices: Any, driver_rows: Any) -> int:
+        return restore(instance, space, population, choices[:1], driver_rows)
+
+    return patch.object(search, "restore_matches", restore_best)
+
+
 # Each takes one part out. Without refactoring, the whole budget of evaluations is spent on breeding.
 PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "nothing": nullcontext,
     "DE operators": _without_breeding,
     "DE operators and half the population": _alone,
+    "carried individuals, but for the best": _carrying_the_best_alone,
     "local search": lambda: patch.object(evolution, "refactor", _breed_instead),
     "rider prices": lambda: _with_phases(price_step=0.0),
     "annealing (only gains accepted)": lambda: _with_phases(hot=1e-9, cold=1e-9),

@@ -52,7 +52,7 @@ class Case(NamedTuple):
         return result.summary
 
 
-def mean_of(runs: list[Summary], figure: str) -> float:
+def mean_of(runs: Iterable[Summary], figure: str) -> float:
     return fmean(getattr(run, figure) for run in runs)
 
 

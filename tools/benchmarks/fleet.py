@@ -7,9 +7,9 @@ from typing import Any
 import click
 import numpy as np
 
-from stream_dera import Result, replay_log
+from stream_dera import Summary, replay_log
 from stream_dera.travel.straight import great_circle_km
-from tools.benchmarks.cases import DATA, ONLY, Case, cases
+from tools.benchmarks.cases import DATA, ONLY, SEEDS, Case, cases, mean_of, spread_of
 from tools.benchmarks.markdown import print_table
 
 WAYS: dict[str, dict[str, Any]] = {
@@ -36,29 +36,27 @@ def _measures(case: Case) -> tuple[list[str], dict[str, np.ndarray]]:
     return [request["rider_id"] for request in requests], kms
 
 
-def _served(result: Result, riders: list[str]) -> np.ndarray:
+def _run(case: Case, riders: list[str], **changes: Any) -> tuple[Summary, np.ndarray]:
+    """The summary, and for each rider whether it was served."""
+    result = replay_log(case.events, case.settings(**changes))
+    case.audited(result.records, batch=False)
     assigned = {record["rider_id"] for record in result.records if record["type"] == "assigned"}
-    return np.array([rider in assigned for rider in riders])
+    return result.summary, np.array([rider in assigned for rider in riders])
 
 
 @click.command(help=__doc__)
 @DATA
+@SEEDS
 @ONLY
-def main(data: Path, only: str) -> None:
+def main(data: Path, seeds: int, only: str) -> None:
     for case in {case.name: case for case in cases(data, "fleet", only)}.values():
         (riders, kms), served, rows = _measures(case), {}, []
         for way, changes in WAYS.items():
-            result = replay_log(case.events, case.settings(**changes))
-            case.audited(result.records, batch=False)
-            served[way], summary = _served(result, riders), result.summary
-            figures = (
-                summary.served,
-                kms["trip"][served[way]].sum(),
-                summary.vehicle_km,
-                summary.empty_km,
-                summary.reposition_km,
-            )
-            rows.append([way, *(f"{figure:,.0f}" for figure in figures)])
+            summaries, flags = zip(*(_run(case, riders, seed=seed, **changes) for seed in range(seeds)), strict=True)
+            served[way] = np.mean(flags, axis=0)
+            driven = (mean_of(summaries, name) for name in ("vehicle_km", "empty_km", "reposition_km"))
+            figures = (f"{km:,.0f}" for km in (kms["trip"] @ served[way], *driven))
+            rows.append([way, spread_of([summary.served for summary in summaries]), *figures])
         print_table(
             [f"{case.name}, {len(riders):,} requests", "served", "km of rides", "vehicle-km", "empty", "repositioning"],
             rows,
@@ -71,7 +69,7 @@ def main(data: Path, only: str) -> None:
                 rows.append(
                     [
                         f"{measure}: {low:.1f} to {high:.1f} km",
-                        *(f"{flags[inside].mean():.0%}" for flags in served.values()),
+                        *(f"{shares[inside].mean():.0%}" for shares in served.values()),
                     ]
                 )
         print_table([f"{case.name}: share served", *WAYS], rows)

@@ -158,7 +158,7 @@ def run_pyvrp(batch: Batch, limit: float) -> Point:
 
 def measure(case: Case, limit: float) -> Iterator[Point]:
     batch = Batch(case)
-    for share in (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3):
+    for share in (0.002, 0.003, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3):
         summary = case.solve(limit * share)
         yield Point("dera", summary.solve_seconds, summary.served, summary.vehicle_km)
     for exploration in (0, 2, 5):
@@ -171,7 +171,7 @@ def _comparison(name: str, points: list[Point], peer: str) -> list[object]:
     theirs = max((point for point in points if point.solver == peer), key=lambda p: (p.served, -p.seconds))
     ours = [point for point in points if point.solver == "dera"]
     level = next((point for point in ours if point.served >= theirs.served), None)
-    cells = [f"{p.served:,} in {p.seconds:.2f} s, {p.vehicle_km:,.0f} km" if p else "never" for p in (theirs, level)]
+    cells = [f"{p.served:,} in {p.seconds:.3f} s, {p.vehicle_km:,.0f} km" if p else "never" for p in (theirs, level)]
     return [name, peer, *cells, f"{theirs.seconds / (level.seconds if level else math.inf):.0f}"]
 
 
