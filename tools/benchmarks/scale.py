@@ -36,7 +36,7 @@ CITIES = {
     "ten districts": City(10),
     "ten, one spot": City(10, one_spot=True),
     "ten, one spot, capped at 0.5 s": City(10, one_spot=True, time_limit=0.5),
-    "fifty districts": City(50, rate=116),
+    "fifty districts": City(50, rate=121),
     "one district, 16 seats": City(1, seats=16),
 }
 
