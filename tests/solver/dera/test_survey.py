@@ -26,8 +26,14 @@ def test_only_a_shortage_for_later_is_searched_like_a_batch():
     assert not surveyed(riders, [NOBODY, 0])[1].is_short_ahead
 
 
-def test_the_budget_grows_with_unmatched_riders_and_with_rivals():
-    def share(count, driver_of):
-        return need(*surveyed([rider(0, 1)] * count, [driver_of] * count))
+def share_of_budget(unmatched, **timing):
+    return need(*surveyed([rider(0, 1, **timing)] * 10, [NOBODY] * unmatched + [0] * (10 - unmatched)))
 
-    assert 0 < share(2, 0) < share(2, NOBODY) < share(10, NOBODY) == 1
+
+def test_the_budget_grows_from_a_tenth_with_the_share_of_unmatched_riders():
+    assert share_of_budget(0) == 0.1
+    assert 0.1 < share_of_budget(1) < share_of_budget(3) < share_of_budget(5) == share_of_budget(10) == 1
+
+
+def test_a_window_that_is_short_ahead_gets_two_fifths_of_its_budget():
+    assert share_of_budget(10, earliest_pickup=900) == 0.4
