@@ -27,13 +27,19 @@ def cluster(running_cluster):
     return running_cluster
 
 
+def topics_once_listed(cluster, deployment, count):
+    """Any broker may answer, and each hears of a new topic a moment after the controller has made it."""
+    topics = [topic for topic in cluster.metadata()["topics"] if topic["topic"].startswith(deployment.name)]
+    return topics if len(topics) >= count else None
+
+
 def test_topics_that_are_made_while_a_broker_is_down_are_as_safe_as_with_all_up(cluster):
     deployment, down = Deployment(cluster.address), cluster.brokers[2]
     down.stop()
     try:
         wait_for(lambda: cluster.live_nodes() == {1, 3}, "the cluster to drop it")
         assert prepare(deployment).unsafe == set()
-        topics = [topic for topic in cluster.metadata()["topics"] if topic["topic"].startswith(deployment.name)]
+        topics = wait_for(lambda: topics_once_listed(cluster, deployment, 7), "a broker to list the new topics")
         assert len(topics) == 7
         assert {len(partition["replicas"]) for topic in topics for partition in topic["partitions"]} == {3}
         for kind in ("events", "assignments", "state"):
