@@ -14,9 +14,10 @@ from stream_dera.engine.results import Step
 from stream_dera.files.event_log import Entries, EntryParser, log_entries
 from stream_dera.files.output import has_content
 from stream_dera.files.python_events import entry_of, rows_of
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import InputError, StreamDeraError
 from stream_dera.model.input_watch import Notice
-from stream_dera.model.records import DeadLetter, dump_record
+from stream_dera.model.records import dump_record
 from stream_dera.model.settings import Settings
 from stream_dera.model.times import LocalZone
 from stream_dera.replay.outputs import check_something_was_read, open_outputs

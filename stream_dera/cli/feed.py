@@ -10,7 +10,7 @@ import click
 
 from stream_dera.cli.common.console import say
 from stream_dera.cli.common.settings_flags import FILE, positive, settings_options
-from stream_dera.model.records import DeadLetter
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.service.settings import Connection
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def _unwrapped(entry: "Entry | DeadLetter") -> "Entry | DeadLetter":
 
 
 def _outgoing(entries: "Entries", keep_times: bool, *, hurried: bool) -> Iterator["Outgoing"]:
-    from stream_dera.model.events import dump_event
+    from stream_dera.model.parsing import dump_event
     from stream_dera.service.feed import Outgoing, shifted
 
     first_shift, warned = None, False

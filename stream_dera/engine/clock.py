@@ -12,12 +12,13 @@ from stream_dera.model.events import (
     DriverOffline,
     Event,
     NoShow,
+    QuoteRequest,
     RideCancel,
+    RideChange,
     RideRequest,
     Tick,
-    dump_event,
-    parse_event,
 )
+from stream_dera.model.parsing import dump_event, parse_event
 from stream_dera.model.settings import Settings
 
 MOST_FAR_FUTURE_EVENTS = 100
@@ -236,8 +237,8 @@ def _party(event: Event) -> tuple[str, str]:
     """Whose clock stamped the event."""
     if isinstance(event, Tick):
         return "tick", event.id
-    if isinstance(event, RideRequest | RideCancel | NoShow):
-        return "rider", event.rider_id
+    if isinstance(event, RideRequest | RideChange | QuoteRequest | RideCancel | NoShow):
+        return "rider", event.rider_id or event.id
     if event.type == "pickup" or event.type == "dropoff":
         return "stop", event.rider_id
     return "driver", event.driver_id

@@ -1,13 +1,28 @@
 """What the engine hands back: the records to publish, and the facts behind metrics, summaries and reports."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from msgspec import Struct, field
 
-from stream_dera.model.events import Event, dump_event
-from stream_dera.model.records import DeadLetter, Record, UnassignedReason
+from stream_dera.model.dead_letters import DeadLetter
+from stream_dera.model.events import Event
+from stream_dera.model.parsing import dump_event
+from stream_dera.model.records import Record, UnassignedReason
 from stream_dera.solver.problem import SearchReport
+
+Ending = Literal["kept", "late", "stranded", "refused", "gave_up", "cancelled", "no_show"]
+"""What became of a request. `gave_up` is a cancel before any answer."""
+
+
+class Answer(Struct, gc=False):
+    """The first yes or no to a request."""
+
+    seconds: float
+    """From the request."""
+    is_yes: bool
+    requested: float
+    seats: int
 
 
 class Outcome(Struct, gc=False):
@@ -25,8 +40,12 @@ class Miss(Outcome):
 
     reason: UnassignedReason
     detail: str = ""
-    stranded: bool = False
-    """The rider had been promised a car, and did not call the ride off."""
+    ending: Ending = "refused"
+    """A promised rider is `stranded` unless it called the ride off before its pickup was overdue."""
+
+    @property
+    def stranded(self) -> bool:
+        return self.ending == "stranded"
 
 
 class Match(Outcome):
@@ -62,6 +81,13 @@ class Match(Outcome):
 class Trip(Match):
     """One for each ride that ended, as it went. `time` is that of the dropoff."""
 
+    was_given_up: bool = False
+    """It has ended once before, as a `Miss`, and was then picked up after all."""
+
+    @property
+    def ending(self) -> Ending:
+        return "kept" if self.kept else "late"
+
 
 @dataclass(slots=True, kw_only=True)
 class WindowTotals:
@@ -85,6 +111,9 @@ class WindowTotals:
     """What the commuters that left would have driven alone."""
     drivers_over_tolerance: int = 0
     """Among the drivers that left."""
+    reported_stops: int = 0
+    inferred_stops: int = 0
+    """Worked out from positions, since nobody reported them."""
 
 
 @dataclass(slots=True)
@@ -103,7 +132,13 @@ class WindowResult(WindowTotals):
     provisional_riders: int = 0
     confirmed_riders: int = 0
     """Promised and not dropped off yet, those on board included."""
+    accepted_riders: int = 0
+    """Those of them whose car is not named yet."""
+    overdue_riders: int = 0
+    """Promised, not picked up, and past the time by which the promise would be kept."""
     drivers: int = 0
+    silent_drivers: int = 0
+    """They have reported positions, and have now missed several."""
     free_drivers: int = 0
     """With no stop to make."""
     seats: int = 0
@@ -138,6 +173,7 @@ class Step(Struct):
 
     records: list[Record] = field(default_factory=list)
     windows: list[WindowResult] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
     matches: list[Match] = field(default_factory=list)
     trips: list[Trip] = field(default_factory=list)
     misses: list[Miss] = field(default_factory=list)
@@ -162,6 +198,7 @@ class Step(Struct):
         if later.records or later.windows or later.trips or later.revived or later.refused:
             self.records += later.records
             self.windows += later.windows
+            self.answers += later.answers
             self.matches += later.matches
             self.trips += later.trips
             self.misses += later.misses

@@ -7,9 +7,10 @@ from typing import IO, NamedTuple
 
 from stream_dera.files import json_values
 from stream_dera.files.text import UTF8, Line, TextFile, open_text
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import EventError
-from stream_dera.model.events import Event, dump_event, parse_event
-from stream_dera.model.records import DeadLetter
+from stream_dera.model.events import Event
+from stream_dera.model.parsing import dump_event, parse_event
 from stream_dera.model.times import NO_ZONE, LocalZone
 
 LINES_PER_PROGRESS = 256

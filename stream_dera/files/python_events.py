@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from stream_dera.files.event_log import Entry, EntryParser
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import InputError
 from stream_dera.model.events import SPELLINGS
-from stream_dera.model.records import DeadLetter
 from stream_dera.model.spellings import plain_name
 
 

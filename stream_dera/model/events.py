@@ -1,27 +1,20 @@
-"""The events that come in. Docstrings and descriptions here are published in the JSON Schema.
+"""The events that come in. Docstrings and descriptions here are published in the JSON Schema."""
 
-msgspec reads an event that is written as the schema states, straight into these classes. Any other is respelt first.
-What still does not fit goes to pydantic, which is slower, takes a number in quotes, and says what is wrong.
-"""
-
+import math
 import re
-from collections.abc import Callable
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args
 
-import msgspec
 from msgspec import Meta, Struct
-from msgspec.structs import asdict, force_setattr, replace
-from pydantic import TypeAdapter, ValidationError
+from msgspec.structs import astuple, force_setattr, replace
+from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
-from pydantic_core import from_json, to_json
 
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError
 from stream_dera.model.spellings import Spellings
 from stream_dera.model.struct_models import StructModels
-from stream_dera.model.times import LocalZone, WrittenTime, format_time, parse_time
-from stream_dera.model.validation_errors import explain
+from stream_dera.model.times import WrittenTime, parse_time
 
 DEFAULT_REGION = "default"
 RECORDING_VERSION = 1
@@ -36,7 +29,11 @@ else:
 Name = Annotated[str, Meta(min_length=1, max_length=limits.ID_LENGTH)]
 Names = Annotated[tuple[Name, ...], Meta(max_length=limits.FEATURES)]
 Seats = Annotated[int, Meta(ge=1, le=limits.SEATS)]
+PartySeats = Annotated[int, Meta(ge=0, le=limits.SEATS)]
 Amount = Annotated[float, Meta(ge=0)]
+Loads = Annotated[dict[Name, PartySeats], Meta(max_length=limits.LOAD_KINDS)]
+BoardingSeconds = Annotated[float, Meta(ge=0, le=limits.BOARDING_S)]
+Priority = Annotated[int, Meta(ge=0, le=limits.PRIORITY)]
 
 
 def _about(text: str) -> Meta:
@@ -69,16 +66,31 @@ class _Event(Struct, frozen=True, gc=False, forbid_unknown_fields=True, kw_only=
     def model_copy(self, *, update: dict[str, Any]) -> Self:
         return replace(self, **update)
 
-    def _read_deadlines(self, earliest: str, *latest: str) -> None:
-        for field in (earliest, *latest):
+    def _read_deadlines(self, earliest: tuple[str, ...], latest: tuple[str, ...]) -> None:
+        for field in latest:
             if (written := getattr(self, field)) is not None:
                 force_setattr(self, field, parse_time(written))
-        if (getattr(self, earliest) or 0) > self.time + limits.BOOKED_AHEAD_S:
-            raise EventError(f"{earliest}: should be at most {limits.BOOKED_AHEAD_S // 86_400} days after time")
+        for field in earliest:
+            if (written := getattr(self, field)) is not None:
+                force_setattr(self, field, time := parse_time(written))
+                if time > self.time + limits.BOOKED_AHEAD_S:
+                    raise EventError(f"{field}: should be at most {limits.BOOKED_AHEAD_S // 86_400} days after time")
+
+
+class Break(Struct, frozen=True, gc=False, forbid_unknown_fields=True):
+    """The car is empty and stands still for this long."""
+
+    earliest_start: Time
+    latest_start: Time
+    duration_s: Annotated[float, Meta(gt=0, le=limits.BREAK_S)]
+
+    def __post_init__(self) -> None:
+        force_setattr(self, "earliest_start", parse_time(self.earliest_start))
+        force_setattr(self, "latest_start", parse_time(self.latest_start))
 
 
 class DriverOffer(_Event, frozen=True, kw_only=True):
-    """A driver comes on duty. A second offer updates the first."""
+    """A driver comes on duty. A second offer updates the first, unless it is for another shift."""
 
     type: ClassVar[Literal["driver_offer"]] = "driver_offer"
     driver_id: Name
@@ -86,23 +98,51 @@ class DriverOffer(_Event, frozen=True, kw_only=True):
     destination: Annotated[Point | None, _about("A commuter has one; a fleet vehicle has none.")] = None
     seats: Annotated[Seats, _about("Seats for riders.")]
     earliest_departure: Time | None = None
-    latest_arrival: Annotated[Time | None, _about("At the destination, or the end of the duty.")] = None
+    latest_arrival: Annotated[Time | None, _about("At the destination or depot, or the end of the duty.")] = None
     tolerance_km: Annotated[Amount | None, _about("Driving further costs one point of QoS.")] = None
     features: Names = ()
+    capacity: Annotated[Loads | None, _about("Places beside the seats, by name.")] = None
+    depot: Annotated[Point | None, _about("Where a fleet vehicle must be by its latest_arrival.")] = None
+    breaks: Annotated[tuple[Break, ...], Meta(max_length=limits.BREAKS)] = ()
+    shift_id: Annotated[Name | None, _about("Offers of one driver with different ids stand side by side.")] = None
 
     def __post_init__(self) -> None:
         _Event.__post_init__(self)
-        self._read_deadlines("earliest_departure", "latest_arrival")
+        self._read_deadlines(("earliest_departure",), ("latest_arrival",))
+        if self.depot and self.destination:
+            raise EventError("depot: only a fleet vehicle has one, and this offer has a destination")
+        if self.breaks:
+            self._check_breaks()
+
+    def _check_breaks(self) -> None:
+        """They are taken in the order of their windows, and each as early as it may be."""
+        if self.destination:
+            raise EventError("breaks: only a fleet vehicle has them, and this offer has a destination")
+        begins = free = self.earliest_departure or 0.0
+        for number, pause in sorted(enumerate(self.breaks), key=lambda pair: astuple(pair[1])):
+            start = max(pause.earliest_start, free)
+            if pause.latest_start < pause.earliest_start:
+                raise EventError(f"breaks.{number}: its latest_start is before its earliest_start")
+            if pause.latest_start < begins or start + pause.duration_s > (self.latest_arrival or math.inf):
+                raise EventError(f"breaks.{number}: it lies outside the shift")
+            if start > pause.latest_start:
+                raise EventError(f"breaks.{number}: it overlaps the break before it")
+            free = start + pause.duration_s
 
 
-class RideRequest(_Event, frozen=True, kw_only=True):
-    """A rider asks for a ride. A second request changes the first, or asks for the next ride."""
+class _AboutARide(_Event, frozen=True, kw_only=True):
+    def __post_init__(self) -> None:
+        _Event.__post_init__(self)
+        self._read_deadlines(("earliest_pickup", "earliest_arrival"), ("latest_pickup", "latest_arrival", "answer_by"))
 
-    type: ClassVar[Literal["ride_request"]] = "ride_request"
-    rider_id: Name
+
+class Wish(_AboutARide, frozen=True, kw_only=True):
+    """What a request and a quote have in common."""
+
+    rider_id: Name | None = None
     origin: Point
     destination: Point
-    seats: Seats = 1
+    seats: Annotated[PartySeats, _about("It may be 0 beside a load.")] = 1
     earliest_pickup: Time | None = None
     latest_pickup: Time | None = None
     latest_arrival: Time | None = None
@@ -111,10 +151,52 @@ class RideRequest(_Event, frozen=True, kw_only=True):
         Amount | None, _about("A longer drive up to the dropoff, approach included, costs one point of QoS.")
     ] = None
     needs: Annotated[Names, _about("Each must be among the driver's features.")] = ()
+    load: Annotated[Loads | None, _about("Counted against the driver's capacity on every leg.")] = None
+    boarding_s: Annotated[BoardingSeconds, _about("Spent at the pickup, and again at the dropoff.")] = 0.0
+    earliest_arrival: Annotated[Time | None, _about("No dropoff before this.")] = None
+    priority: Annotated[Priority, _about("The search counts it as so many more seats.")] = 0
+    shared: Annotated[bool, _about("If false, nobody else is on board with it.")] = True
+    answer_by: Annotated[Time | None, _about("This rider's own time for a yes or no.")] = None
 
     def __post_init__(self) -> None:
-        _Event.__post_init__(self)
-        self._read_deadlines("earliest_pickup", "latest_pickup", "latest_arrival")
+        _AboutARide.__post_init__(self)
+        if not (self.seats or (self.load and any(self.load.values()))):
+            raise EventError("seats: should be greater than or equal to 1 unless there is a load, got 0")
+
+
+class RideRequest(Wish, frozen=True, kw_only=True):
+    """A rider asks for a ride. A second request replaces the first, or asks for the next ride."""
+
+    type: ClassVar[Literal["ride_request"]] = "ride_request"
+    rider_id: Name
+
+
+class QuoteRequest(Wish, frozen=True, kw_only=True):
+    """What would this ride get now? It reserves nothing."""
+
+    type: ClassVar[Literal["quote_request"]] = "quote_request"
+
+
+class RideChange(_AboutARide, frozen=True, kw_only=True):
+    """The ride gets these values if they can be met, and else stays as it was. On board, only the destination can."""
+
+    type: ClassVar[Literal["ride_change"]] = "ride_change"
+    rider_id: Name
+    origin: Point | None = None
+    destination: Point | None = None
+    seats: PartySeats | None = None
+    earliest_pickup: Time | None = None
+    latest_pickup: Time | None = None
+    latest_arrival: Time | None = None
+    max_ride_s: Amount | None = None
+    tolerance_km: Amount | None = None
+    needs: Names | None = None
+    load: Loads | None = None
+    boarding_s: BoardingSeconds | None = None
+    earliest_arrival: Time | None = None
+    priority: Priority | None = None
+    shared: bool | None = None
+    answer_by: Time | None = None
 
 
 class RideCancel(_Event, frozen=True, kw_only=True):
@@ -202,6 +284,8 @@ class Tick(_Event, frozen=True, kw_only=True):
 Event = (
     DriverOffer
     | RideRequest
+    | QuoteRequest
+    | RideChange
     | RideCancel
     | DriverOffline
     | DriverLocation
@@ -212,91 +296,8 @@ Event = (
     | Assign
     | Tick
 )
-_MODELS = StructModels()
+MODELS = StructModels()
 for _kind in get_args(Event):
-    _kind.model_fields = _MODELS.model_of(_kind).model_fields
-EVENTS: TypeAdapter[Any] = _MODELS.tagged_union(get_args(Event))
+    _kind.model_fields = MODELS.model_of(_kind).model_fields
+EVENTS: TypeAdapter[Any] = MODELS.tagged_union(get_args(Event))
 SPELLINGS = Spellings(get_args(Event), Point)
-_decode_event, _decode_json = msgspec.json.Decoder(Event).decode, msgspec.json.Decoder().decode
-_MISFIT = (msgspec.DecodeError, ValueError, RecursionError)
-
-OnIgnored = Callable[[Event, list[str]], None]
-"""Told an event, and the names of its fields that were not read."""
-
-
-def parse_event(raw: bytes, on_ignored: OnIgnored | None = None, zone: LocalZone | None = None) -> Event:
-    """One message or line. Raises EventError, whose message names the field."""
-    if len(raw) > limits.MESSAGE_BYTES:
-        raise EventError(f"message: {len(raw):,} bytes is over the size limit of {limits.MESSAGE_BYTES:,}")
-    if zone is None:
-        try:
-            event: Event = _decode_event(raw)
-        except _MISFIT:
-            pass
-        else:
-            return event
-    event, ignored = _read_respelt(raw, zone)
-    if ignored and on_ignored:
-        on_ignored(event, ignored)
-    return event
-
-
-def make_event(fields: dict[str, Any]) -> Event:
-    """The same as `parse_event`, for JSON that is already decoded. A place may be a `Point`."""
-    return parse_event(to_json(fields, fallback=asdict))
-
-
-def dump_event(event: Event) -> bytes:
-    """One line of JSON, without the line end, that `parse_event` reads back as the same event."""
-    fields = {name: value for name, value in asdict(event).items() if value not in (None, ()) and value is not False}
-    times = {name: format_time(fields[name]) for name in SPELLINGS.of(event.type).times if name in fields}
-    return msgspec.json.encode({"type": event.type} | fields | times)
-
-
-def _read_respelt(raw: bytes, zone: LocalZone | None) -> tuple[Event, list[str]]:
-    if raw.count(b"{") + raw.count(b"[") > limits.NESTING and _nests_too_deep(raw):
-        raise EventError(f"message: nesting is over the limit of {limits.NESTING} levels")
-    try:
-        written, all_finite = _decode_json(raw), True
-    except _MISFIT:
-        written, all_finite = _decode_loosely(raw), False
-    if (spelling := SPELLINGS.for_fields(written)) is None:
-        return _validated(written), []
-    fields, ignored = spelling.renamed(written)
-    if all_finite and zone is None and (event := _converted(fields, spelling.kind)):
-        return event, ignored
-    fields = spelling.revalued(fields, zone)
-    return (all_finite and _converted(fields, spelling.kind)) or _validated(fields), ignored
-
-
-def _decode_loosely(raw: bytes) -> Any:
-    """With a byte-order mark, NaN or Infinity."""
-    try:
-        return from_json(raw.removeprefix(b"\xef\xbb\xbf"))
-    except ValueError as error:
-        raise EventError(f"message: not JSON ({error})") from None
-
-
-def _converted(fields: dict[str, Any], kind: type[Event]) -> Event | None:
-    try:
-        return msgspec.convert(fields, kind)
-    except _MISFIT:
-        return None
-
-
-def _validated(fields: object) -> Event:
-    try:
-        event: Event = _MODELS.struct_of(EVENTS.validate_json(to_json(fields)))
-    except ValidationError as error:
-        raise EventError(explain(error, tagged=True)) from None
-    return event
-
-
-def _nests_too_deep(raw: bytes) -> bool:
-    outside_strings = raw.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2]
-    depth = 0
-    for byte in b"".join(outside_strings):
-        depth += (byte in b"{[") - (byte in b"}]")
-        if depth > limits.NESTING:
-            return True
-    return False

@@ -11,6 +11,8 @@ from functools import lru_cache
 from itertools import islice
 from typing import Literal, NamedTuple, Protocol
 
+import msgspec
+
 from stream_dera.model.events import SPELLINGS, DriverLocation, DriverOffer, Event, RideRequest
 from stream_dera.model.settings import Settings
 from stream_dera.model.spellings import plain_name
@@ -35,6 +37,7 @@ POLAR_LATITUDES = (-60, 80)
 _MOST_FIELDS = 100
 _MOST_NAMES_COMPARED = 200
 _MOST_SHOWN = 60
+_encode = msgspec.msgpack.Encoder(order="deterministic").encode
 
 
 class Notice(NamedTuple):
@@ -153,7 +156,7 @@ class InputWatch:
 
     def _check_event(self, event: Event, step: Step, place: str) -> None:
         region = self._region(event.region)
-        key, content = hash((event.region, event.id)), hash((event.type, event))
+        key, content = hash((event.region, event.id)), hash(_encode(event))
         first = self._contents.get(key) or self._older_contents.get(key)
         if first is None or not (step.repeated or event.time - first[1] < region.remember_ids):
             if len(self._contents) >= self._most_ids:

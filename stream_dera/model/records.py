@@ -1,13 +1,14 @@
 """The records that go out. Docstrings and descriptions here are published in the JSON Schema."""
 
-import base64
-from dataclasses import dataclass, replace
+import dataclasses
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
-from pydantic import BaseModel, ConfigDict, Field, with_config
+from pydantic import ConfigDict, Field, with_config
 
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.times import Time, format_time
 
 ReleaseReason = Literal["declined", "driver_offline", "driver_late", "offer_changed", "request_changed"]
@@ -28,6 +29,7 @@ ReleaseDetail = Literal[
     "picked_up_by_another",
     "missing_feature",
     "duty_ends",
+    "shift_changed",
     "request_changed",
     "reassigned",
 ]
@@ -35,6 +37,12 @@ UnassignedDetail = Literal[
     "no_drivers",
     "no_car_near",
     "cars_full",
+    "no_capacity",
+    "not_shared",
+    "ride_too_long",
+    "driver_break",
+    "shift_ends",
+    "margin",
     "tolerance",
     "kept_for_later_riders",
     "given_to_other_riders",
@@ -49,6 +57,8 @@ UnassignedDetail = Literal[
     "no_show",
     "next_ride_asked",
 ]
+RefusalDetail = UnassignedDetail | Literal["too_many_quotes", "unknown_ride", "on_board", "stale_change"]
+"""Why a quote or a change is refused."""
 
 _CONFIG = ConfigDict(json_schema_serialization_defaults_required=True)
 _Detail = Annotated[str, Field(description="A short code for the cause, from a documented set that may grow.")]
@@ -87,6 +97,23 @@ class Stop:
     eta: Time
 
 
+@dataclass(slots=True)
+class PlannedBreak:
+    """The car is empty and stands still."""
+
+    start: Time
+    end: Time
+
+
+@dataclass(slots=True)
+class End:
+    """The depot, and when the car is back if it drives there after its last stop and break."""
+
+    lat: float
+    lon: float
+    eta: Time
+
+
 @dataclass(slots=True, kw_only=True)
 class Plan(_Record):
     """All of a driver's confirmed stops that are still to be made. It replaces the plan before it."""
@@ -100,6 +127,8 @@ class Plan(_Record):
         int, Field(description="The seats of the plan's riders, less one for each tolerance that it passes.")
     ]
     cost_km: Annotated[float, Field(description="The driver's distance from the start, plus that up to each dropoff.")]
+    breaks: Annotated[tuple[PlannedBreak, ...] | None, Field(description="Left out if there are none.")] = None
+    end: Annotated[End | None, Field(description="Left out unless the vehicle has a depot.")] = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -149,44 +178,62 @@ class Unassigned(_Record):
     request_id: _RequestId = None
 
 
-Record = Plan | Reposition | Assigned | Released | Unassigned
+@dataclass(slots=True, kw_only=True)
+class Accepted(_Record):
+    """A promise without a car yet. It is never given up for a better match."""
+
+    type: Literal["accepted"] = "accepted"
+    rider_id: str
+    request_id: _RequestId = None
+    pickup_eta: Time
+    dropoff_eta: Time
+    pickup_by: Annotated[Time, Field(description="No later match pushes the pickup past this.")]
+    dropoff_by: Time
+
+
+@dataclass(slots=True, kw_only=True)
+class Eta(_Record):
+    """A promised rider's times have moved, or the promise has come into danger or out of it."""
+
+    type: Literal["eta"] = "eta"
+    rider_id: str
+    pickup_eta: Annotated[Time | None, Field(description="Left out once the rider is on board.")] = None
+    dropoff_eta: Time
+    at_risk: bool
+
+
+@dataclass(slots=True, kw_only=True)
+class Quote(_Record):
+    """What a request would get now: the times if it is available, and else the cause."""
+
+    type: Literal["quote"] = "quote"
+    request_id: str
+    available: bool
+    pickup_eta: Time | None = None
+    dropoff_eta: Time | None = None
+    reason: UnassignedReason | None = None
+    detail: _Detail | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class ChangeRefused(_Record):
+    """The ride stays as it was."""
+
+    type: Literal["change_refused"] = "change_refused"
+    rider_id: str
+    request_id: str
+    reason: UnassignedReason
+    detail: _Detail
+
+
+Record = Plan | Reposition | Assigned | Released | Unassigned | Accepted | Eta | Quote | ChangeRefused
+SOMETIMES_LEFT_OUT = {
+    Plan: ("breaks", "end"),
+    Eta: ("pickup_eta",),
+    Quote: ("pickup_eta", "dropoff_eta", "reason", "detail"),
+}
+"""Fields that are absent, not null, where they do not apply."""
 AnyRecord = Annotated[Record, Field(discriminator="type")]
-
-
-class DeadLetterJson(BaseModel):
-    """A message or line that could not be used."""
-
-    model_config = _CONFIG | ConfigDict(title="DeadLetter", frozen=True, defer_build=True)
-
-    type: Literal["dead_letter"] = "dead_letter"
-    place: str = Field(description="The file and line, or the topic, partition and offset.")
-    cause: str
-    size: int = Field(description="Of the whole message, in bytes. `raw` has fewer if it had to be cut.")
-    encoding: Literal["utf-8", "base64"] = Field(description="Of `raw`: base64 when the bytes are not UTF-8.")
-    raw: str
-
-
-@dataclass(frozen=True, slots=True)
-class DeadLetter:
-    raw: bytes
-    place: str
-    cause: str
-    size: int | None = None
-    """Of the whole message, if `raw` is only its beginning."""
-
-    def cut(self, most_bytes: int) -> Self:
-        """For a destination that cannot take the whole message. As JSON, a byte can grow to six."""
-        return replace(self, raw=self.raw[:most_bytes], size=self.size or len(self.raw))
-
-    def as_json(self) -> DeadLetterJson:
-        encoding: Literal["utf-8", "base64"]
-        try:
-            encoding, text = "utf-8", self.raw.decode()
-        except UnicodeDecodeError:
-            encoding, text = "base64", base64.b64encode(self.raw).decode()
-        # A file's name can hold bytes that are not text.
-        place, cause = (part.encode(errors="backslashreplace").decode() for part in (self.place, self.cause))
-        return DeadLetterJson(place=place, cause=cause, size=self.size or len(self.raw), encoding=encoding, raw=text)
 
 
 def record_fields(record: Record) -> dict[str, Any]:
@@ -204,19 +251,23 @@ def record_fields(record: Record) -> dict[str, Any]:
             for s in record.stops
         ]
         fields["qos"], fields["cost_km"] = record.qos, record.cost_km
+        if record.breaks:
+            fields["breaks"] = [{"start": _stamp(pause.start), "end": _stamp(pause.end)} for pause in record.breaks]
+        if end := record.end:
+            fields["end"] = {"lat": end.lat, "lon": end.lon, "eta": _stamp(end.eta)}
     elif isinstance(record, Reposition):
         fields["driver_id"], fields["start"] = record.driver_id, _start(record.start)
         fields["lat"], fields["lon"], fields["eta"] = record.lat, record.lon, _stamp(record.eta)
     else:
-        fields["rider_id"] = record.rider_id
-        if not isinstance(record, Unassigned):
-            fields["driver_id"] = record.driver_id
-        if isinstance(record, Assigned):
-            fields["pickup_eta"], fields["dropoff_eta"] = _stamp(record.pickup_eta), _stamp(record.dropoff_eta)
-        else:
-            fields["reason"], fields["detail"] = record.reason, record.detail
-        fields["request_id"] = record.request_id
+        for name, is_time, may_be_absent in _OWN_FIELDS[type(record)]:
+            if (value := getattr(record, name)) is not None or not may_be_absent:
+                fields[name] = _stamp(value) if is_time else value
     return fields
+
+
+def _own_fields(kind: type[Record]) -> list[tuple[str, bool, bool]]:
+    names = [field.name for field in dataclasses.fields(kind)[len(dataclasses.fields(_Record)) :]]
+    return [(name, name.endswith(("_eta", "_by")), name in SOMETIMES_LEFT_OUT.get(kind, ())) for name in names]
 
 
 def dump_record(record: Record | DeadLetter) -> bytes:
@@ -229,6 +280,7 @@ def dump_records(records: list[Record]) -> bytes:
     return _ENCODER.encode_lines(map(record_fields, records))
 
 
+_OWN_FIELDS = {kind: _own_fields(kind) for kind in get_args(Record)}
 _ENCODER = msgspec.json.Encoder()
 _SECONDS = [f"{number:02}." for number in range(60)]
 _MILLISECONDS = [f"{number:03}Z" for number in range(1000)]

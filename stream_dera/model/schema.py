@@ -5,8 +5,9 @@ from typing import Any, Literal
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
 
+from stream_dera.model.dead_letters import DeadLetterJson
 from stream_dera.model.events import EVENTS
-from stream_dera.model.records import AnyRecord, DeadLetterJson
+from stream_dera.model.records import SOMETIMES_LEFT_OUT, AnyRecord
 
 Subject = Literal["events", "records", "dead-letters"]
 
@@ -32,6 +33,9 @@ def json_schema(*subjects: Subject) -> dict[str, Any]:
         if tag := definition["properties"].get("type"):
             del tag["default"]
             definition["required"] = ["type", *(name for name in definition["required"] if name != "type")]
+    for kind, names in SOMETIMES_LEFT_OUT.items():
+        if definition := definitions.get(kind.__name__):
+            definition["required"] = [name for name in definition["required"] if name not in names]
     for (name, _), root in roots.items():
         is_union = "oneOf" in root
         definitions[name] = {"oneOf": root["oneOf"]} if is_union else definitions.pop(root["$ref"].split("/")[-1])

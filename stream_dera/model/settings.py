@@ -1,6 +1,8 @@
-"""How a region is matched. Each field but `regions` is a flag, and its description is the flag's help."""
+"""How a region is matched. Each field but those in `NOT_FLAGS` is a flag, and its description is the flag's help."""
 
-from typing import Any, Literal, Self
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, Self, get_args
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
@@ -11,13 +13,18 @@ SolverName = Literal["dera", "dera-g", "dera-r", "greedy", "first-come"]
 
 WINDOW_FIELDS = frozenset(
     {"window", "hold", "max_slip", "cold", "stops", "silence", "late_grace", "eta_drift", "max_jump", "remember_ids"}
-    | {"region_riders", "region_drivers", "look_ahead", "reposition", "learn", "on_time", "kerb_wait"}
+    | {"region_riders", "region_drivers", "look_ahead", "reposition", "learn", "on_time", "kerb_wait", "answer_within"}
 )
 """The settings that mean nothing to a one-shot batch."""
 
+Adaptive = Literal["max_riders", "eta_drift", "hold"]
+"""The settings that follow a rule of their own unless a value is given."""
+NOT_FLAGS = "regions", "automatic", "riders_by_seats"
+ANSWER_SHARE = 0.75
+"""Of the time for an answer, a window takes at most this share. The rest is for the search and for publishing."""
+
 _DAY = 86_400
 _YEAR = 366 * _DAY
-_NO_LIMIT = 2**31
 
 
 class Settings(BaseModel):
@@ -26,6 +33,13 @@ class Settings(BaseModel):
     window: float = Field(default=30, ge=0.01, le=_DAY, description="Seconds in a window; aligned to the epoch.")
     hold: float = Field(
         default=120, ge=0, description="Most seconds, from the request, that a rider with a match waits to be told."
+    )
+    answer_within: float | None = Field(
+        default=None,
+        ge=0.1,
+        le=_DAY,
+        description="Give every request a yes or no within these seconds, and name the car only when its driver has "
+        "to know, unless --hold is given. Riders' apps must know the accepted and eta records.",
     )
     max_slip: float = Field(
         default=300, ge=0, description="Most seconds by which later matches may push back a promised stop."
@@ -44,8 +58,12 @@ class Settings(BaseModel):
         default=4,
         ge=1,
         le=16,
-        description="Most riders in one driver's plan. Unless it is given, a stream allows one for each seat, "
-        "if that is more, and bookings besides.",
+        description="Most riders in one driver's plan. With 'seats', as in a stream unless this is given: "
+        "at a time one for each seat, if that is more, and any number one after another.",
+        json_schema_extra={"metavar": "N|seats"},
+    )
+    minimize: Literal["cost", "vehicle-km"] = Field(
+        default="cost", description="What decides at equal QoS: the paper's cost, or the kilometres of the vehicles."
     )
     stop_seconds: float = Field(
         default=0, ge=0, le=3600, description="Seconds spent at each place with a pickup or dropoff."
@@ -117,18 +135,66 @@ class Settings(BaseModel):
     regions: dict[str, dict[str, Any]] = Field(
         default_factory=dict, description="For a region's name, the settings in which it differs."
     )
+    automatic: tuple[Adaptive, ...] = Field(
+        default=get_args(Adaptive), description="Filled in: those of these settings for which no value was given."
+    )
+    riders_by_seats: bool = Field(default=False, description="Filled in: max_riders was given as 'seats'.")
 
     @property
-    def riders_in_a_plan(self) -> int:
-        """In a stream."""
-        return self.max_riders if "max_riders" in self.model_fields_set else _NO_LIMIT
+    def window_seconds(self) -> float:
+        """The window, shortened to suit `answer_within`."""
+        return min(self.window, round(ANSWER_SHARE * (self.answer_within or math.inf), 3))
+
+    @property
+    def hold_seconds(self) -> float:
+        """From the request until the car is named, unless the driver has to know sooner."""
+        if self.solver == "first-come":
+            return -math.inf
+        return math.inf if self.answer_within and "hold" in self.automatic else self.hold
+
+    def riders_in_a_plan(self, *, in_stream: bool) -> int | None:
+        """None where only the seats count."""
+        return None if self.riders_by_seats or (in_stream and "max_riders" in self.automatic) else self.max_riders
+
+    def as_flags(self) -> dict[str, Any]:
+        """Each flag's value, as JSON, and the regions."""
+        values = self.model_dump(mode="json", exclude={"automatic", "riders_by_seats"})
+        return values | {"max_riders": "seats"} if self.riders_by_seats else values
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """These settings with some given anew."""
+        own = {name: getattr(self, name) for name in self.model_fields_set}
+        own["automatic"] = [name for name in self.automatic if name not in values]
+        own["riders_by_seats"] = self.riders_by_seats and "max_riders" not in values
+        return self.model_validate(own | dict(values))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(deep=deep)
+        return copy.with_values(update) if update else copy
 
     def for_region(self, name: str) -> "Settings":
         """These settings with the region's own laid over them."""
         if name not in self.regions:
             return self
-        shared = {field: getattr(self, field) for field in self.model_fields_set if field != "regions"}
-        return Settings.model_validate(shared | {key.replace("-", "_"): v for key, v in self.regions[name].items()})
+        return self.with_values({key.replace("-", "_"): v for key, v in self.regions[name].items()} | {"regions": {}})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _note_what_is_given(cls, values: Any) -> Any:
+        """A dump has a value for every setting, so `automatic` says which are only defaults. A changed one is given."""
+        if not isinstance(values, dict):
+            return values
+        values, fields = dict(values), cls.model_fields
+        by_seats = isinstance(word := values.get("max_riders"), str) and word.strip().lower() == "seats"
+        if by_seats:
+            values["max_riders"], values["riders_by_seats"] = fields["max_riders"].default, True
+        elif word not in (None, fields["max_riders"].default):
+            values.pop("riders_by_seats", None)
+        said = values.get("automatic", [name for name in get_args(Adaptive) if name not in values])
+        if isinstance(said, list | tuple):
+            changed = [name for name in get_args(Adaptive) if name in values and values[name] != fields[name].default]
+            values["automatic"] = [name for name in said if name not in changed + ["max_riders"] * by_seats]
+        return values
 
     @field_validator("osrm")
     @classmethod

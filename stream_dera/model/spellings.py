@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, Literal, get_args, get_origin
 
+from msgspec import Struct
 from msgspec.structs import fields as fields_of
 
 from stream_dera.model.times import LocalZone, parse_time
@@ -29,13 +30,19 @@ def _plain_name(name: str) -> str:
 
 
 class Spelling:
-    """Of one type of event."""
+    """Of one type of event, or of the objects in one of its lists."""
 
     def __init__(self, kind: Any, point: type) -> None:
         self.kind = kind
         parts = {field.name: _parts_of(field.type) for field in fields_of(kind)}
         self.names = {plain_name(name): name for name in ("type", *parts)}
-        self.times = [name for name, own in parts.items() if float in own and str in own]
+        self.times = [field.name for field in fields_of(kind) if is_time(field.type)]
+        self._lists = {
+            name: Spelling(part, point)
+            for name, own in parts.items()
+            for part in own
+            if isinstance(part, type) and issubclass(part, Struct) and part is not point
+        }
         points = [name for name, own in parts.items() if point in own]
         self._exact = set(self.names.values())
         self._readers = {name: _reader_of(own, point) for name, own in parts.items() if name not in self.times}
@@ -58,7 +65,13 @@ class Spelling:
                 flat.setdefault(point, {})[axis] = value
             else:
                 ignored.append(name)
-        fields["type"] = self.kind.type
+        for name, spelling in self._lists.items():
+            for at, item in enumerate(fields[name] if type(fields.get(name)) is list else ()):
+                if type(item) is dict:
+                    fields[name][at], left_out = spelling.renamed(item)
+                    ignored += [f"{name}.{inner}" for inner in left_out]
+        if tag := self.kind.__struct_config__.tag:
+            fields["type"] = tag
         return flat | fields if flat else fields, ignored
 
     def revalued(self, fields: dict[str, Any], zone: LocalZone | None) -> dict[str, Any]:
@@ -66,6 +79,9 @@ class Spelling:
             if name in fields:
                 with suppress(ValueError):
                     fields[name] = parse_time(fields[name], zone)
+        for name, spelling in self._lists.items():
+            if type(items := fields.get(name)) is list:
+                fields[name] = [spelling.revalued(item, zone) if type(item) is dict else item for item in items]
         values = {name: read(value) if (read := self._readers.get(name)) else value for name, value in fields.items()}
         return {name: value for name, value in values.items() if value is not None}
 
@@ -85,6 +101,11 @@ class Spellings:
         return self._by_tag.get(plain_name(tag))
 
 
+def is_time(annotation: Any) -> bool:
+    parts = _parts_of(annotation)
+    return float in parts and str in parts
+
+
 def _parts_of(annotation: Any) -> list[Any]:
     """The annotation and all that it is made of, such as the members of a union."""
     return [annotation, *(kind for part in get_args(annotation) for kind in _parts_of(part))]
@@ -95,6 +116,8 @@ def _reader_of(parts: list[Any], point: type) -> Callable[[Any], Any] | None:
         if get_origin(part) is Literal:
             choices = {plain_name(choice): choice for choice in get_args(part)}
             return lambda value: choices.get(plain_name(value), value)
+        if get_origin(part) is dict:
+            return _counts
         if get_origin(part) is tuple:
             return lambda value: [_name(item) for item in value] if type(value) is list else value
     return _point if point in parts else _name if str in parts else None
@@ -105,6 +128,13 @@ def _name(value: Any) -> Any:
     if type(value) is int or (type(value) is float and value.is_integer()):
         return str(int(value))
     return value
+
+
+def _counts(value: Any) -> Any:
+    """A data frame gives every row the names of all rows, with nulls."""
+    if type(value) is not dict:
+        return value
+    return {name: count for name, count in value.items() if count is not None and count == count}
 
 
 def _point(value: Any) -> Any:

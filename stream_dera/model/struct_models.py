@@ -13,7 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter,
 from stream_dera.model.times import Time, WrittenTime
 
 _CONFIG = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
-_RULES = ("ge", "le", "min_length", "max_length", "description")
+_RULES = ("gt", "ge", "le", "min_length", "max_length", "description")
 
 
 class StructModels:
@@ -35,9 +35,12 @@ class StructModels:
         return TypeAdapter(Annotated[union, Field(discriminator="type")], config=ConfigDict(defer_build=True))
 
     def struct_of(self, model: BaseModel) -> Any:
-        values = {name: self.struct_of(value) if isinstance(value, BaseModel) else value for name, value in model}
-        values.pop("type", None)
-        return self._structs[type(model)](**values)
+        return self._structs[type(model)](**{name: self._value(value) for name, value in model if name != "type"})
+
+    def _value(self, value: object) -> object:
+        if isinstance(value, tuple):
+            return tuple(map(self._value, value))
+        return self.struct_of(value) if isinstance(value, BaseModel) else value
 
     def _kind(self, kind: Any) -> Any:
         origin, parts = get_origin(kind), get_args(kind)
@@ -51,6 +54,8 @@ class StructModels:
             return self._kind(reduce(operator.or_, parts[:-1])) | None  # the only unions are of something and None
         if origin is tuple:
             return origin[self._kind(parts[0]), ...]
+        if origin is dict:
+            return origin[self._kind(parts[0]), self._kind(parts[1])]
         return self.model_of(kind) if isinstance(kind, type) and issubclass(kind, Struct) else kind
 
 

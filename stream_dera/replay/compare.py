@@ -8,11 +8,11 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from stream_dera.model.errors import InputError
-from stream_dera.model.settings import Settings
+from stream_dera.model.settings import NOT_FLAGS, Settings
 from stream_dera.model.validation_errors import explain
 
 FLEET = "fleet"
-VARIABLE = (FLEET, *(name for name in Settings.model_fields if name not in ("regions", "osrm")))
+VARIABLE = (FLEET, *(name for name in Settings.model_fields if name not in (*NOT_FLAGS, "osrm")))
 """`osrm` is left out because a label would show the password in its URL."""
 MOST_RUNS = 64
 LARGEST_FLEET = 100_000
@@ -29,14 +29,13 @@ def variants(settings: Settings, fleet: int, choices: Mapping[str, Sequence[str]
     if (runs := math.prod(map(len, choices.values()))) > MOST_RUNS:
         raise InputError(f"--vary asks for {runs:,} runs; the limit is {MOST_RUNS}")
     regions = {name: {key: own[key] for key in own if key not in choices} for name, own in settings.regions.items()}
-    usual = settings.model_dump(exclude_unset=True) | {"regions": regions}
     found = []
     for values in product(*choices.values()):
         chosen = dict(zip(choices, values, strict=True))
         label = " ".join(f"{key}={value}" for key, value in chosen.items())
         vehicles = _fleet(chosen.pop(FLEET, str(fleet)))
         try:
-            found.append(Variant(label, Settings.model_validate(usual | chosen), vehicles))
+            found.append(Variant(label, settings.with_values({"regions": regions, **chosen}), vehicles))
         except ValidationError as error:
             raise InputError(f"--vary {explain(error)}") from None
     return found

@@ -2,7 +2,7 @@
 
 from stream_dera.engine.results import Step
 from stream_dera.metrics.recorder import Metrics
-from stream_dera.model.records import DeadLetter
+from stream_dera.model.dead_letters import DeadLetter
 
 
 class LiveMetrics:

@@ -9,8 +9,9 @@ from typing import Any, BinaryIO
 
 from stream_dera.engine.results import Step
 from stream_dera.files.output import atomic_output, check_outputs, has_content
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import InputError
-from stream_dera.model.records import DeadLetter, dump_record, dump_records
+from stream_dera.model.records import dump_record, dump_records
 from stream_dera.replay.paths import OutputPaths
 from stream_dera.summary.figures import SUMMARY_VERSION, Report, Run
 

@@ -8,10 +8,10 @@ from stream_dera.engine.batch import solve_batch
 from stream_dera.engine.region import Region
 from stream_dera.engine.results import Step
 from stream_dera.files.event_log import Entries, Entry
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Event
 from stream_dera.model.input_watch import InputWatch, Notice
-from stream_dera.model.records import DeadLetter
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
 from stream_dera.solver.precompile import compile_kernels
 from stream_dera.summary.collector import SummaryCollector

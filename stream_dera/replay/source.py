@@ -7,8 +7,8 @@ from typing import IO, TYPE_CHECKING
 
 from stream_dera.files.event_log import Entries, Entry, EntryParser, OnProgress, log_entries
 from stream_dera.files.text import is_pipe
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import InputError
-from stream_dera.model.records import DeadLetter
 from stream_dera.model.times import LocalZone
 from stream_dera.replay.fleet import with_fleet
 from stream_dera.trips.cells.time_zones import zone_named

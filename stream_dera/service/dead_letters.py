@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 
 from aiokafka import TopicPartition
 
-from stream_dera.model.records import DeadLetter, DeadLetterJson
+from stream_dera.model.dead_letters import DeadLetter, DeadLetterJson
 from stream_dera.service.errors import BrokerError, explained
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.kafka.topics import partition_counts

@@ -9,7 +9,8 @@ from itertools import takewhile
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from stream_dera.model.errors import EventError, InputError, StateError
-from stream_dera.model.events import RECORDING_VERSION, Tick, dump_event, parse_event
+from stream_dera.model.events import RECORDING_VERSION, Tick
+from stream_dera.model.parsing import dump_event, parse_event
 from stream_dera.service.errors import BrokerError, explained
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.kafka.topics import common_count, partition_counts

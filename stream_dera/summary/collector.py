@@ -4,8 +4,9 @@ from collections import Counter
 from typing import Any
 
 from stream_dera.engine.results import Miss, Step, Trip, WindowResult
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.events import DriverOffer, Event
-from stream_dera.model.records import DeadLetter, Plan, Released, Reposition
+from stream_dera.model.records import Plan, Released, Reposition
 from stream_dera.model.settings import Settings
 from stream_dera.summary.figures import Period, Run, Summary
 from stream_dera.summary.map_sample import MapSample
@@ -201,7 +202,7 @@ def _period(start: float, totals: Totals) -> Period:
 
 def _shown(settings: Settings) -> dict[str, Any]:
     """A router's URL can hold a password, so only the fact that there is one is kept."""
-    shown = settings.model_dump(mode="json")
+    shown = settings.as_flags()
     for table in (shown, *shown["regions"].values()):
         if "osrm" in table:
             table["osrm"] = bool(table["osrm"])

@@ -13,8 +13,8 @@ import msgspec
 import numpy as np
 
 from stream_dera.model import limits
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import InputError
-from stream_dera.model.records import DeadLetter
 from stream_dera.model.times import format_time
 from stream_dera.trips.batch_reader import Extent, TripBatch, read_plain_rows
 from stream_dera.trips.cells.places import Places

@@ -56,7 +56,9 @@ class RecordRules:
         assert all(earlier <= later + 1e-3 for earlier, later in pairwise(times))
         riders = {stop.rider_id for stop in plan.stops}
         has_pickups = any(stop.action == "pickup" for stop in plan.stops)
-        assert len(riders) <= self._settings.riders_in_a_plan or not has_pickups, "only facts may pass the cap"
+        assert len(riders) <= (self._settings.riders_in_a_plan(in_stream=True) or math.inf) or not has_pickups, (
+            "only facts may pass the cap"
+        )
         aboard = riders - {stop.rider_id for stop in plan.stops if stop.action == "pickup"}
         for stop in plan.stops:
             if stop.action == "dropoff":

@@ -2,14 +2,13 @@
 
 from stream_dera.engine.region import Region
 from stream_dera.engine.results import Step
-from stream_dera.model.settings import Settings
 from stream_dera.travel.straight import StraightLine
 from tests.support.events import SETTINGS, T0
 
 
 class Run:
     def __init__(self, *events, travel=None, wall_clock=False, **settings):
-        self.settings = Settings(**SETTINGS.model_dump(exclude_unset=True) | settings)
+        self.settings = SETTINGS.with_values(settings)
         own = self.settings.for_region("default")
         self.travel = travel or StraightLine(own.speed_kmh, own.circuity)
         self.wall_clock = wall_clock

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from stream_dera.engine.batch import solve_batch
-from stream_dera.model.events import dump_event
+from stream_dera.model.parsing import dump_event
 from stream_dera.model.records import dump_record
 from tests.engine.running import Run
 from tests.support.events import offer, request

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 from stream_dera import Matcher, Settings
-from stream_dera.model.events import make_event
+from stream_dera.model.parsing import make_event
 from stream_dera.model.records import record_fields
 from tests.engine.running import Run
 from tests.support.grid_town import SETTINGS, town

@@ -6,7 +6,7 @@ from statistics import fmean
 import pytest
 
 from stream_dera.generator.events import KM_PER_DEGREE, MODELS, TAIPEI, Traffic, generate, generate_lines
-from stream_dera.model.events import parse_event
+from stream_dera.model.parsing import parse_event
 
 BUSY = Traffic(
     fleet=4, drivers=10, rate=20, duration=300, cities=3, cancel_share=0.3, decline_share=0.3, location_every=60

@@ -13,9 +13,10 @@ from jsonschema import Draft202012Validator
 
 from stream_dera.cli import main
 from stream_dera.model import limits
-from stream_dera.model.events import Event, dump_event, parse_event
+from stream_dera.model.dead_letters import DeadLetter
+from stream_dera.model.events import Event
+from stream_dera.model.parsing import dump_event, parse_event
 from stream_dera.model.records import (
-    DeadLetter,
     Record,
     ReleaseDetail,
     ReleaseReason,

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError
-from stream_dera.model.events import EVENTS, Event, dump_event, make_event, parse_event
+from stream_dera.model.events import EVENTS, Event
+from stream_dera.model.parsing import dump_event, make_event, parse_event
 from stream_dera.model.times import LocalZone, format_time
 
 REQUEST = {

@@ -1,7 +1,8 @@
 import base64
 import json
 
-from stream_dera.model.records import Assigned, DeadLetter, dump_record
+from stream_dera.model.dead_letters import DeadLetter
+from stream_dera.model.records import Assigned, dump_record
 
 
 def test_times_go_out_in_utc_with_milliseconds():

@@ -7,7 +7,7 @@ import time
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from stream_dera import Settings, replay_log
-from stream_dera.model.events import dump_event
+from stream_dera.model.parsing import dump_event
 from stream_dera.service.feed import shifted
 from stream_dera.service.kafka.topic_rules import service_topics
 from stream_dera.service.kafka.topics import prepare_topics

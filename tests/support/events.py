@@ -6,15 +6,16 @@ Under `SETTINGS` a kilometre takes exactly one minute.
 import itertools
 import math
 
-from stream_dera.model.events import Event, Point, make_event
+from stream_dera.model.events import Event, Point
+from stream_dera.model.parsing import make_event
 from stream_dera.model.settings import Settings
 
 T0 = 1_767_600_000.0  # 2026-01-05T08:00:00Z
 KM_PER_DEGREE = 6371.0088 * math.pi / 180
 SETTINGS = Settings(speed_kmh=60, circuity=1, threads=1)
 
-_TIMES = ("earliest_departure", "earliest_pickup", "latest_pickup", "latest_arrival")
-_PLACES = ("origin", "destination", "location")
+_TIMES = ("answer_by", "earliest_departure", "earliest_pickup", "earliest_arrival", "latest_pickup", "latest_arrival")
+_PLACES = ("origin", "destination", "location", "depot")
 _ids = itertools.count(1)
 
 Place = float | tuple[float, float] | Point

@@ -4,8 +4,8 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from stream_dera.model.events import parse_event
-from stream_dera.model.records import DeadLetter
+from stream_dera.model.dead_letters import DeadLetter
+from stream_dera.model.parsing import parse_event
 from stream_dera.trips.import_summary import describe_import
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.reader import open_table

@@ -13,7 +13,7 @@ import click
 
 from stream_dera.cli.common.console import ensure_compiled
 from stream_dera.engine.region import Region
-from stream_dera.model.events import parse_event
+from stream_dera.model.parsing import parse_event
 from stream_dera.model.records import Stop
 from stream_dera.model.settings import Settings
 from stream_dera.travel.straight import StraightLine

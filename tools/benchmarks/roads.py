@@ -22,7 +22,8 @@ from rich.table import Table
 from stream_dera.engine.region import Region
 from stream_dera.engine.results import Step
 from stream_dera.model.errors import StreamDeraError
-from stream_dera.model.events import Event, RideRequest, make_event
+from stream_dera.model.events import Event, RideRequest
+from stream_dera.model.parsing import make_event
 from stream_dera.model.records import Plan, Start, Stop
 from stream_dera.model.settings import Settings
 from stream_dera.model.times import parse_time

@@ -16,7 +16,7 @@ from stream_dera.cli.common.console import ensure_compiled
 from stream_dera.engine.region import Region
 from stream_dera.generator.events import generate_lines
 from stream_dera.generator.traffic import Traffic
-from stream_dera.model.events import parse_event
+from stream_dera.model.parsing import parse_event
 from stream_dera.travel.straight import StraightLine
 from tools.benchmarks.markdown import print_table
 

@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from stream_dera.cli.common.config import PREFIX, REGIONS, config_of, options_of, region_tables, source_of
+from stream_dera.model.settings import NOT_FLAGS
 
 Command = Callable[..., Any]
 
@@ -38,7 +39,7 @@ def settings_options(
     the config file. `regions` comes from the config file's tables. Fields in `without` keep their defaults.
     `json_schema_extra={"metavar": ...}` names a field's value in the help.
     """
-    fields = {name: field for name, field in model.model_fields.items() if name not in {REGIONS, *without}}
+    fields = {name: field for name, field in model.model_fields.items() if name not in {*NOT_FLAGS, *without}}
 
     def decorate(function: Command) -> Command:
         @functools.wraps(function)
@@ -47,7 +48,7 @@ def settings_options(
             values = {name: _value(ctx, name, field, arguments.pop(name)) for name, field in fields.items()}
             given = {name: value for name, value in values.items() if value is not None}
             if REGIONS in model.model_fields:
-                given[REGIONS] = region_tables(ctx, model.model_fields)
+                given[REGIONS] = region_tables(ctx, {REGIONS, *model.model_fields.keys() - NOT_FLAGS})
             return function(**arguments, **{argument: checked(model, given)})
 
         for name, field in reversed(fields.items()):

@@ -4,7 +4,8 @@ from stream_dera.engine.handlers.riders import RiderEvents, is_about
 from stream_dera.engine.results import Refusal
 from stream_dera.engine.state.market import Market
 from stream_dera.engine.state.rides import Ride
-from stream_dera.model.events import Assign, dump_event
+from stream_dera.model.events import Assign
+from stream_dera.model.parsing import dump_event
 
 
 def obstacle(market: Market, ride: Ride, driver_id: str) -> str | None:

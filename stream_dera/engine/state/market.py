@@ -15,7 +15,7 @@ from stream_dera.engine.state.rides import Ride
 from stream_dera.engine.state.solver_rows import SolverRows
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError
-from stream_dera.model.events import parse_event
+from stream_dera.model.parsing import parse_event
 from stream_dera.model.records import ReleaseDetail, ReleaseReason, UnassignedDetail, UnassignedReason
 from stream_dera.model.settings import Settings
 from stream_dera.solver.problem import GRACE_S

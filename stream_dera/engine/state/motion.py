@@ -29,7 +29,7 @@ class Motion:
             settings.circuity,
             3600 / settings.speed_kmh,
         )
-        self._drift_is_given = "eta_drift" in settings.model_fields_set
+        self._drift_is_given = "eta_drift" not in settings.automatic
 
     def catch_up(self, driver: Driver, time: float) -> None:
         while driver.stops and driver.stops[0].eta <= time and self.make_next_stop(driver, time):

@@ -3,7 +3,7 @@
 import math
 from typing import TypeVar
 
-from stream_dera.engine.results import Match, Miss, Step, Trip, WindowTotals
+from stream_dera.engine.results import Answer, Ending, Match, Miss, Step, Trip, WindowTotals
 from stream_dera.engine.state.drivers import Driver, Visit
 from stream_dera.engine.state.plans import PlanScore
 from stream_dera.engine.state.rides import Ride
@@ -90,6 +90,7 @@ class Outbox:
         promise.announced = True
         if ride.first_eta == math.inf:
             ride.first_eta = pickup
+            self.step.answers.append(Answer(max(self.clock - ride.requested, 0.0), True, ride.requested, ride.seats))
         record = Assigned(
             id=self._next_id(),
             time=self.clock,
@@ -132,6 +133,8 @@ class Outbox:
             request_id=ride.request_id,
         )
         self.step.records.append(record)
+        if reason != "cancelled" and ride.first_eta == math.inf:
+            self.step.answers.append(Answer(max(self.clock - ride.requested, 0.0), False, ride.requested, ride.seats))
         self.step.misses.append(miss_of(ride, self.clock, reason, detail))
 
     def _next_id(self) -> str:
@@ -141,7 +144,13 @@ class Outbox:
 
 
 def miss_of(ride: Ride, time: float, reason: UnassignedReason, detail: UnassignedDetail) -> Miss:
-    stranded = ride.first_eta < math.inf and reason != "cancelled"
+    stranded: Ending = "stranded" if ride.first_eta < math.inf else "refused"
+    if detail == "no_show":
+        stranded = "no_show"
+    elif reason == "cancelled" and ride.first_eta == math.inf:
+        stranded = "gave_up"
+    elif reason == "cancelled" and time <= ride.last_pickup(0.0) + 60:
+        stranded = "cancelled"
     return Miss(
         time, ride.rider_id, ride.requested, ride.seats, ride.origin, ride.destination, reason, detail, stranded
     )

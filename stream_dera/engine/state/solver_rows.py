@@ -83,7 +83,7 @@ def as_table(rows: Iterable[bytes | bytearray], dtype: np.dtype[Any]) -> Table:
 class SolverRows:
     def __init__(self, settings: Settings, bits: dict[str, int], *, in_stream: bool) -> None:
         self.drivers, self.stops, self.riders = _Rows[bytearray](), _Rows[bytes](), _Rows[bytes]()
-        self.riders_in_a_plan = settings.riders_in_a_plan if in_stream else settings.max_riders
+        self.riders_in_a_plan = settings.riders_in_a_plan(in_stream=in_stream) or 2**31
         self._hold = -math.inf if settings.solver == "first-come" else settings.hold
         self._bits = bits
 

@@ -89,6 +89,10 @@ class WindowCloser:
             waiting_riders=len(market.waiting),
             provisional_riders=self.carried.provisional,
             confirmed_riders=len(market.rides) - len(market.waiting),
+            overdue_riders=sum(
+                ride.first_eta < math.inf and not ride.on_board and now > ride.last_pickup(0.0) + 60
+                for ride in market.rides.values()
+            ),
             drivers=len(market.drivers),
             free_drivers=market.free_drivers,
             seats=market.seats,

@@ -6,7 +6,8 @@ from stream_dera.engine.state.market import Market
 from stream_dera.engine.state.motion import Motion
 from stream_dera.engine.state.plans import score_plan
 from stream_dera.engine.window.proposals import promise
-from stream_dera.model.events import Assign, parse_event
+from stream_dera.model.events import Assign
+from stream_dera.model.parsing import parse_event
 
 
 def obey_orders(market: Market, motion: Motion, now: float) -> None:

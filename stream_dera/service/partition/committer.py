@@ -9,7 +9,8 @@ from typing import NamedTuple, NoReturn
 from aiokafka import AIOKafkaProducer, OffsetAndMetadata, TopicPartition
 
 from stream_dera.metrics.catalog import TransactionOutcome
-from stream_dera.model.records import DeadLetter, dump_record
+from stream_dera.model.dead_letters import DeadLetter
+from stream_dera.model.records import dump_record
 from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.stored.covered_offsets import CoveredOffsets
 from stream_dera.service.stored.offset_mark import dump_mark

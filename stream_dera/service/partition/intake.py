@@ -9,7 +9,8 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from stream_dera.model import limits
 from stream_dera.model.errors import EventError, StateError
-from stream_dera.model.events import Event, parse_event
+from stream_dera.model.events import Event
+from stream_dera.model.parsing import parse_event
 from stream_dera.model.times import parse_time
 from stream_dera.service.partition.region_tasks import RegionTasks
 from stream_dera.service.partition.routing import Routing

@@ -14,10 +14,12 @@ import structlog
 
 from stream_dera.engine.region import Region
 from stream_dera.engine.results import NO_NEWS, Step
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import EventError
-from stream_dera.model.events import Event, parse_event
+from stream_dera.model.events import Event
 from stream_dera.model.input_watch import InputWatch, Notice
-from stream_dera.model.records import DeadLetter, dump_record
+from stream_dera.model.parsing import parse_event
+from stream_dera.model.records import dump_record
 from stream_dera.model.settings import Settings
 from stream_dera.service.errors import PoisonError
 from stream_dera.service.partition.committer import Delivery

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import structlog
 
-from stream_dera.model.records import DeadLetter
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.service.partition.committer import Committer, Delivery, Message
 from stream_dera.service.partition.region_runner import place_of
 from stream_dera.service.partition.region_tasks import PARTITION_BYTES, RegionTasks, open_runner

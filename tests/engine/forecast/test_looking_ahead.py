@@ -8,7 +8,7 @@ import pytest
 
 from stream_dera.engine.forecast.city_grid import CityGrid
 from stream_dera.engine.forecast.demand import MOST_CELLS, Demand, DemandState
-from stream_dera.model.events import dump_event
+from stream_dera.model.parsing import dump_event
 from stream_dera.model.records import record_fields
 from tests.engine.running import Run
 from tests.support.events import KM_PER_DEGREE, T0, location, offer, request

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stream_dera import replay_log
-from stream_dera.model.events import dump_event
+from stream_dera.model.parsing import dump_event
 from tests.engine.running import Run
 from tests.support.events import T0, assign, decline, no_show, offer, offline, pickup, point, request
 

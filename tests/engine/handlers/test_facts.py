@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stream_dera import Settings, replay_log
-from stream_dera.model.events import dump_event
+from stream_dera.model.parsing import dump_event
 from tests.engine.running import Run
 from tests.support.events import SETTINGS, cancel, decline, dropoff, no_show, offer, pickup, request
 

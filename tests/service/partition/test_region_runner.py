@@ -5,7 +5,7 @@ import json
 import pytest
 from structlog.testing import capture_logs
 
-from stream_dera.model.events import dump_event
+from stream_dera.model.parsing import dump_event
 from stream_dera.model.times import parse_time
 from stream_dera.service.partition.region_runner import RegionRunner
 from stream_dera.service.partition.topic_merge import Arrival
