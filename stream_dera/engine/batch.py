@@ -6,16 +6,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from stream_dera.engine.fleet.operations import Operations
+from stream_dera.engine.history import History
 from stream_dera.engine.results import BatchResult, Step
-from stream_dera.engine.state.drivers import Driver, new_driver
-from stream_dera.engine.state.history import History
-from stream_dera.engine.state.market import Market, MarketState
-from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.state.rides import Ride, new_ride
-from stream_dera.engine.window.closing import Carried, WindowCloser
+from stream_dera.engine.rides.ride import Ride
+from stream_dera.engine.rides.terms import changed_ride, new_ride
+from stream_dera.engine.window.closing import Progress, WindowCloser
 from stream_dera.engine.window.looking_ahead import LookAhead, LookAheadState, StoredForecast
 from stream_dera.model.errors import EventError
-from stream_dera.model.events import Decline, DriverOffer, DriverOffline, Event, RideCancel, RideRequest
+from stream_dera.model.events import Decline, DriverOffer, DriverOffline, Event, RideCancel, RideChange, RideRequest
 from stream_dera.model.settings import Settings
 from stream_dera.travel.interface import Travel
 from stream_dera.travel.learned.learner import Learner, LearnerState
@@ -37,7 +36,7 @@ def solve_batch(
         logs[event.region].append(event)
     began, left, steps = time.perf_counter(), sum(map(len, logs.values())), {}
     for region, log in logs.items():
-        own = settings.for_region(region).model_copy(update={"silence": None})
+        own = settings.for_region(region).model_copy(update={"silence": None, "answer_within": None})
         share = None if time_limit is None else (began + time_limit - time.perf_counter()) * len(log) / left
         steps[region] = _solve_region(region, log, own, travel_for(own), share, on_refused)
         left -= len(log)
@@ -54,17 +53,13 @@ def _solve_region(
 ) -> Step:
     began, now = time.perf_counter(), min(event.time for event in log)
     learner = Learner(settings.stop_seconds, settings.on_time, LearnerState(), None)
-    market = Market(region, settings, History([]), learner, MarketState(), in_stream=False)
-    market.outbox.clock = now
-    _Reader(market, on_refused).read(log)
-    motion = Motion(market, travel)
-    closer = WindowCloser(
-        market, motion, travel, LookAhead(market, motion, LookAheadState(), StoredForecast()), Carried()
-    )
-    left = None if limit is None else began + limit - time.perf_counter()
-    closer.close(now, math.inf, left)
-    motion.play_out()
-    step, driven = market.outbox.take(), market.outbox.totals
+    on = Operations(region, settings, travel, History([]), learner, in_stream=False)
+    on.outbox.clock = now
+    _Reader(on, on_refused).read(log)
+    closer = WindowCloser(on, LookAhead(on, LookAheadState(), StoredForecast()), Progress())
+    closer.close(now, math.inf, None if limit is None else began + limit - time.perf_counter())
+    on.duties.play_out()
+    step, driven = on.outbox.take(), on.outbox.totals
     window = step.windows[0]
     step.windows[0] = replace(
         window,
@@ -79,10 +74,10 @@ def _solve_region(
 
 
 class _Reader:
-    """Fills a market with everybody's last word. Positions and stops tell of another matcher's plans: ignored."""
+    """Fills the book and the fleet with everybody's last word. Positions and stops tell of another matcher's plans: ignored."""
 
-    def __init__(self, market: Market, on_refused: OnRefused | None) -> None:
-        self._market, self._step, self._on_refused = market, market.outbox.step, on_refused
+    def __init__(self, on: Operations, on_refused: OnRefused | None) -> None:
+        self._on, self._step, self._on_refused = on, on.outbox.step, on_refused
         self._declines: dict[str, dict[str, None]] = defaultdict(dict)
 
     def read(self, log: list[Event]) -> None:
@@ -95,52 +90,56 @@ class _Reader:
             if isinstance(event, Decline):
                 self._declines[event.rider_id][event.driver_id] = None
         for event in sorted(log, key=lambda event: event.time):
-            if isinstance(event, DriverOffer):
-                self._offer(new_driver(event, self._market.next_serial(), event.time))
-            elif isinstance(event, RideRequest):
-                self._request(event)
-            elif isinstance(event, DriverOffline) and (driver := self._market.drivers.get(event.driver_id)):
-                self._offline(driver, event.time)
-            elif isinstance(event, RideCancel) and (ride := self._market.current.get(event.rider_id)):
-                self._market.give_up(ride, "cancelled", "by_rider")
-            elif event.type not in ("decline", "tick"):
-                self._step.ignored += 1
+            try:
+                self._take(event)
+            except EventError as error:
+                if self._on_refused is None:
+                    raise
+                self._on_refused(event, error)
 
-    def _offer(self, driver: Driver) -> None:
-        if earlier := self._market.drivers.get(driver.driver_id):
-            self._market.remove_driver(earlier)
-        self._market.add_driver(driver)
+    def _take(self, event: Event) -> None:
+        book, duties = self._on.book, self._on.duties
+        if isinstance(event, DriverOffer):
+            replaced = duties.replaced_by(event, event.time)
+            if cause := duties.objection(event, event.time, replaced):
+                raise EventError(cause)
+            duties.offer(event, event.time, replaced)
+        elif isinstance(event, RideRequest):
+            self._request(event)
+        elif isinstance(event, DriverOffline) and event.driver_id in self._on.fleet.current:
+            self._offline(event)
+        elif isinstance(event, RideChange) and (ride := book.current.get(event.rider_id)):
+            changed = changed_ride(ride, event, 0, event.time)
+            book.rows.needs.check(changed.needs)
+            book.rows.load_kinds.check(changed.load or ())
+            book.replace(ride, changed)
+        elif isinstance(event, RideCancel) and (ride := book.current.get(event.rider_id)):
+            book.give_up(ride, "cancelled", "by_rider")
+        elif event.type not in ("decline", "tick"):
+            self._step.ignored += 1
 
-    def _offline(self, driver: Driver, time: float) -> None:
+    def _offline(self, event: DriverOffline) -> None:
         """A fleet vehicle's duty ends there; a commuter withdraws."""
-        if driver.home:
-            self._market.remove_driver(driver)
-        else:
-            if driver.wants_defaults:
-                driver.latest_arrival = driver.ready + self._market.settings.default_shift
-            driver.latest_arrival, driver.wants_defaults = min(driver.latest_arrival, time), False
+        for shift in self._on.duties.ended_by(event, event.time):
+            if shift.offer.is_commuter:
+                self._on.duties.retire(shift, drives_home=False)
+            else:
+                self._on.duties.end_at(shift, event.time)
 
     def _request(self, event: RideRequest) -> None:
-        market = self._market
-        try:
-            market.check_needs(event.needs)
-        except EventError as error:
-            if self._on_refused is None:
-                raise
-            self._on_refused(event, error)
-            return
-        earlier = market.current.get(event.rider_id)
+        book = self._on.book
+        book.rows.check_names(event)
+        earlier, ride = book.current.get(event.rider_id), new_ride(event, book.next_serial(), event.time, event.time)
         if earlier and not self._is_over(earlier, event.time):
-            market.remove_ride(earlier)
+            book.withdraw(earlier)
         else:
             self._step.requests += 1
-            self._step.requested_seats += event.seats
-        ride = new_ride(event, market.next_serial(), event.time, event.time)
+            self._step.requested_seats += ride.people
         ride.declined_by = tuple(self._declines.get(event.rider_id, ()))
-        market.add_ride(ride)
+        book.add(ride)
 
     def _is_over(self, ride: Ride, time: float) -> bool:
         """A request that comes after the last one's deadline is another ride, not a change."""
-        if ride.wants_defaults:
-            return ride.ready + self._market.settings.default_wait < time
+        if not ride.stated.has_deadline:
+            return ride.ready + self._on.settings.default_wait < time
         return (ride.latest_arrival if ride.latest_arrival < math.inf else ride.latest_pickup) < time

@@ -26,6 +26,8 @@ MOST_FAR_FUTURE_EVENTS = 100
 MOST_DEFERRED = 1000
 ON_TIME_S = 1.0
 """A wall clock that is read no later than this closes the window at its boundary."""
+LEAST_WINDOW_S = 0.05
+"""Riders' own times for an answer bring a close forward, but to no sooner than this after the clock."""
 OUTAGE_S = 60.0
 """A close that is this late shows that the matcher was away."""
 
@@ -40,7 +42,8 @@ class ClockState(Struct, rename={"follows_wall": "paced", "far_future_events": "
 
 class Listener(Protocol):
     def next_due(self) -> float: ...
-    def close(self, now: float, next_close: float) -> None: ...
+    def close(self, now: float, next_close: float, *, is_due: bool) -> None: ...
+    def answer_due(self) -> float: ...
     def handle(self, event: Event, time: float, clock: float) -> None: ...
     def count_stray(self) -> None: ...
     def resume(self, now: float) -> None: ...
@@ -53,10 +56,14 @@ class RegionClock:
         """Events so far ahead that only the next one can tell a gap in the traffic from a wrong time."""
         self.deferred = [parse_event(raw) for raw in state.deferred]
         """Events that wait for the clock to reach them, in the order of their times."""
-        self._listener, self._max_jump, self._window_ms = listener, settings.max_jump, round(settings.window * 1000)
+        self._listener, self._max_jump, self._window_ms = (
+            listener,
+            settings.max_jump,
+            round(settings.window_seconds * 1000),
+        )
         self._wall_clock, self._follows_wall = wall_clock, state.follows_wall
-        if self.clock is not None and self.next_close != self._boundary(self.next_close):
-            self.next_close = self._after(self.clock)  # it was stored under another window length
+        if self.clock is not None:
+            self.next_close = min(self.next_close, self._after(self.clock))  # it may have had longer windows
         self._opened = math.inf if self.clock is None else self._boundary(self.clock)
 
     def state(self) -> ClockState:
@@ -81,7 +88,7 @@ class RegionClock:
             if event.wall and not self._wall_clock:
                 self._follows_wall = True
                 self._follow_wall(event.time)
-        elif event.time < self.next_close and not self.far_future_events:
+        elif event.time < self.next_close and (not self.far_future_events or type(event) is QuoteRequest):
             self._handle(event)
         elif self.clock is not None and (self._wall_clock or self._follows_wall):
             self._await_wall(event)
@@ -150,11 +157,16 @@ class RegionClock:
     def _handle(self, event: Event) -> None:
         assert self.clock is not None
         believed = event.time < self.next_close
-        if believed and event.time > self.clock:
+        if believed and event.time > self.clock and type(event) is not QuoteRequest:
             self.clock = event.time
         if self.deferred and isinstance(event, RideCancel | DriverOffline):
             self._call_off(event)
-        self._listener.handle(event, event.time if believed else self.clock, self.clock)
+        self._pass_on(event, event.time if believed else self.clock, self.clock)
+
+    def _pass_on(self, event: Event, time: float, clock: float) -> None:
+        self._listener.handle(event, time, clock)
+        if (due := self._listener.answer_due()) < self.next_close:
+            self.next_close = min(self.next_close, round(max(due, clock + LEAST_WINDOW_S) * 1000) / 1000)
 
     def _put_off(self, event: Event) -> None:
         """Nobody is available before their event's time. Any other event tells of something that has happened."""
@@ -177,13 +189,13 @@ class RegionClock:
         if self.clock is None:
             self._open(self._boundary(time), self._after(time))
         while self.next_close <= time:
-            last = self._boundary(time)
+            last = max(self._boundary(time), self.next_close)
             self._close(last if last == self.next_close else min(last, self.next_due()))
 
     def _await_wall(self, event: Event) -> None:
         """Past the open window lies a backlog or a sender's fast clock. The next reading of the wall tells which."""
         assert self.clock is not None
-        if type(event) is DriverLocation and event.time <= self.next_close + ON_TIME_S:
+        if type(event) is QuoteRequest or (type(event) is DriverLocation and event.time <= self.next_close + ON_TIME_S):
             self._listener.handle(event, event.time, self.clock)
             return
         bisect.insort(self.deferred, event, key=_time)
@@ -200,7 +212,8 @@ class RegionClock:
         elif now >= self.next_close:
             if now - self.next_due() > OUTAGE_S:
                 self._listener.resume(now)
-            closes = boundary if now - (boundary := self._boundary(now)) <= ON_TIME_S else now
+            boundary = max(self._boundary(now), self.next_close)
+            closes = boundary if now - boundary <= ON_TIME_S else now
             while self.deferred and self.deferred[0].time < closes:
                 self._catch_up(self.deferred.pop(0))
             self._close(closes)
@@ -209,14 +222,14 @@ class RegionClock:
         self._settle(-math.inf)
 
     def _close(self, now: float) -> None:
-        self._listener.close(now, self._after(now))
+        self._listener.close(now, self._after(now), is_due=self.next_due() <= now)
         self._open(now, self._after(now))
 
     def _open(self, clock: float, next_close: float) -> None:
         self.clock, self.next_close, self._opened = clock, next_close, self._boundary(clock)
         while self.deferred and self.deferred[0].time < next_close:
             event = self.deferred.pop(0)
-            self._listener.handle(event, event.time, clock)
+            self._pass_on(event, event.time, clock)
 
     def _boundary(self, time: float) -> float:
         return round(time * 1000) // self._window_ms * self._window_ms / 1000

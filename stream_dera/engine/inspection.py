@@ -3,46 +3,50 @@
 import math
 from typing import Any
 
+from stream_dera.engine.fleet.driver import Driver, Visit
+from stream_dera.engine.fleet.lateness import pickups_at_risk
+from stream_dera.engine.fleet.operations import Operations
 from stream_dera.engine.forecast.prices import Prices
-from stream_dera.engine.state.drivers import Driver
-from stream_dera.engine.state.market import Market
-from stream_dera.engine.state.rides import Place, Ride
-from stream_dera.engine.window.answers import why_unmatched
-from stream_dera.engine.window.lateness import pickups_at_risk
+from stream_dera.engine.rides.ride import ACCEPTED, ON_BOARD, WAITING, Place, Ride
+from stream_dera.engine.window.refusing import why_unmatched
 from stream_dera.model.times import format_time
-from stream_dera.solver.problem import NOBODY, Population
+from stream_dera.solver.instance import BREAK
+from stream_dera.solver.rows import Kind
 
 Object = dict[str, Any]
 
 
-def describe_region(market: Market, prices: Prices | None) -> Object:
-    learner, drivers = market.learner, market.drivers.values()
+def describe_region(on: Operations, prices: Prices | None) -> Object:
+    learner, book = on.learner, on.book
     factor = learner.state.factor
     return {
-        "drivers": len(drivers),
-        "free_drivers": sum(driver.takes_riders and not driver.stops for driver in drivers),
-        "waiting_riders": len(market.waiting),
-        "confirmed_riders": len(market.rides) - len(market.waiting),
+        "drivers": len(on.fleet.current),
+        "free_drivers": sum(driver.takes_riders and not driver.has_riders for driver in on.fleet.current.values()),
+        "waiting_riders": book.counts[WAITING],
+        "confirmed_riders": len(book.rides) - book.counts[WAITING],
+        "accepted_riders": book.counts[ACCEPTED],
         "legs_learned": round(learner.state.margins.legs),
         "speed_ratio": round(1 / factor, 3),
-        "speed_kmh": None if market.settings.osrm else round(market.settings.speed_kmh / factor, 1),
+        "speed_kmh": None if on.settings.osrm else round(on.settings.speed_kmh / factor, 1),
         "stop_seconds": learner.stop_seconds,
         "margin_seconds": round(learner.margin_seconds),
         "scarcity": round(prices.scarcity, 3) if prices else 0.0,
     }
 
 
-def describe_rider(market: Market, population: Population | None, rider_id: str) -> Object | None:
+def describe_rider(on: Operations, rider_id: str) -> Object | None:
     """A ride that was given up is known for half an hour, and one that was driven not at all."""
-    lapsed, ride = market.lapsed.get(rider_id), market.current.get(rider_id)
-    if ride and ride.promise:
-        standing = _promised(market, ride, market.drivers[ride.promise.driver_id])
+    ride = on.book.current.get(rider_id)
+    if ride and ride.car:
+        standing = _assigned(on, ride, on.fleet.drivers[ride.car.driver])
     elif ride:
-        standing = _waiting(market, ride, population)
-    elif lapsed:
-        ride, standing = lapsed.ride, {"status": "unassigned", "driver_id": None, "why": lapsed.detail}
+        standing = _without_car(on, ride)
+    elif (ride := on.book.lapsed.get(rider_id)) and ride.miss:
+        standing = {"status": "unassigned", "driver_id": None, "why": ride.miss.detail}
     else:
         return None
+    if (promise := ride.promise) and rider_id in on.book.current:
+        standing |= {"pickup_by": _time(promise.pickup_by), "dropoff_by": _time(promise.dropoff_by)}
     return {
         "rider_id": ride.rider_id,
         **standing,
@@ -51,62 +55,88 @@ def describe_rider(market: Market, population: Population | None, rider_id: str)
         "origin": _point(ride.origin),
         "destination": _point(ride.destination),
         "seats": ride.seats,
+        "load": ride.load or {},
+        "boarding_s": ride.boarding_s,
+        "priority": ride.priority,
+        "shared": ride.shared,
         "earliest_pickup": _time(ride.ready),
         "latest_pickup": _time(ride.latest_pickup),
+        "earliest_arrival": _time(ride.earliest_arrival),
         "latest_arrival": _time(ride.latest_arrival),
         "kept_from": list(ride.declined_by),
     }
 
 
-def describe_driver(market: Market, driver: Driver) -> Object:
+def describe_driver(on: Operations, driver: Driver) -> Object:
+    """`driver` is its current shift."""
+    shifts = on.fleet.shifts_of(driver.driver_id)
     stops = [
-        {
-            "action": "pickup" if stop.is_pickup else "dropoff",
-            "rider_id": ride.rider_id,
-            **_point(stop.place),
-            "eta": _time(stop.eta),
-        }
-        for stop in driver.stops
-        if (ride := market.rides.get(stop.ride))
+        {"action": _action(stop), "rider_id": stop.ride.rider_id, **_point(stop.place), "eta": _time(stop.eta)}
+        for shift in shifts
+        for stop in shift.stops
+        if stop.ride
     ]
+    aboard = [stop.ride for stop in driver.stops if stop.ride and stop.ride.status is ON_BOARD]
     return {
         "driver_id": driver.driver_id,
-        "status": "offline"
-        if driver.offline
-        else "finishing"
-        if driver.finishing
-        else "benched"
-        if driver.benched_until
-        else "on_duty",
+        "status": "benched" if driver.benched_until and driver.takes_riders else driver.duty.value,
         "place": _point(driver.place),
         "last_heard": _time(driver.last_heard),
-        "seats": driver.seats,
-        "seats_taken": driver.load,
+        "seats": driver.offer.vehicle.seats,
+        "seats_taken": sum(ride.seats for ride in aboard),
+        "capacity": dict(driver.offer.vehicle.capacity),
+        "load": {
+            name: sum((ride.load or {}).get(name, 0) for ride in aboard) for name, _ in driver.offer.vehicle.capacity
+        },
         "version": driver.version,
         "stops": stops,
         "moving_to": _point(driver.goal.place) if driver.goal else None,
+        "shifts": [_shift(shift) for shift in shifts],
     }
 
 
-def _promised(market: Market, ride: Ride, driver: Driver) -> Object:
-    etas = {
-        f"{'pickup' if s.is_pickup else 'dropoff'}_eta": _time(s.eta) for s in driver.stops if s.ride == ride.serial
+def _shift(shift: Driver) -> Object:
+    breaks = [stop for stop in shift.stops if stop.kind == BREAK]
+    return {
+        "shift_id": shift.offer.shift_id,
+        "earliest_departure": _time(shift.offer.ready),
+        "latest_arrival": _time(shift.offer.latest_arrival),
+        "depot": _point(shift.end.place) if shift.end and not shift.offer.is_commuter else None,
+        "breaks": [{"start": _time(stop.eta), "end": _time(stop.eta + stop.stay_s)} for stop in breaks],
     }
-    risks = pickups_at_risk(market, driver, driver.free_at) if driver.at_risk else []
+
+
+def _assigned(on: Operations, ride: Ride, driver: Driver) -> Object:
+    etas = {f"{_action(stop)}_eta": _time(stop.eta) for stop in driver.stops if stop.ride is ride}
+    risks = pickups_at_risk(on.settings, driver, driver.free_at) if driver.at_risk else []
     why = next((risk.detail for risk in risks if risk.ride is ride), None)
-    return {"status": "on_board" if ride.on_board else "confirmed", "driver_id": driver.driver_id, "why": why, **etas}
+    return {
+        "status": "on_board" if ride.status is ON_BOARD else "confirmed",
+        "driver_id": driver.driver_id,
+        "why": why,
+        **etas,
+    }
 
 
-def _waiting(market: Market, ride: Ride, population: Population | None) -> Object:
-    if not ride.admitted:
-        return {"status": "waiting", "driver_id": None, "why": "window_still_open"}
+def _without_car(on: Operations, ride: Ride) -> Object:
+    status = ride.status.value
+    if not ride.is_settled:
+        return {"status": status, "driver_id": None, "why": "window_still_open"}
     if ride.wakes:
-        return {"status": "waiting", "driver_id": None, "why": "booked_far_ahead", "searched_from": _time(ride.wakes)}
-    if population is not None and (choices := population.choices[0][population.riders == ride.serial]).size:
-        driver = None if choices[0] == NOBODY else market.by_serial.get(int(population.drivers[choices[0]]))
-        if driver:
-            return {"status": "provisional", "driver_id": driver.driver_id, "why": "held"}
-    return {"status": "waiting", "driver_id": None, "why": why_unmatched(ride, population)[1]}
+        return {"status": status, "driver_id": None, "why": "booked_far_ahead", "searched_from": _time(ride.wakes)}
+    if driver := on.fleet.drivers.get(on.book.matched_driver(ride)):
+        etas = {name: _time(on.book.remembered(ride, name)) for name in ("pickup_eta", "dropoff_eta")}
+        return {
+            "status": "provisional" if ride.status is WAITING else status,
+            "driver_id": driver.driver_id,
+            "why": "held",
+            **etas,
+        }
+    return {"status": status, "driver_id": None, "why": why_unmatched(on, ride)[1]}
+
+
+def _action(stop: Visit) -> str:
+    return Kind(stop.kind).name.lower()
 
 
 def _point(place: Place) -> Object:

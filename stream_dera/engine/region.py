@@ -1,23 +1,26 @@
 """One independent market: events in, records out."""
 
-import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Self
 
+from msgspec.structs import astuple
+
 from stream_dera.engine.clock import RegionClock
-from stream_dera.engine.dispatch import Dispatch
+from stream_dera.engine.dispatch import Dispatch, remembered_id
+from stream_dera.engine.fleet.operations import Operations
+from stream_dera.engine.history import History, SeenIds
 from stream_dera.engine.inspection import Object, describe_driver, describe_region, describe_rider
 from stream_dera.engine.results import NO_NEWS, Step
-from stream_dera.engine.snapshot import Core, PartWriter, State, StoredPopulation, read_parts
-from stream_dera.engine.state.history import History, SeenIds
-from stream_dera.engine.state.market import Market
-from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.window.closing import Carried, WindowCloser
+from stream_dera.engine.stored.format_3 import Contents, Loose
+from stream_dera.engine.stored.store import Store
+from stream_dera.engine.window.closing import Progress, WindowCloser
 from stream_dera.engine.window.looking_ahead import LookAhead, StoredForecast
+from stream_dera.engine.window.quotes import QuoteCount
 from stream_dera.model.errors import EventError, StateError
-from stream_dera.model.events import DriverLocation, DriverOffer, Event, RideRequest, Tick
-from stream_dera.model.settings import Settings
+from stream_dera.model.events import DriverLocation, DriverOffer, Event, QuoteRequest, RideChange, RideRequest, Tick
+from stream_dera.model.parsing import dump_event, parse_event
+from stream_dera.model.settings import ANSWER_SHARE, Settings
 from stream_dera.travel.interface import Travel
 from stream_dera.travel.learned.learner import Learner, LearnerState
 
@@ -33,28 +36,29 @@ class Region:
         *,
         time_limit: float | None = None,
         wall_clock: bool = False,
-        _state: State | None = None,
+        _parts: Mapping[str, bytes] | None = None,
     ) -> None:
         """`time_limit` caps each close, in real seconds. With `wall_clock`, only `advance` moves the clock."""
-        self.name, self.settings = name, settings.for_region(name)
-        own, state = self.settings, _state or State(Core(region=name), id_pages=[], past_hours=[])
-        core = state.core
-        learned = (core.learner, state.travel) if own.learn else (LearnerState(), None)
-        history, learner = (
-            History(core.newest_hours + state.past_hours),
-            Learner(own.stop_seconds, own.on_time, *learned),
+        self.name, self.settings, self._store = name, settings.for_region(name), Store(name)
+        own = self.settings
+        stored = Contents() if _parts is None else self._store.read(_parts, own.default_shift)
+        learned = (stored.learner, stored.travel) if own.learn else (LearnerState(), None)
+        history, loose = History(stored.newest_hours + stored.past_hours), stored.loose
+        learner = Learner(own.stop_seconds, own.on_time, *learned)
+        self._on = on = Operations(name, own, travel, history, learner, in_stream=True)
+        self._store.fill(on, stored)
+        changes = [event for event in map(parse_event, loose.changes) if isinstance(event, RideChange)]
+        look_ahead = LookAhead(on, stored.look_ahead, stored.forecast or StoredForecast())
+        self._closer = WindowCloser(on, look_ahead, Progress(loose.improved_at, changes))
+        self._seen, self._quotes = (
+            SeenIds(own.remember_ids, stored.id_pages, stored.newest_ids),
+            QuoteCount(*loose.quotes),
         )
-        self._market = market = Market(name, own, history, learner, core.market)
-        self._motion = motion = Motion(market, travel)
-        look_ahead = LookAhead(market, motion, core.look_ahead, state.forecast or StoredForecast())
-        population = core.population.load() if core.population else None
-        carried = Carried(population, core.provisional, core.provisional_due if core.provisional else math.inf)
-        self._closer = WindowCloser(market, motion, travel, look_ahead, carried)
-        self._seen = SeenIds(own.remember_ids, state.id_pages, core.newest_ids)
-        dispatch = Dispatch(market, motion, self._closer, self._seen, time_limit)
-        self._clock = RegionClock(own, dispatch, core.clock, wall_clock=wall_clock)
-        self._locate = dispatch.locate
-        self._outbox, self._writer = market.outbox, PartWriter()
+        if time_limit is not None and own.answer_within and wall_clock:
+            time_limit = min(time_limit, (1 - ANSWER_SHARE) * own.answer_within / 2)
+        dispatch = Dispatch(on, self._closer, self._seen, self._quotes, time_limit)
+        self._clock = RegionClock(own, dispatch, loose.clock, wall_clock=wall_clock)
+        self._locate, self._outbox = dispatch.locate, on.outbox
 
     @classmethod
     def restore(
@@ -68,13 +72,10 @@ class Region:
         wall_clock: bool = False,
     ) -> Self:
         """The region that gave this `snapshot`. Raises StateError if it is damaged or from a newer version."""
-        state = read_parts(name, parts)
         try:
-            region = cls(name, settings, travel, time_limit=time_limit, wall_clock=wall_clock, _state=state)
-        except (LookupError, ValueError, AssertionError, EventError) as error:
+            return cls(name, settings, travel, time_limit=time_limit, wall_clock=wall_clock, _parts=parts)
+        except (LookupError, TypeError, ValueError, AssertionError, EventError) as error:
             raise StateError(f"state of region {name!r}: damaged (it contradicts itself: {error!r})") from error
-        region._writer.keep(state, parts)
-        return region
 
     @property
     def clock(self) -> float | None:
@@ -93,11 +94,13 @@ class Region:
     @property
     def is_empty(self) -> bool:
         """It has no driver, rider or held event, though it may still remember ids."""
-        return not (self._market.drivers or self._market.rides or self._clock.far_future_events or self._clock.deferred)
+        return not (
+            self._on.fleet.drivers or self._on.book.rides or self._clock.far_future_events or self._clock.deferred
+        )
 
     def will_solve(self, event: Event) -> bool:
         """If not, `apply` closes no window and does not ask the router."""
-        return self._clock.may_close(event)
+        return type(event) is QuoteRequest or self._clock.may_close(event)
 
     def apply(self, event: Event) -> Step:
         """Close the windows that are due before the event, then take it in. A refused event changes nothing."""
@@ -111,7 +114,7 @@ class Region:
                 step.events = 1
                 return self._outbox.take()
         elif not (type(event) is Tick and event.wall):
-            if event.id in self._seen:
+            if remembered_id(event) in self._seen:
                 step.events = step.repeated = 1
                 return self._outbox.take()
             self._check_room(event)
@@ -131,63 +134,65 @@ class Region:
 
     def finish(self) -> Step:
         """The end of a log: run until every request is answered, then follow all plans out for the totals."""
-        market, clock = self._market, self._clock
+        book, fleet, clock = self._on.book, self._on.fleet, self._clock
         clock.believe_all()
-        while market.waiting or market.has_driver_news or clock.deferred:
+        while book.table.slots or fleet.changed or fleet.moved or clock.deferred or self._closer.progress.changes:
             clock.run_to_next_due()
-        if market.drivers and clock.clock is not None:
+        if fleet.drivers and clock.clock is not None:
             began = time.perf_counter()
-            self._motion.play_out()
+            self._on.duties.play_out()
             self._closer.report(clock.clock, None, began)
         return self._outbox.take()
 
     def snapshot(self) -> dict[str, bytes]:
-        """The whole state. A part that has not changed is the same bytes as before."""
-        market, carried, look_ahead = self._market, self._closer.carried, self._closer.look_ahead
-        hours, forecast = market.history.hours, look_ahead.stored()
-        core = Core(
-            region=self.name,
+        """The whole state. It costs what has changed, and a part that has not is the same bytes as before."""
+        on, progress, look_ahead = self._on, self._closer.progress, self._closer.look_ahead
+        loose = Loose(
             clock=self._clock.state(),
-            market=market.state(),
-            population=StoredPopulation.of(carried.population) if carried.population else None,
-            provisional=carried.provisional,
-            provisional_due=carried.due,
-            newest_ids=self._seen.newest_page(),
-            newest_hours=hours[:1],
-            learner=market.learner.state,
-            look_ahead=look_ahead.state,
+            improved_at=progress.improved_at,
+            changes=[dump_event(event) for event in progress.changes],
+            quotes=astuple(self._quotes),
         )
-        models = market.learner.stored(), forecast if forecast.cells else None
-        return self._writer.write(State(core, self._seen.pages, hours[1:], *models))
+        contents = Contents(
+            loose=loose,
+            newest_ids=self._seen.newest_page(),
+            id_pages=self._seen.pages,
+            newest_hours=on.history.hours[:1],
+            past_hours=on.history.hours[1:],
+            learner=on.learner.state,
+            look_ahead=look_ahead.state,
+            travel=on.learner.stored(),
+            forecast=look_ahead.stored(),
+        )
+        return self._store.write(on, contents)
 
     def describe(self) -> Object:
         """Its counts, as JSON values. Like the next two, it changes nothing."""
-        return describe_region(self._market, self._closer.look_ahead.prices)
+        return describe_region(self._on, self._closer.look_ahead.prices)
 
     def describe_rider(self, rider_id: str) -> Object | None:
-        return describe_rider(self._market, self._closer.carried.population, rider_id)
+        return describe_rider(self._on, rider_id)
 
     def describe_driver(self, driver_id: str) -> Object | None:
-        driver = self._market.drivers.get(driver_id)
-        return describe_driver(self._market, driver) if driver else None
+        driver = self._on.fleet.current.get(driver_id)
+        return describe_driver(self._on, driver) if driver else None
 
     def _check_room(self, event: Event) -> None:
         """A full region still takes an event that closes a window, or nobody would ever leave it."""
-        market, settings = self._market, self.settings
+        book, fleet, settings = self._on.book, self._on.fleet, self.settings
         if isinstance(event, RideRequest):
-            market.check_needs(event.needs, self._held_needs())
-            is_full = len(market.rides) >= settings.region_riders and event.rider_id not in market.current
+            if event.needs or event.load:
+                held = [e for e in self._clock.far_future_events + self._clock.deferred if isinstance(e, RideRequest)]
+                book.rows.check_names(event, held)
+            is_full = len(book.rides) >= settings.region_riders and event.rider_id not in book.current
             refusal = "rider_id", settings.region_riders, "riders"
         elif isinstance(event, DriverOffer):
-            is_full = len(market.drivers) >= settings.region_drivers and event.driver_id not in market.drivers
+            is_full = len(fleet.drivers) >= settings.region_drivers and not self._on.duties.replaced_by(
+                event, event.time
+            )
             refusal = "driver_id", settings.region_drivers, "drivers"
         else:
             return
         if is_full and not self._clock.may_close(event):
             field, limit, kind = refusal
             raise EventError(f"{field}: the region is at its limit of {limit:,} {kind} (--region-{kind})")
-
-    def _held_needs(self) -> Iterator[str]:
-        for event in self._clock.far_future_events + self._clock.deferred:
-            if isinstance(event, RideRequest):
-                yield from event.needs

@@ -122,7 +122,7 @@ class WindowResult(WindowTotals):
 
     time: float
     search: SearchReport | None = None
-    """None if no search ran: nobody waited, or nothing had changed since a search that matched nobody."""
+    """None if the whole region was not searched: nobody waited, nothing had changed, or only a part was."""
     solve_seconds: float = 0.0
     """All the work of closing the window."""
 
@@ -158,14 +158,15 @@ class WindowResult(WindowTotals):
 
 
 class Refusal(NamedTuple):
-    """An order that could not be obeyed. Unlike an EventError, it may come to light after later events."""
+    """An order or an offer that could not be taken. Unlike an EventError, it may come to light after later events."""
 
     event: Event
     cause: str
 
     def dead_letter(self) -> DeadLetter:
-        """For when the message that held the order is no longer at hand."""
-        return DeadLetter(dump_event(self.event), f"the order with id {self.event.id!r}", self.cause)
+        """For when the message that held it is no longer at hand."""
+        what = "order" if self.event.type == "assign" else self.event.type
+        return DeadLetter(dump_event(self.event), f"the {what} with id {self.event.id!r}", self.cause)
 
 
 class Step(Struct):

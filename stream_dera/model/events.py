@@ -1,12 +1,11 @@
 """The events that come in. Docstrings and descriptions here are published in the JSON Schema."""
 
-import math
 import re
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args
 
 from msgspec import Meta, Struct
-from msgspec.structs import astuple, force_setattr, replace
+from msgspec.structs import force_setattr, replace
 from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
@@ -31,7 +30,7 @@ Names = Annotated[tuple[Name, ...], Meta(max_length=limits.FEATURES)]
 Seats = Annotated[int, Meta(ge=1, le=limits.SEATS)]
 PartySeats = Annotated[int, Meta(ge=0, le=limits.SEATS)]
 Amount = Annotated[float, Meta(ge=0)]
-Loads = Annotated[dict[Name, PartySeats], Meta(max_length=limits.LOAD_KINDS)]
+Loads = Annotated[dict[Name, PartySeats], Meta(max_length=limits.FEATURES)]
 BoardingSeconds = Annotated[float, Meta(ge=0, le=limits.BOARDING_S)]
 Priority = Annotated[int, Meta(ge=0, le=limits.PRIORITY)]
 
@@ -114,16 +113,21 @@ class DriverOffer(_Event, frozen=True, kw_only=True):
         if self.breaks:
             self._check_breaks()
 
+    @property
+    def breaks_in_order(self) -> list[Break]:
+        """As they are taken: the one that has to end first comes first."""
+        return sorted(self.breaks, key=lambda pause: (pause.latest_start + pause.duration_s, pause.earliest_start))
+
     def _check_breaks(self) -> None:
-        """They are taken in the order of their windows, and each as early as it may be."""
         if self.destination:
             raise EventError("breaks: only a fleet vehicle has them, and this offer has a destination")
         begins = free = self.earliest_departure or 0.0
-        for number, pause in sorted(enumerate(self.breaks), key=lambda pair: astuple(pair[1])):
-            start = max(pause.earliest_start, free)
+        ends = self.time + 2 * limits.BOOKED_AHEAD_S if self.latest_arrival is None else self.latest_arrival
+        for pause in self.breaks_in_order:
+            number, start = self.breaks.index(pause), max(pause.earliest_start, free)
             if pause.latest_start < pause.earliest_start:
                 raise EventError(f"breaks.{number}: its latest_start is before its earliest_start")
-            if pause.latest_start < begins or start + pause.duration_s > (self.latest_arrival or math.inf):
+            if pause.latest_start < begins or start + pause.duration_s > ends:
                 raise EventError(f"breaks.{number}: it lies outside the shift")
             if start > pause.latest_start:
                 raise EventError(f"breaks.{number}: it overlaps the break before it")
@@ -215,6 +219,9 @@ class DriverOffline(_Event, frozen=True, kw_only=True):
         Literal["release", "finish", "breakdown"],
         _about("release frees the riders not picked up yet, finish nobody, and breakdown those on board too."),
     ] = "release"
+    shift_id: Annotated[
+        Name | None, _about("The shift that ends or is withdrawn. If not given, the one under way.")
+    ] = None
 
 
 class DriverLocation(_Event, frozen=True, kw_only=True):

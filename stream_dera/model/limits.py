@@ -10,8 +10,8 @@ FEATURES = 64
 DISTINCT_NEEDS = 64
 """Among the open requests of one region."""
 BOOKED_AHEAD_S = 366 * 86_400
-LOAD_KINDS = 7
-"""Names of load among the open requests of one region, and in one event."""
+LOAD_KINDS = 6
+"""Names of load among the open requests of one region."""
 BREAKS = 8
 """In one offer."""
 BREAK_S = 86_400
@@ -19,6 +19,5 @@ BOARDING_S = 3600
 PRIORITY = 100
 SHIFTS = 64
 """Of one driver, side by side."""
-PLAN_STOPS = 1000
 QUOTES_PER_S = 100
 """In one region, by its clock."""

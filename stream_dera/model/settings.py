@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from typing import Any, Literal, Self, get_args
+from unicodedata import normalize
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
@@ -174,9 +175,14 @@ class Settings(BaseModel):
 
     def for_region(self, name: str) -> "Settings":
         """These settings with the region's own laid over them."""
-        if name not in self.regions:
+        own = self.regions.get(name)
+        if own is None and not name.isascii():
+            own = next(
+                (own for key, own in self.regions.items() if normalize("NFC", key) == normalize("NFC", name)), None
+            )
+        if own is None:
             return self
-        return self.with_values({key.replace("-", "_"): v for key, v in self.regions[name].items()} | {"regions": {}})
+        return self.with_values({key.replace("-", "_"): value for key, value in own.items()} | {"regions": {}})
 
     @model_validator(mode="before")
     @classmethod

@@ -15,7 +15,7 @@ def explain(error: ValidationError, *, tagged: bool = False) -> str:
 
 
 def _describe(fault: ErrorDetails, tagged: bool) -> str:
-    field = ".".join(map(str, fault["loc"][tagged:]))
+    field = ".".join(map(_part_of_path, fault["loc"][tagged:]))
     context = fault.get("ctx", {})
     match fault["type"]:
         case "union_tag_not_found":
@@ -35,6 +35,12 @@ def _describe(fault: ErrorDetails, tagged: bool) -> str:
     if "@" in str(fault["input"]):  # it may be an address with a password
         return f"{field or 'message'}: {cause}"
     return f"{field or 'message'}: {cause}, got {_show(fault['input'])}"
+
+
+def _part_of_path(part: object) -> str:
+    """The name of a load is the sender's own text."""
+    text = str(part)
+    return text if text.isprintable() and len(text) <= _MOST_SHOWN else _show(text)
 
 
 def _show(value: object) -> str:

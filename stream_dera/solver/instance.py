@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stream_dera.solver.problem import DRIVER, MOST_RIDERS, RIDER, Ints, Table
+from stream_dera.solver.problem import Ints, Table
+from stream_dera.solver.rows import Kind, named
 
 Row = Any
 """One record of a table. Kernels read its fields as attributes."""
+
+PICKUP, DROPOFF, BREAK, REPOSITION, END = map(int, Kind)
 
 QOS_UNIT = 1 << 30
 INFEASIBLE = -(1 << 42)
@@ -19,72 +22,46 @@ UNRATED = INFEASIBLE - 1
 SPARE_FITNESS = 4096
 """What a point of QoS is worth, less its kilometres, to a driver that no price may make refuse."""
 
-MOST_STOPS = 2 * MOST_RIDERS + 8
-"""In the stretch of a plan that one evaluation looks at."""
-MOST_TOUCHED = 8 * MOST_RIDERS
-"""Routes that one move of the local search can change."""
+EXACT_STOPS = 8
+"""Up to this many stops, a route's order is the best there is. A longer one keeps its order as riders come and go."""
+MOST_PLACES = 96
+"""Of the ways to put a rider into a route, so many of the cheapest are timed."""
+THREADS = 3
+"""The caller's, and the two that a large search adds."""
 
 RULES = np.dtype(
     [
-        ("now", "f8"),
-        ("max_riders", "i8"),
-        ("stop_seconds", "f8"),
-        ("km_per_radian", "f8"),
-        ("seconds_per_km", "f8"),
-        ("driving_weight", "f8"),
+        *named("f8", "now next_close stop_seconds km_per_radian seconds_per_km driving_weight"),
+        ("rider_weight", "f8"),  # of the kilometres up to each dropoff
         ("least_seconds_per_km", "f8"),  # no leg is taken to be quicker
-        ("margin", "f8"),
-        ("number", "i8"),
-        ("next_close", "f8"),
+        *named("f8", "margin cache_epoch pace_level start_seconds"),
+        *named("i8", "max_riders number pace_band is_whole is_warm names_cars moves_drivers on_roads"),
         ("shortest_route", "i8"),  # the paper's stop order, in place of the fittest
         ("salt", "u8"),  # part of every cache key
-        ("cache_epoch", "f8"),
-        ("pace_level", "f8"),
-        ("pace_band", "i8"),
-        ("start_seconds", "f8"),
-        ("moves_drivers", "i8"),
-        ("on_roads", "i8"),
         ("corrected", "i8"),  # legs take the learned paces
         ("halt", "i8"),  # set by another thread when time is up
     ]
 )
 
-_SEARCH_FIELDS = [
-    ("point", "i8"),  # its origin in `Instance.points`; its destination is the next one
-    ("key", "u8"),  # hash of all that its routes depend on, but for the clock
-    ("direct_km", "f8"),  # as the crow flies, times the circuity
-    ("onward_km", "f8"),
-    ("first_option", "i8"),
-    ("options", "i8"),
-]
-SEARCH_DRIVER = np.dtype(
+STEP = np.dtype(
     [
-        *DRIVER.descr,
-        *_SEARCH_FIELDS,
-        ("row", "i8"),  # in the problem
-        ("is_commuter", "i8"),
-        ("first_stop", "i8"),
-        ("room", "i8"),  # for waiting riders
-        ("present_riders", "i8"),  # confirmed ones that are ready now or on board
-        ("gone_km", "f8"),
-        ("price", "f8"),
-        ("weight", "f8"),
-        ("is_spare", "i8"),
+        ("stop", "i8"),  # its row; NOBODY for the start and the end
+        ("point", "i8"),
+        *named("f8", "km seconds"),  # of the leg that ends here
+        # The evaluator works these out.
+        ("gap_s", "f8"),  # from the ETA before, if the car does not wait
+        *named("f8", "eta not_before busy_s gone_km"),
+        ("free", "u8"),  # after it
+        ("pickup_at", "i8"),
+        ("broken", "i8"),
+        # Bounds for putting another rider in.
+        *named("f8", "due paying"),
     ]
 )
-SEARCH_RIDER = np.dtype(
-    [
-        *RIDER.descr,
-        *_SEARCH_FIELDS,
-        ("listed", "i8"),
-        ("reviewed_in", "i8"),
-        ("review_at", "f8"),
-        ("outlook", "i8"),
-        ("was", "i8"),  # its column in the carried population, or NOBODY
-        ("favourite", "i8"),  # its driver in the best carried individual, or NOBODY
-        ("changed", "i8"),  # worth searching around
-    ]
-)
+"""A tour is an array of these: the start, `count` stops, and the end."""
+
+WAYPOINT = np.dtype([("stop", "i8"), ("point", "i8"), *named("f8", "km eta due"), ("free", "u8")])
+"""What a quick look needs of a step. A break has no point."""
 
 OPTION = np.dtype(
     [
@@ -96,42 +73,37 @@ OPTION = np.dtype(
 )
 ROAD = np.dtype([("pair", "i8"), ("km", "f8"), ("seconds", "f8")])
 
-ROUTE = np.dtype(
-    [("key", "u8"), ("fitness", "i8"), ("count", "i4"), ("touched", "i4"), ("riders", "i4", (MOST_RIDERS,))]
-)
-"""One dimension of an individual: the waiting riders that a driver is given."""
+ROUTE = np.dtype([("key", "u8"), ("fitness", "i8"), ("count", "i2"), ("present", "i2"), ("touched", "i4")])
+"""One dimension of an individual: the waiting riders that a driver is given. They are in `Individual.items`."""
 
-_PLACES = MOST_STOPS + 2
+_ENDS = EXACT_STOPS + 2
 
 WORKSPACE = np.dtype(
     [
         ("random", "u8"),
         ("work", "i8"),  # route evaluations asked for, cached or not
-        # The route being ordered, and the driver's confirmed stops that it is ordered among.
-        ("party", "i4", (MOST_RIDERS,)),
-        *((name, "i8") for name in ("party_size", "from_stop", "to_stop", "has_end")),
-        *((name, "f8") for name in ("end_by", "longest_km", "base_km", "base_paid", "base_onward")),
-        *((name, "i8", (_PLACES,)) for name in ("point", "boarding", "pickup", "known")),
-        *((name, "f8", (_PLACES,)) for name in ("earliest", "latest", "tolerance_km", "max_ride_s", "onward_km")),
-        ("legs", "f8", (_PLACES, _PLACES, 2)),
+        ("thread", "i8"),
+        # The search for a short route's order. Its stops are numbered from 0.
+        ("party", "i8", (EXACT_STOPS // 2,)),
+        ("party_size", "i8"),
+        *((name, "i8", (_ENDS,)) for name in ("stop", "point", "known")),
+        ("legs", "f8", (_ENDS, _ENDS, 3)),
         # What each stop's chain still holds.
-        ("unlocks", "i8", (_PLACES,)),
-        *((name, "f8", (_PLACES,)) for name in ("due", "dropoffs", "paid_after", "km_after", "free_km")),
-        # One entry for each depth of the search for an order.
-        *((name, "i8", (_PLACES,)) for name in ("path", "open", "untried", "load")),
-        *((name, "f8", (_PLACES,)) for name in ("leaves", "gone_km", "paid", "not_before", "eta")),
-        # Its result.
-        ("order", "i8", (_PLACES,)),
-        *((name, "i8") for name in ("stops", "qos")),
-        *((name, "f8") for name in ("length_km", "paid_km", "cost_km", "holds_until")),
-        # The mutant being built.
+        ("unlocks", "i8", (_ENDS,)),
+        *((name, "f8", (_ENDS,)) for name in ("pays", "due", "paying", "paid_after", "km_after", "free_km")),
+        # One entry for each depth.
+        *((name, "i8", (_ENDS,)) for name in ("path", "order", "open", "untried")),
+        ("free", "u8", (_ENDS,)),
+        *((name, "f8", (_ENDS,)) for name in ("eta", "gone_km", "paid")),
+        # Ways to put a rider into a longer route.
+        ("place_costs", "f8", (MOST_PLACES,)),
+        ("places", "i8", (MOST_PLACES, 2)),
+        ("holds_until", "f8"),  # the last departure time for which an evaluation is certain to be the same
+        ("loaded", "u8"),  # the key of the route in the thread's base tour, or 0
+        ("loaded_until", "f8"),
+        ("placed", "u8"),  # the key of the offer in its trial tour, or 0
         ("donors", "i8", (5,)),
-        ("mutant", "i4", (3 * MOST_RIDERS,)),
-        # The move being tried.
-        ("freed", "i4", (MOST_TOUCHED,)),
-        ("freed_count", "i8"),
-        ("touched", "i4", (MOST_TOUCHED,)),
-        ("touched_count", "i8"),
+        *named("i8", "freed_count touched_count"),
     ],
     align=True,
 )
@@ -142,10 +114,14 @@ class Instance(NamedTuple):
     rules: Row
     drivers: Table
     riders: Table
-    """In the order they asked."""
+    """In the order they asked. Rider `r` has the stops `2 r` and `2 r + 1`."""
     stops: Table
     points: Table
-    """(points, 5): a unit vector, then east and north on the plane of `paces`. The stops' come first."""
+    """(points, 5): a unit vector, then east and north on the plane of `paces`. Each stop's, then drivers' two ends."""
+    waypoints: Table
+    """Each driver's plan, and its route with the promised riders of the standing solution."""
+    tours: Table
+    """(2 * THREADS, steps): each thread's base and trial."""
     paces: Table
     roads: Table
     """Hash table of the legs fetched, where `rules.on_roads`."""
@@ -158,17 +134,19 @@ class Instance(NamedTuple):
 
 
 class Individual(NamedTuple):
-    """With a leading axis on both arrays, a population."""
+    """With a leading axis on each array, a population."""
 
     routes: Table
     """(drivers,) of ROUTE."""
+    items: Ints
+    """From a driver's `first_item`: `room` places for its riders, and then the order of a long route's stops."""
     driver_of: Ints
     """(riders,)"""
 
 
-def workspace(*seeds: int) -> Row:
+def workspace(*seeds: int, thread: int = 0) -> Row:
     space = np.zeros(1, WORKSPACE)[0]
-    space["random"] = hash(seeds) % 2**64
+    space["random"], space["thread"] = hash(seeds) % 2**64, thread
     return space
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
 
-from stream_dera.engine.state.rides import Place, Ride
+from stream_dera.engine.rides.ride import Place, Ride
 from stream_dera.travel.interface import Floats
 from stream_dera.travel.straight import crow_km
 

@@ -12,7 +12,7 @@ from scipy.special import gammainc
 
 from stream_dera.engine.forecast.city_grid import Cells, CityGrid
 from stream_dera.engine.forecast.demand import Demand
-from stream_dera.engine.state.rides import Place
+from stream_dera.engine.rides.ride import Place
 from stream_dera.solver.problem import Table
 from stream_dera.travel.interface import Floats
 from stream_dera.travel.straight import unit_vectors

@@ -1,165 +1,137 @@
-"""Closes windows: learning, upkeep, admission, orders, rescues, the search, confirming, answers and looking ahead."""
+"""Closes windows: learning, upkeep, admission, orders, changes, rescues, the search, answers and looking ahead."""
 
 import math
 import time
 from dataclasses import fields
+from operator import attrgetter
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
+from stream_dera.engine.fleet.operations import Operations
+from stream_dera.engine.fleet.upkeep import keep_up
+from stream_dera.engine.handlers.orders import obey_orders
 from stream_dera.engine.results import WindowResult, WindowTotals
-from stream_dera.engine.state.market import Market
-from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.state.rides import Ride
-from stream_dera.engine.state.tracker import Tracker
+from stream_dera.engine.rides.ride import ACCEPTED, WAITING
 from stream_dera.engine.window.admission import admit, put_to_sleep
-from stream_dera.engine.window.answers import expire, outlook_of
-from stream_dera.engine.window.confirming import confirm
+from stream_dera.engine.window.answering import answer, tell_riders_of
+from stream_dera.engine.window.changes import change
 from stream_dera.engine.window.looking_ahead import LookAhead
-from stream_dera.engine.window.orders import obey_orders
+from stream_dera.engine.window.refusing import expire
 from stream_dera.engine.window.rescue import rescue
-from stream_dera.engine.window.upkeep import keep_up
-from stream_dera.engine.window.view import view_of
-from stream_dera.solver.problem import NOBODY, RIDER, Outlook, Population, SearchReport, Table
-from stream_dera.solver.search import Search
-from stream_dera.travel.interface import Travel
+from stream_dera.engine.window.searching import Searching
+from stream_dera.model.events import RideChange
+from stream_dera.solver.problem import GRACE_S, SearchReport
 
-_PUBLISHING_S = 1e-4
-"""Kept back from a time limit for each waiting rider, but never more than a fifth of it."""
+IMPROVE_EVERY_S = 10.0
+"""In shorter windows, new riders are put into the standing solution, and the whole of it is searched only so often."""
+FEW_RIDERS = 16
+"""With no more, searching the whole region costs hardly more than searching a part."""
 _TOTALS = [field.name for field in fields(WindowTotals)]
+_totals_of = attrgetter(*_TOTALS)
 
 
-class Carried(Struct):
-    """What the last search left."""
+class Progress(Struct):
+    """What the searches so far have left, beside the riders' rows."""
 
-    population: Population | None = None
-    provisional: int = 0
+    improved_at: float = -math.inf
+    changes: list[RideChange] = field(default_factory=list)
     due: float = math.inf
-    """When a provisional match next has to be confirmed."""
+    """When a driver or a rider next has to be told of a match."""
+    provisional: int = 0
 
 
 class WindowCloser:
-    def __init__(self, market: Market, motion: Motion, travel: Travel, look_ahead: LookAhead, carried: Carried) -> None:
-        self.carried, self.look_ahead, self.tracker = carried, look_ahead, Tracker(market, motion)
-        self._market, self._motion, self._travel = market, motion, travel
-        self._search: Search | None = None
+    def __init__(self, on: Operations, look_ahead: LookAhead, progress: Progress) -> None:
+        self.progress, self.look_ahead, self.searching = progress, look_ahead, Searching(on, look_ahead)
+        self._on, self._window = on, on.settings.window_seconds
+        self._has_parts = on.in_stream and on.settings.solver == "dera" and not on.settings.cold
+        self._note_standing()
 
     def next_due(self) -> float:
         """No close before this time could decide anything."""
-        market = self._market
-        if market.has_driver_news or market.newly_waiting or market.ordered or self._should_search(-math.inf):
+        fleet, book, progress = self._on.fleet, self._on.book, self.progress
+        if fleet.changed or fleet.moved or book.new or book.ordered or progress.changes:
             return -math.inf
-        rides_due = min(market.rides_waking.first(), market.rides_expiring.first(), self.carried.due)
-        return min(market.drivers_due.first(), rides_due - market.settings.window, self.look_ahead.next_due())
+        due = min(book.waking.first(), book.expiring.first(), progress.due) - self._window
+        if book.searched and (fleet.has_news or book.has_news):
+            due = -math.inf if fleet.replanned else min(due, self._improving_due())
+        return min(due, fleet.due.first(), self.look_ahead.next_due())
 
     def close(self, now: float, next_close: float, time_limit: float | None) -> None:
         """With an infinite `next_close` this is the only window, and everybody is answered."""
-        began, market, motion, report = time.perf_counter(), self._market, self._motion, None
-        market.outbox.clock, deadline = now, None if time_limit is None else began + time_limit
-        market.learner.fit(now)
-        at_risk = keep_up(market, motion, self.tracker, now)
-        if at_risk:
-            rescue(market, motion, self._travel, at_risk, now)
-        bookings = admit(market, motion, self.look_ahead.demand, next_close)
-        obey_orders(market, motion, now)
+        began, on, book, progress = time.perf_counter(), self._on, self._on.book, self.progress
+        on.outbox.clock, deadline = now, None if time_limit is None else began + time_limit
+        on.learner.fit(now)
+        off_plan = keep_up(on, now)
+        bookings = admit(on, self.look_ahead.demand, now, next_close)
+        if book.ordered:
+            obey_orders(on, now)
         self.look_ahead.forget_stale_prices(now)
-        if self._should_search(next_close):
-            report = self._match(now, next_close, deadline)
-            self._place_bookings(bookings, now, next_close, deadline)
-        lost = expire(market, self.carried.population, now, next_close)
-        if not market.rows.riders:
-            self.carried = Carried()
+        while progress.changes:
+            change(on, self.searching, progress.changes.pop(0), now)
+        if off_plan:
+            rescue(on, self.searching, off_plan, now, next_close)
+        report = self._match(now, next_close, deadline)
+        for driver in off_plan if on.settings.answer_within else ():
+            tell_riders_of(on, driver, now)
+        lost = expire(on, now, next_close)
+        for ride in bookings:
+            if ride.status is WAITING and not book.matched_driver(ride):
+                put_to_sleep(on, ride, next_close)
+        self._note_standing()
         if demand := self.look_ahead.demand:
             demand.state.lost += [ride.origin for ride in lost]
-            if now >= self.look_ahead.state.next_renewal:
-                self.look_ahead.renew(now, self._spoken_for())
-        market.forget_lapsed(now)
+            self.look_ahead.renew(now)
         self.report(now, report, began)
 
     def report(self, now: float, search: SearchReport | None, began: float) -> None:
-        market, outbox, prices, learner = (
-            self._market,
-            self._market.outbox,
-            self.look_ahead.prices,
-            self._market.learner,
-        )
+        on, book, fleet, prices = self._on, self._on.book, self._on.fleet, self.look_ahead.prices
         result = WindowResult(
             time=now,
             search=search,
-            waiting_riders=len(market.waiting),
-            provisional_riders=self.carried.provisional,
-            confirmed_riders=len(market.rides) - len(market.waiting),
-            overdue_riders=sum(
-                ride.first_eta < math.inf and not ride.on_board and now > ride.last_pickup(0.0) + 60
-                for ride in market.rides.values()
-            ),
-            drivers=len(market.drivers),
-            free_drivers=market.free_drivers,
-            seats=market.seats,
-            seats_taken=market.seats_taken,
-            speed_ratio=1 / learner.state.factor,
-            margin_seconds=learner.margin_seconds,
+            waiting_riders=book.counts[WAITING],
+            provisional_riders=self.progress.provisional,
+            confirmed_riders=len(book.rides) - book.counts[WAITING],
+            accepted_riders=book.counts[ACCEPTED],
+            overdue_riders=book.overdue.count_before(now),
+            drivers=len(fleet.current),
+            silent_drivers=fleet.count_silent(now),
+            free_drivers=fleet.free_drivers,
+            seats=fleet.seats,
+            seats_taken=fleet.people,
+            speed_ratio=1 / on.learner.state.factor,
+            margin_seconds=on.learner.margin_seconds,
             scarcity=prices.scarcity if prices else 0.0,
-            **{name: getattr(outbox.totals, name) for name in _TOTALS},
+            **dict(zip(_TOTALS, _totals_of(on.outbox.totals), strict=True)),
             solve_seconds=time.perf_counter() - began,
         )
-        outbox.step.windows.append(result)
-        outbox.totals = WindowTotals()
+        on.outbox.step.windows.append(result)
+        on.outbox.totals = WindowTotals()
 
-    def _should_search(self, next_close: float) -> bool:
+    def _improving_due(self) -> float:
+        is_apart = self._has_parts and len(self._on.book.searched) > FEW_RIDERS
+        return self.progress.improved_at + IMPROVE_EVERY_S - GRACE_S if is_apart else -math.inf
+
+    def _match(self, now: float, next_close: float, deadline: float | None) -> SearchReport | None:
         """Time alone makes no match possible, and spoils none before it is due."""
-        return bool(self._market.rows.riders) and (self._market.changed_since_search or self.carried.due < next_close)
-
-    def _match(self, now: float, next_close: float, deadline: float | None) -> SearchReport:
-        market, settings, rows = self._market, self._market.settings, self._market.rows.riders
-        if self._search is None:
-            self._search = Search(
-                settings.solver,
-                effort=settings.effort,
-                seed=settings.seed,
-                threads=settings.threads,
-                cold=settings.cold,
-            )
-        declines = (
-            (serial, name) for serial in market.declining if serial in rows for name in market.rides[serial].declined_by
-        )
-        view = view_of(market, self._travel, now, rows.table(RIDER), declines)
-        view.problem.prices, view.problem.next_close = self.look_ahead.price_map, next_close
-        left = None
-        if deadline is not None:
-            left = max(deadline - time.perf_counter(), 1e-3)
-            left -= min(left / 5, len(rows) * _PUBLISHING_S)
-        routes, population, report, is_settled = self._search.run(
-            view.problem, self._travel, self.carried.population, time_limit=left, one_shot=not market.in_stream
-        )
-        market.searches += 1
-        market.changed_since_search = not is_settled
-        provisional = int(np.count_nonzero(population.choices[0] != NOBODY)) - confirm(
-            market, self._motion, view, routes, next_close
-        )
-        self.carried = Carried(
-            population, provisional, float(routes.heads["due"].min(initial=math.inf)) if provisional else math.inf
-        )
+        on, fleet, book, progress = self._on, self._on.fleet, self._on.book, self.progress
+        has_news, found, report = fleet.has_news or book.has_news, None, None
+        if book.searched and (has_news or progress.due < next_close):
+            if now >= self._improving_due():
+                found = self.searching.whole(now, next_close, now - progress.improved_at, deadline)
+                fleet.searches, progress.improved_at, report = fleet.searches + 1, now, found.solution.report
+                fleet.has_news, book.has_news = False, not found.solution.is_settled
+            else:
+                found = self.searching.part(now, next_close, deadline)
+        fleet.replanned.clear()
+        if found:
+            self.searching.keep(found)
+            answer(on, found, now, next_close)
         return report
 
-    def _place_bookings(self, bookings: list[Ride], now: float, next_close: float, deadline: float | None) -> None:
-        """One search gives a car only a few riders, so it is repeated for as long as that places far bookings."""
-
-        def has_prospects(ride: Ride) -> bool:
-            return outlook_of(ride, self.carried.population) == Outlook.GIVEN_TO_OTHER_RIDERS
-
-        left = [ride for ride in bookings if not ride.promise]
-        while (
-            len(left) < len(bookings) and any(map(has_prospects, left)) and time.perf_counter() < (deadline or math.inf)
-        ):
-            self._match(now, next_close, deadline)
-            bookings, left = left, [ride for ride in left if not ride.promise]
-        for ride in left:
-            put_to_sleep(self._market, ride, next_close, has_prospects=has_prospects(ride))
-
-    def _spoken_for(self) -> Table:
-        population, waiting = self.carried.population, self._market.waiting
-        if population is None or not self._market.settings.reposition:
-            return np.empty(0, np.int64)
-        still_waits = np.array([serial in waiting for serial in population.riders.tolist()], np.bool_)
-        return np.asarray(population.drivers[population.choices[0][still_waits & (population.choices[0] != NOBODY)]])
+    def _note_standing(self) -> None:
+        rows, progress = self._on.book.table.rows, self.progress
+        is_matched = (rows["is_open"] > 0) & (rows["choices"][:, 0] > 0)
+        progress.due = float(rows["due"].min(where=is_matched, initial=math.inf))
+        progress.provisional = int(np.count_nonzero(is_matched & (rows["leeway_s"] == 0)))

@@ -5,15 +5,14 @@ import math
 import numpy as np
 from msgspec import Struct, field
 
+from stream_dera.engine.fleet.operations import Operations
 from stream_dera.engine.forecast.demand import Demand, DemandState
 from stream_dera.engine.forecast.prices import Prices, prices_for, spare_cars_map
-from stream_dera.engine.state.drivers import GOAL, Visit
-from stream_dera.engine.state.market import Market
-from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.state.solver_rows import DRIVER_ROW
-from stream_dera.solver.problem import RIDER, Table
+from stream_dera.engine.rides.ride import WAITING
+from stream_dera.solver.problem import Table
 
 RENEW_S = 60.0
+SPARE_S = 120.0
 QUIET_S = 1800.0
 """This long after the last request, no window closes just to move cars."""
 
@@ -30,12 +29,12 @@ class StoredForecast(Struct):
 
 
 class LookAhead:
-    def __init__(self, market: Market, motion: Motion, state: LookAheadState, stored: StoredForecast) -> None:
-        settings = market.settings
+    def __init__(self, on: Operations, state: LookAheadState, stored: StoredForecast) -> None:
+        settings = on.settings
         self._stored: StoredForecast | None
-        self._market, self._motion, self.state = market, motion, state
-        self._sets_prices = market.in_stream and settings.look_ahead and settings.solver == "dera"
-        self._moves_cars = market.in_stream and settings.reposition
+        self._on, self.state = on, state
+        self._sets_prices = on.in_stream and settings.look_ahead and settings.solver == "dera"
+        self._moves_cars = on.in_stream and settings.reposition
         self.demand = Demand(state.demand, stored.cells) if self._sets_prices or self._moves_cars else None
         self._set_prices(stored.prices if self._sets_prices else None)
         self._stored = stored
@@ -48,31 +47,29 @@ class LookAhead:
 
     def next_due(self) -> float:
         state = self.state
-        is_active = self._market.free_drivers and state.next_renewal <= state.active_until
+        is_active = self._on.fleet.free_drivers and state.next_renewal <= state.active_until
         return state.next_renewal if self._moves_cars and is_active else math.inf
 
     def forget_stale_prices(self, now: float) -> None:
-        if self.prices and now > self.state.next_renewal + 2 * max(RENEW_S, self._market.settings.window):
+        if self.prices and now > self.state.next_renewal + 2 * max(RENEW_S, self._on.settings.window_seconds):
             self._set_prices(None)
 
-    def renew(self, now: float, spoken_for: Table) -> None:
-        """`spoken_for` are the serials of drivers with provisional riders."""
-        market, demand, state = self._market, self.demand, self.state
+    def renew(self, now: float) -> None:
+        on, fleet, demand, state = self._on, self._on.fleet, self.demand, self.state
         if demand is None or now < state.next_renewal or not (demand.state.rides or len(demand.cells)):
             return
-        if demand.state.requests or market.rows.riders:
+        if demand.state.requests or on.book.counts[WAITING]:
             state.active_until = now + QUIET_S
         state.next_renewal, self._stored = (now // RENEW_S + 1) * RENEW_S, None
-        demand.update(now, market.settings.window)
-        if not market.fleet_vehicles:
+        demand.update(now, on.settings.window_seconds)
+        if not fleet.fleet_vehicles:
             self._set_prices(None)
             return
-        drivers = market.rows.drivers.table(DRIVER_ROW)
+        drivers = (table := fleet.table).take(table.open_slots())
         if self._sets_prices:
-            market.changed_since_search |= self.prices is not None
+            fleet.has_news |= self.prices is not None
             self._set_prices(prices_for(demand, drivers, now, moves_cars=self._moves_cars))
-        if self._moves_cars and market.free_drivers:
-            drivers["movable_from"][np.isin(drivers["serial"], spoken_for)] = np.inf
+        if self._moves_cars and fleet.free_drivers:
             self._move_cars(demand, drivers, now)
 
     def _set_prices(self, prices: Prices | None) -> None:
@@ -85,20 +82,32 @@ class LookAhead:
         # Only here, since importing scipy takes as long as a small replay.
         from stream_dera.engine.forecast.moves import HORIZON_S, LONGEST_DRIVE_S, choose_moves
 
-        market, riders = self._market, self._market.rows.riders.table(RIDER)
-        soon = riders["serial"][(riders["earliest_pickup"] > now) & (riders["earliest_pickup"] < now + HORIZON_S)]
-        moves = choose_moves(demand, drivers, [market.rides[serial].origin for serial in soon.tolist()], now)
+        on, riders = self._on, (table := self._on.book.table).take(table.open_slots())
+        needed_at = _needed_at(drivers, riders)
+        # There and back, before it has to set off for a rider of the standing solution.
+        longest_s = (needed_at - now) / 2 - SPARE_S
+        drivers["movable_from"][needed_at < now + 2 * HORIZON_S] = np.inf
+        drivers["latest_arrival"] = np.minimum(drivers["latest_arrival"], now + 2 * HORIZON_S + longest_s)
+        unmatched = map(on.book.rides.__getitem__, riders["serial"][riders["choices"][:, 0] == 0].tolist())
+        moves = choose_moves(
+            demand, drivers, [ride.origin for ride in unmatched if now < ride.ready < now + HORIZON_S], now
+        )
         if not moves:
             return
-        movers = [market.by_serial[move.driver] for move in moves]
-        legs = self._motion.legs([(driver.place, move.goal) for driver, move in zip(movers, moves, strict=True)])
-        for driver, move, km, seconds, _ in zip(movers, moves, *legs, strict=True):
-            if seconds <= 1.5 * LONGEST_DRIVE_S:
-                driver.free_at = max(driver.free_at, now)
-                driver.goal = Visit(
-                    GOAL, False, move.goal, km=km, seconds=seconds, measured=True, eta=driver.free_at + seconds
-                )
-                market.outbox.reposition(driver, driver.goal)
-            else:
-                driver.no_advice_until = now + LONGEST_DRIVE_S  # a river or a fence lies between
-            market.write(driver)
+        movers = [on.fleet.drivers[move.driver] for move in moves]
+        limits = np.minimum(
+            longest_s[np.searchsorted(drivers["serial"], [d.serial for d in movers])], 1.5 * LONGEST_DRIVE_S
+        )
+        legs = on.legs.measure([(driver.place, move.goal) for driver, move in zip(movers, moves, strict=True)], now)
+        for driver, move, most_s, km, seconds, _ in zip(movers, moves, limits.tolist(), *legs, strict=True):
+            if not (seconds <= most_s and on.plans.reposition(driver, move.goal, km, seconds, now)):
+                on.plans.withhold_advice(driver, now + LONGEST_DRIVE_S)  # a river, a fence or a break lies between
+
+
+def _needed_at(drivers: Table, riders: Table) -> Table:
+    """When each driver has to know of its first rider in the standing solution."""
+    needed_at, serials, chosen = np.full(len(drivers), np.inf), drivers["serial"], riders["choices"][:, 0]
+    rows = np.minimum(np.searchsorted(serials, chosen), len(drivers) - 1)
+    found = serials[rows] == chosen
+    np.minimum.at(needed_at, rows[found], riders["due"][found])
+    return needed_at

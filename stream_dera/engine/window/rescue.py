@@ -1,60 +1,49 @@
 """Hands promises at risk to cars that will clearly do better. A rider is released only once such a car is found."""
 
-import numpy as np
+from msgspec.structs import replace
 
-from stream_dera.engine.state.drivers import Driver
-from stream_dera.engine.state.market import Market
-from stream_dera.engine.state.motion import Motion
-from stream_dera.engine.state.solver_rows import as_table
-from stream_dera.engine.window.lateness import let_down, pickups_at_risk
-from stream_dera.engine.window.mending import mend
-from stream_dera.engine.window.proposals import adopt, draft, read_proposals
-from stream_dera.engine.window.view import view_of
-from stream_dera.solver.problem import NOBODY, RIDER
-from stream_dera.solver.search import Search
-from stream_dera.travel.interface import Travel
+from stream_dera.engine.fleet.driver import Driver
+from stream_dera.engine.fleet.lateness import Risk, pickups_at_risk
+from stream_dera.engine.fleet.operations import Operations
+from stream_dera.engine.fleet.upkeep import let_down
+from stream_dera.engine.rides.ride import WAITING
+from stream_dera.engine.window.searching import Guest, Searching
+
+RETRY_S = 5.0
+"""Shorter windows do not look for a better car more often than this."""
 
 
-def rescue(market: Market, motion: Motion, travel: Travel, drivers: list[Driver], now: float) -> None:
-    """`drivers` have a pickup at risk. Each loses one at most, since that gives its others more time."""
-    risks = {risk.ride.serial: (driver, risk) for driver in drivers for risk in pickups_at_risk(market, driver, now)}
-    serials = sorted(serial for serial, (_, risk) in risks.items() if risk.ride.rider_id not in market.queued)
-    if not serials:
+def rescue(on: Operations, searching: Searching, drivers: list[Driver], now: float, next_close: float) -> None:
+    """The search that follows names the new cars."""
+    if next_close // RETRY_S == now // RETRY_S:
         return
-    rows = (
-        market.rows.rider_row(risk.ride, risk.latest_pickup, risk.latest_arrival)
-        for _, risk in map(risks.__getitem__, serials)
-    )
-    declines = ((serial, driver_id) for serial in serials for driver_id in risks[serial][1].ride.declined_by)
-    view = view_of(market, travel, now, as_table(rows, RIDER), declines)
-    table = view.problem.drivers
-    table["most_riders"][
-        (table["heard_by"] < now) | np.isin(table["serial"], [driver.serial for driver in drivers])
-    ] = 0
-    routes = Search("first-come").run(view.problem, travel).routes
-
+    risks = [(driver, risk) for driver in drivers if driver.at_risk for risk in _to_hand_on(on, driver, now)]
+    if not risks:
+        return
+    found = searching.trial(now, next_close, [_guest(on, risk) for _, risk in risks])
+    rows = found.riders[len(found.slots) :]
+    if not rows["choices"][:, 0].any():
+        return
+    searching.keep(found)
     relieved: dict[int, Driver] = {}
-    taken = []
-    for index, (first, end) in enumerate(routes.heads[["first", "end"]].tolist()):
-        riders = dict.fromkeys(routes.stops["rider"][first:end].tolist())
-        found = [risks[serials[row]] for row in riders if row != NOBODY]
-        if any(driver.serial in relieved and risk.detail == "running_late" for driver, risk in found):
-            continue
-        taken.append(index)
-        for driver, risk in found:
+    for at, (driver, risk) in enumerate(risks):
+        if rows["choices"][at, 0]:
             relieved[driver.serial] = driver
-            let_down(market, driver, risk.ride, risk.detail, now)
-    if not taken:
-        return
-    mend(market, motion, list(relieved.values()), now)
-    for driver in relieved.values():
-        driver.at_risk = bool(driver.stops)
-        market.write(driver)
-    proposals = read_proposals(
-        market, view, routes, routes.heads[taken], {serial: risks[serial][1].ride for serial in serials}
-    )
-    for proposal in proposals:
-        proposal.choose(proposal.provisional)
-    draft(proposals, motion, view.problem.stop_seconds)
-    for proposal in proposals:
-        adopt(market, motion, proposal)
+            let_down(on, driver, risk, now, has_place=True)
+            rows["is_late"][at] = True  # so its own limits give way as far as these times
+            on.book.take_place(risk.ride, rows[at : at + 1])
+    on.mending.mend(list(relieved.values()), now)
+
+
+def _to_hand_on(on: Operations, driver: Driver, now: float) -> list[Risk]:
+    """A car that is only late loses one at a time, since that gives its others more time. They take turns."""
+    risks = [risk for risk in pickups_at_risk(on.settings, driver, now) if risk.ride.rider_id not in on.book.queued]
+    late = [risk for risk in risks if risk.detail == "running_late"]
+    turn = int(now // max(RETRY_S, on.settings.window_seconds))
+    return [risk for risk in risks if risk not in late] + ([late[turn % len(late)]] if late else [])
+
+
+def _guest(on: Operations, risk: Risk) -> Guest:
+    ride = replace(risk.ride, latest_pickup=risk.latest_pickup, latest_arrival=risk.latest_arrival)
+    ride.status, ride.promise, ride.car, ride.stop_facts = WAITING, None, None, None
+    return Guest(ride, replace(on.book.rows.facts(risk.ride), is_promised=True, needs_sure_car=True))

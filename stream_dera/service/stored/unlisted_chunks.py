@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import msgspec
 
-from stream_dera.engine.snapshot import CORE
+from stream_dera.engine.stored.parts import CORE
 from stream_dera.model.errors import StateError
 from stream_dera.service.stored.state import HEAD, INPUT, REGION, State, SurplusError, load_state, unpack
 

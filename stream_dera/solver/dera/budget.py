@@ -11,19 +11,24 @@ WORK_PER_CHANGE = 2000
 MOST_WINDOW_WORK = 250_000
 AT_BOUND_SHARE, UNMATCHED_WEIGHT = 0.1, 7.0
 SHORT_AHEAD_WORK_SHARE = 0.4
+WORK_PER_BOOKING, MOST_DAY_WORK_PER_S, MOST_DAY_WORK = 100_000, 20_000, 400_000
+"""For a changed rider in a long route. While such riders come quickly, they share what the time between allows."""
+WORK_PER_REFUSAL, MOST_PART_WORK = 300, 20_000
+"""In a part of a region, for each new rider that does not simply fit in."""
+WORK_PER_LOST_PROMISE, MOST_MENDING_WORK = 3000, 200_000
 ONE_SHOT_WORK_PER_RIDER = 50_000
 MOST_ONE_SHOT_WORK = 40_000_000
 TIMED_WORK_PER_RIDER = 1_000_000
 """A small problem does not wait for the end of a long time limit."""
 
 GENERATIONS = 40
-LEAST_GENERATION_WORK_PER_RIDER = 1500
+LEAST_GENERATION_WORK, LEAST_GENERATION_WORK_PER_RIDER = 10_000, 1500
 MOST_GENERATION_WORK = 4_000_000
 """Keeps a long search answering to Ctrl-C."""
 
 
-class Stretch(NamedTuple):
-    """One generation: the shares of the search done before and after it, and its work."""
+class Generation(NamedTuple):
+    """The shares of the search done before and after it, and its work."""
 
     start: float
     end: float
@@ -40,24 +45,31 @@ def need(instance: Instance, start: Survey) -> float:
     return to_gain * SHORT_AHEAD_WORK_SHARE if start.is_short_ahead else to_gain
 
 
-def by_work(changed: int, effort: float, one_shot: bool) -> Iterator[Stretch]:
+def for_window(instance: Instance, start: Survey, since_s: float) -> float:
     """In proportion to what changed, so it repeats exactly."""
-    each, most = (ONE_SHOT_WORK_PER_RIDER, MOST_ONE_SHOT_WORK) if one_shot else (WORK_PER_CHANGE, MOST_WINDOW_WORK)
-    work = int(effort * min(each * changed, most))
+    days = min(WORK_PER_BOOKING * start.changed_in_long_routes, MOST_DAY_WORK_PER_S * since_s, MOST_DAY_WORK)
+    return max(need(instance, start) * min(WORK_PER_CHANGE * start.changed, MOST_WINDOW_WORK), days)
+
+
+def for_batch(riders: int) -> float:
+    return min(ONE_SHOT_WORK_PER_RIDER * riders, MOST_ONE_SHOT_WORK)
+
+
+def by_work(work: int, changed: int) -> Iterator[Generation]:
     if work:
-        count = min(work // (LEAST_GENERATION_WORK_PER_RIDER * changed), GENERATIONS)
+        count = min(work // (LEAST_GENERATION_WORK_PER_RIDER * changed), work // LEAST_GENERATION_WORK, GENERATIONS)
         count = max(count, work // MOST_GENERATION_WORK, 1)
         for generation in range(count):
-            yield Stretch(generation / count, (generation + 1) / count, work // count)
+            yield Generation(generation / count, (generation + 1) / count, work // count)
 
 
-def by_time(riders: int, effort: float, clock: TimeLimit, end_seconds: float) -> Iterator[Stretch]:
+def by_time(riders: int, effort: float, clock: TimeLimit, end_seconds: float) -> Iterator[Generation]:
     """Spreads the search over the time that is left, going by the pace of the last generation."""
     began, most = clock.elapsed(), effort * TIMED_WORK_PER_RIDER * riders
     span, done, work = end_seconds - began, 0, 10_000
     while done < most and (before := clock.elapsed()) < end_seconds:
         start = max((before - began) / span, done / most)
-        yield Stretch(start, min(start + 1 / GENERATIONS, 1.0), work)
+        yield Generation(start, min(start + 1 / GENERATIONS, 1.0), work)
         done += work
         now = clock.elapsed()
         seconds = min(span / GENERATIONS, end_seconds - now)

@@ -7,20 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_dera.solver.dera.budget import Stretch
+from stream_dera.solver.dera.budget import Generation
 from stream_dera.solver.dera.group_selection import adopt_better_groups, group_scratch
 from stream_dera.solver.dera.local_search import Heat, Walk, anneal, new_walk
 from stream_dera.solver.dera.operators import breed
 from stream_dera.solver.dera.similarity import RiderCounts, blank_counts, count_riders
-from stream_dera.solver.instance import QOS_UNIT, ROUTE, UNRATED, Individual, Instance, Row, workspace
+from stream_dera.solver.instance import QOS_UNIT, UNRATED, Individual, Instance, Row, workspace
 from stream_dera.solver.problem import Ints, Table
 from stream_dera.solver.routes.candidates import ListSize
-from stream_dera.solver.routes.individual import member_of, overwrite, ranking
+from stream_dera.solver.routes.individual import empty_population, member, member_of, overwrite, ranking
 from stream_dera.solver.routes.insertion import insert_all
+from stream_dera.solver.rows import CARRIED_INDIVIDUALS
 from stream_dera.solver.runtime.compiling import inlined, kernel
 from stream_dera.solver.runtime.threads import run_all
 
-POPULATION_SIZE = 6
+POPULATION_SIZE = CARRIED_INDIVIDUALS
+"""The first is the standing solution. It takes what is better from the others, and so is the best."""
 ONE_SHOT_LISTS, WINDOW_LISTS = ListSize(options=40, idle_cars=40), ListSize(options=24, idle_cars=6)
 WALKS = 2
 LEAST_SHARED_WORK = 40_000
@@ -55,15 +57,19 @@ WINDOW = (Phase(0.0, 1.0, hot=0.15, cold=0.01, qos_worth=math.inf),)
 WINDOW_SHORT_AHEAD = (Phase(0.0, 1.0, hot=3.0, cold=0.2, qos_worth=12, price_step=0.9),)
 """Matches that are held for long do gain from squeezing: later windows have time to cut their cost."""
 
+DAY = (Phase(0.0, 1.0, hot=0.12, cold=0.005, qos_worth=12, price_step=0.3),)
+"""A long route leaves a rider many places, so a cooler walk moves as freely."""
+MAKING_ROOM = Phase(0.0, 1.0, hot=1.0, cold=0.1, qos_worth=12, price_step=0.9)
+"""For promised riders who have lost their place."""
 
-@kernel
+
 def initialise(instance: Instance, space: Row, population: Individual) -> None:
     """Insert the riders that each individual leaves waiting, each beginning with another rider."""
     size, waiting = population.driver_of.shape
-    enough, first = space.work + MOST_POPULATION_WORK, Individual(population.routes[0], population.driver_of[0])
+    enough, first = space["work"] + MOST_POPULATION_WORK, member_of(population, 0)
     for index in range(size):
-        individual = Individual(population.routes[index], population.driver_of[index])
-        if space.work < enough:
+        individual = member_of(population, index)
+        if space["work"] < enough:
             insert_all(instance, space, individual, index * waiting // size)
         else:
             overwrite(individual, first)
@@ -76,33 +82,33 @@ def _typical_cost(instance: Instance, riders: Ints) -> float:
     for row in riders:
         rider = instance.riders[row]
         option = instance.rider_options[rider.first_option]
-        cost = rider.seats * QOS_UNIT - (option.ceiling if option.gain == UNRATED else option.gain)
+        cost = (rider.seats + rider.priority) * QOS_UNIT - (option.ceiling if option.gain == UNRATED else option.gain)
         total += abs(
             cost if instance.drivers[option.driver].price else (cost + QOS_UNIT // 2) % QOS_UNIT - QOS_UNIT // 2
         )
     return max(total / len(riders), 1.0)
 
 
-def _heat(stretch: Stretch, phase: Phase, unit: float, walks: int) -> Heat:
-    shares = (max(at - phase.start, 0) / (phase.end - phase.start) for at in (stretch.start, stretch.end))
+def _heat(generation: Generation, phase: Phase, unit: float, walks: int) -> Heat:
+    shares = (max(at - phase.start, 0) / (phase.end - phase.start) for at in (generation.start, generation.end))
     first, last = (phase.hot * (phase.cold / phase.hot) ** share for share in shares)
     qos_worth = min(phase.qos_worth * unit, float(QOS_UNIT))
-    return Heat(first * unit, last * unit, qos_worth, phase.price_step * unit, stretch.work // walks)
+    return Heat(first * unit, last * unit, qos_worth, phase.price_step * unit, generation.work // walks)
 
 
 def refactor(
     instance: Instance, population: Individual, walks: list[Walk], focus: Ints, heat: Heat, parallel: bool
 ) -> None:
     """The worst individuals make way for what the walks find."""
-    worst = [member_of(population, index) for index in ranking(population)[-len(walks) :]]
+    worst = [member_of(population, index) for index in [index for index in ranking(population) if index][-len(walks) :]]
     for walk, individual in zip(walks, worst, strict=True):
         overwrite(individual, walk.at)
     tasks = [partial(anneal, instance, walk, focus, heat, found) for walk, found in zip(walks, worst, strict=True)]
     run_all(tasks, parallel and heat.work >= LEAST_THREAD_WORK)
 
 
-class Nursery(NamedTuple):
-    """Scratch memory for breeding."""
+class Scratch(NamedTuple):
+    """Memory for breeding."""
 
     child: Individual
     counts: RiderCounts
@@ -111,10 +117,10 @@ class Nursery(NamedTuple):
     groups: Table
 
 
-def new_nursery(instance: Instance, population: Individual) -> Nursery:
+def breeding_scratch(instance: Instance, population: Individual) -> Scratch:
     drivers, waiting = len(instance.drivers), len(instance.riders)
-    return Nursery(
-        child=Individual(np.empty(drivers, ROUTE), np.empty(waiting, np.int32)),
+    return Scratch(
+        child=member_of(empty_population(instance, 1), 0),
         counts=blank_counts(instance, population),
         contested=np.empty(drivers, np.int32),
         claims=np.empty(waiting, np.int32),
@@ -134,26 +140,33 @@ def _find_contested(population: Individual, contested: Ints) -> int:
 
 
 @kernel
-def reproduce(instance: Instance, space: Row, population: Individual, nursery: Nursery) -> None:
+def reproduce(instance: Instance, space: Row, population: Individual, scratch: Scratch) -> None:
     """The paper's generation, on the drivers that the individuals disagree about: elsewhere all differences are empty.
 
     Repair also reinserts the riders it frees, and Eq. 14 is applied group by group.
     """
-    child, drivers = nursery.child, nursery.contested[: _find_contested(population, nursery.contested)]
-    count_riders(population, drivers, nursery.counts)
+    child, drivers = scratch.child, scratch.contested[: _find_contested(population, scratch.contested)]
+    count_riders(instance, population, drivers, scratch.counts)
     enough = space.work + MOST_POPULATION_WORK
     for index in range(len(population.routes)):
         if len(drivers) and space.work < enough and not instance.rules.halt:
-            breed(instance, space, population, nursery.counts, drivers, index, child, nursery.claims)
+            breed(instance, space, population, scratch.counts, drivers, index, child, scratch.claims)
             insert_all(instance, space, child, 0)
-            parent = Individual(population.routes[index], population.driver_of[index])
-            adopt_better_groups(parent, child, nursery.groups)
+            parent = member(population, index)
+            adopt_better_groups(instance, parent, child, scratch.groups)
 
 
 @kernel
-def _gather_best(population: Individual, best: Individual, groups: Table) -> None:
-    for index in range(len(population.routes)):
-        adopt_better_groups(best, Individual(population.routes[index], population.driver_of[index]), groups)
+def gather_best(instance: Instance, population: Individual, groups: Table) -> None:
+    for index in range(1, len(population.routes)):
+        adopt_better_groups(instance, member(population, 0), member(population, index), groups)
+
+
+def walk_once(instance: Instance, space: Row, standing: Individual, focus: Ints, phase: Phase, work: int) -> None:
+    """Improve one individual around these riders, without a population."""
+    walk = new_walk(instance, space)
+    overwrite(walk.at, standing)
+    anneal(instance, walk, focus, _heat(Generation(0.0, 1.0, work), phase, _typical_cost(instance, focus), 1), standing)
 
 
 def evolve(
@@ -161,32 +174,25 @@ def evolve(
     space: Row,
     population: Individual,
     focus: Ints,
-    budget: Iterable[Stretch],
+    budget: Iterable[Generation],
     phases: tuple[Phase, ...],
     parallel: bool,
 ) -> Iterator[None]:
     """Search around the riders in focus. Yields after each generation."""
-    waiting, unit = population.driver_of.shape[1], _typical_cost(instance, focus)
+    unit, best = _typical_cost(instance, focus), member_of(population, 0)
     walks: list[Walk] = []
-    nursery, phase = new_nursery(instance, population), None
-    for stretch in budget:
+    scratch, phase = breeding_scratch(instance, population), None
+    for generation in budget:
         if instance.rules["halt"]:
             return
-        if not walks:
-            spaces = [
-                workspace(int(space["random"]), index)
-                for index in range(WALKS if stretch.work >= LEAST_SHARED_WORK else 1)
-            ]
-            walks = [new_walk(instance, own, waiting) for own in spaces]
-        best = member_of(population, ranking(population)[0])
-        if phase is None:
-            _gather_best(population, best, nursery.groups)
-        if phase is None or stretch.end > phase.end:
-            phase = next(phase for phase in phases if stretch.end <= phase.end)
+        for thread in range(0 if walks else WALKS if generation.work >= LEAST_SHARED_WORK else 1):
+            walks.append(new_walk(instance, workspace(int(space["random"]), thread, thread=thread + 1)))
+        if phase is None or generation.end > phase.end:
+            phase = next(phase for phase in phases if generation.end <= phase.end)
             for walk in walks:
                 overwrite(walk.at, best)
                 walk.prices[:] = 0
-        refactor(instance, population, walks, focus, _heat(stretch, phase, unit, len(walks)), parallel)
-        reproduce(instance, space, population, nursery)
-        _gather_best(population, best, nursery.groups)
+        refactor(instance, population, walks, focus, _heat(generation, phase, unit, len(walks)), parallel)
+        reproduce(instance, space, population, scratch)
+        gather_best(instance, population, scratch.groups)
         yield

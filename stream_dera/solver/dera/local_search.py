@@ -10,12 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_dera.solver.dera.group_selection import adopt_better_groups, group_scratch
-from stream_dera.solver.instance import INFEASIBLE, MOST_TOUCHED, QOS_UNIT, ROUTE, Individual, Instance, Row
-from stream_dera.solver.problem import NOBODY, Ints, Table
+from stream_dera.solver.dera.survey import LONG_ROUTE
+from stream_dera.solver.instance import INFEASIBLE, QOS_UNIT, Individual, Instance, Row
+from stream_dera.solver.problem import Ints, Table
 from stream_dera.solver.routes.evaluation import fitness_with
-from stream_dera.solver.routes.individual import assign, empty_population, member_of, offer, take_out
+from stream_dera.solver.routes.individual import (
+    assign,
+    copy_route,
+    empty_population,
+    member_of,
+    offer,
+    riders_of,
+    take_out,
+)
 from stream_dera.solver.routes.insertion import best_driver
-from stream_dera.solver.runtime.compiling import inlined, kernel
+from stream_dera.solver.rows import NOBODY
+from stream_dera.solver.runtime.compiling import inlined, inner, kernel
 from stream_dera.solver.runtime.randomness import below, shuffle, uniform
 
 FORCE = 0.7
@@ -28,6 +38,8 @@ UNSERVED_FIRST = 0.3
 """Chance, while prices rise, that a move begins with a rider whom nobody has."""
 REFILL_TRIES, REFILL_LOOKS = 16, 256
 MOVE_WORK = 4
+MOST_RUINED = 6
+"""Of a long route, a move frees up to so many riders, near in time to its own."""
 
 PRICING_WORK_PER_RIDER = 10
 PRICE_DECAY = 0.003
@@ -49,30 +61,34 @@ class Walk(NamedTuple):
     space: Row
     at: Individual
     prices: Table
-    saved: Table
-    """The routes that the move under way has changed, as they were."""
+    saved: Individual
+    """Has the routes that the move under way has changed, as they were."""
+    touched: Ints
+    freed: Ints
     groups: Table
 
 
-def new_walk(instance: Instance, space: Row, waiting: int) -> Walk:
-    at = member_of(empty_population(instance, 1, waiting), 0)
-    return Walk(space, at, np.zeros(waiting), np.zeros(MOST_TOUCHED, ROUTE), group_scratch(instance))
+def new_walk(instance: Instance, space: Row) -> Walk:
+    both, waiting = empty_population(instance, 2), len(instance.riders)
+    touched, freed = np.empty(len(instance.drivers), np.int32), np.empty(2 * waiting, np.int32)
+    return Walk(
+        space, member_of(both, 0), np.zeros(waiting), member_of(both, 1), touched, freed, group_scratch(instance)
+    )
 
 
 @inlined
-def _touch(walk: Walk, driver: int) -> None:
-    space, route = walk.space, walk.at.routes[driver]
-    if not route.touched:
-        walk.saved[space.touched_count] = route
-        space.touched[space.touched_count] = driver
-        space.touched_count += 1
-        route.touched = True
+def _touch(instance: Instance, walk: Walk, driver: int) -> None:
+    if not walk.at.routes[driver].touched:
+        copy_route(instance, walk.saved, walk.at, driver)
+        walk.touched[walk.space.touched_count] = driver
+        walk.space.touched_count += 1
+        walk.at.routes[driver].touched = True
 
 
 @inlined
 def _free(walk: Walk, rider: int) -> None:
     walk.at.driver_of[rider] = NOBODY
-    walk.space.freed[walk.space.freed_count] = rider
+    walk.freed[walk.space.freed_count] = rider
     walk.space.freed_count += 1
 
 
@@ -99,46 +115,65 @@ def _choose_rider(instance: Instance, walk: Walk, focus: Ints, pricing: bool) ->
 
 
 @inlined
-def _ruin(instance: Instance, walk: Walk, driver: int, rider: int) -> None:
+def _seat_near(instance: Instance, walk: Walk, driver: int, rider: int) -> int:
+    """A seat of the driver's route: at random, but in a long route near in time to this rider."""
+    riders, time = riders_of(instance, walk.at, driver), instance.riders[rider].earliest_pickup
+    if len(riders) <= LONG_ROUTE:
+        return below(walk.space, len(riders))
+    nearest, least = 0, math.inf
+    for seat in range(len(riders)):
+        apart = (abs(instance.riders[riders[seat]].earliest_pickup - time) + 600) * (0.5 + uniform(walk.space))
+        if riders[seat] == rider or apart < least:
+            nearest, least = seat, -1.0 if riders[seat] == rider else apart
+    return nearest
+
+
+@inner
+def _ruin(instance: Instance, walk: Walk, driver: int, rider: int, around: int) -> None:
     """Free some of the driver's riders, `rider` among them if it is there."""
-    _touch(walk, driver)
-    route = walk.at.routes[driver]
-    for seat in range(route.count - 1, -1, -1):
-        if route.riders[seat] == rider or uniform(walk.space) < RUIN_SHARE:
-            _free(walk, take_out(instance, route, seat))
-    route.fitness = fitness_with(instance, walk.space, driver, route, NOBODY)
+    _touch(instance, walk, driver)
+    riders = riders_of(instance, walk.at, driver)
+    if len(riders) > LONG_ROUTE:
+        for _ in range(min(1 + below(walk.space, MOST_RUINED), len(riders))):
+            _free(walk, take_out(instance, walk.at, driver, _seat_near(instance, walk, driver, around)))
+    else:
+        for seat in range(len(riders) - 1, -1, -1):
+            if riders[seat] == rider or uniform(walk.space) < RUIN_SHARE:
+                _free(walk, take_out(instance, walk.at, driver, seat))
+    walk.at.routes[driver].fitness = fitness_with(instance, walk.space, walk.at, driver, NOBODY)
 
 
 @inlined
-def _undo(walk: Walk) -> None:
-    space, individual = walk.space, walk.at
-    for at in range(space.touched_count):
-        route = individual.routes[space.touched[at]]
-        for seat in range(route.count):
-            individual.driver_of[route.riders[seat]] = NOBODY
-    for at in range(space.touched_count):
-        individual.routes[space.touched[at]] = walk.saved[at]
-        for seat in range(walk.saved[at].count):
-            individual.driver_of[walk.saved[at].riders[seat]] = space.touched[at]
+def _undo(instance: Instance, walk: Walk) -> None:
+    touched = walk.touched[: walk.space.touched_count]
+    for driver in touched:
+        for rider in riders_of(instance, walk.at, driver):
+            walk.at.driver_of[rider] = NOBODY
+    for driver in touched:
+        copy_route(instance, walk.at, walk.saved, driver)
+        for rider in riders_of(instance, walk.at, driver):
+            walk.at.driver_of[rider] = driver
 
 
 @inlined
-def _close_move(walk: Walk, qos_worth: float) -> float:
-    """What the move gained, in metres."""
+def _close_move(instance: Instance, walk: Walk, heat: Heat) -> float:
+    """What the move gained, in metres. Only a walk with prices may leave a promised rider out for a while."""
     gain, priced = 0, 0.0
-    for at in range(walk.space.touched_count):
-        route, before = walk.at.routes[walk.space.touched[at]], walk.saved[at]
+    for driver in walk.touched[: walk.space.touched_count]:
+        route = walk.at.routes[driver]
         route.touched = False
         # Roads can break the triangle inequality, so even a route that only lost riders can be infeasible.
         if route.fitness == INFEASIBLE:
             priced = -math.inf
-        gain += route.fitness - before.fitness
-        for seat in range(route.count):
-            priced += walk.prices[route.riders[seat]]
-        for seat in range(before.count):
-            priced -= walk.prices[before.riders[seat]]
+        gain += route.fitness - walk.saved.routes[driver].fitness
+        for rider in riders_of(instance, walk.at, driver):
+            priced += walk.prices[rider]
+        for rider in riders_of(instance, walk.saved, driver):
+            priced -= walk.prices[rider]
+            if walk.at.driver_of[rider] == NOBODY and not heat.price_step and instance.riders[rider].is_promised:
+                priced = -math.inf
     qos = (gain + QOS_UNIT // 2) // QOS_UNIT
-    return qos * qos_worth + (gain - qos * QOS_UNIT) + priced
+    return qos * heat.qos_worth + (gain - qos * QOS_UNIT) + priced
 
 
 @inlined
@@ -148,36 +183,37 @@ def _move(instance: Instance, walk: Walk, rider: int) -> None:
     if individual.driver_of[rider] == NOBODY:
         _free(walk, rider)
     else:
-        _ruin(instance, walk, individual.driver_of[rider], rider)
+        _ruin(instance, walk, individual.driver_of[rider], rider, rider)
     target = _random_driver(instance, space, rider)
-    _ruin(instance, walk, target, NOBODY)
+    _ruin(instance, walk, target, NOBODY, rider)
     route, forcing = individual.routes[target], uniform(space) < FORCE
-    while forcing:
+    for _ in range(forcing * (LONG_ROUTE + 1)):
         fitness = offer(instance, space, individual, target, rider)
         if fitness != INFEASIBLE:
-            assign(instance, individual, target, rider, fitness)
+            assign(instance, space, individual, target, rider, fitness)
         if fitness != INFEASIBLE or not route.count:
             break
-        _free(walk, take_out(instance, route, below(space, route.count)))
+        _free(walk, take_out(instance, individual, target, _seat_near(instance, walk, target, rider)))
+        route.fitness = fitness_with(instance, space, individual, target, NOBODY)
     for _ in range(MOST_FURTHER):
         if uniform(space) >= RUIN_FURTHER:
             break
-        _ruin(instance, walk, _random_driver(instance, space, space.freed[below(space, space.freed_count)]), NOBODY)
+        further = _random_driver(instance, space, walk.freed[below(space, space.freed_count)])
+        _ruin(instance, walk, further, NOBODY, rider)
 
-    shuffle(space, space.freed, space.freed_count)
-    for at in range(space.freed_count):
-        freed = space.freed[at]
+    shuffle(space, walk.freed, space.freed_count)
+    for freed in walk.freed[: space.freed_count]:
         if individual.driver_of[freed] == NOBODY:
             driver, fitness = best_driver(instance, space, individual, freed, BLINK)
             if driver != NOBODY:
-                _touch(walk, driver)
-                assign(instance, individual, driver, freed, fitness)
+                _touch(instance, walk, driver)
+                assign(instance, space, individual, driver, freed, fitness)
 
     # Room that the move has made is offered to the riders that nobody has.
-    for at in range(space.touched_count):
-        driver = space.touched[at]
+    for driver in walk.touched[: space.touched_count]:
         first, count = instance.drivers[driver].first_option, instance.drivers[driver].options
-        look, tries = below(space, count), REFILL_TRIES * (individual.routes[driver].count <= walk.saved[at].count)
+        look = below(space, count)
+        tries = REFILL_TRIES * (individual.routes[driver].count <= walk.saved.routes[driver].count)
         for _ in range(min(count, REFILL_LOOKS)):
             if not tries:
                 break
@@ -187,7 +223,7 @@ def _move(instance: Instance, walk: Walk, rider: int) -> None:
                 tries -= 1
                 fitness = offer(instance, space, individual, driver, unserved)
                 if fitness > individual.routes[driver].fitness:
-                    assign(instance, individual, driver, unserved, fitness)
+                    assign(instance, space, individual, driver, unserved, fitness)
 
 
 @kernel
@@ -201,9 +237,9 @@ def anneal(instance: Instance, walk: Walk, focus: Ints, heat: Heat, found: Indiv
             temperature = heat.last + (heat.first - heat.last) * (end - space.work) / heat.work
             space.work += MOVE_WORK
             _move(instance, walk, _choose_rider(instance, walk, focus, heat.price_step > 0))
-            if _close_move(walk, heat.qos_worth) < temperature * math.log(1 - uniform(space)):
-                _undo(walk)
+            if _close_move(instance, walk, heat) < temperature * math.log(1 - uniform(space)):
+                _undo(instance, walk)
         for rider in range(len(walk.prices)):
             unserved = walk.at.driver_of[rider] == NOBODY
             walk.prices[rider] = walk.prices[rider] * (1 - PRICE_DECAY) + heat.price_step * unserved
-        adopt_better_groups(found, walk.at, walk.groups)
+        adopt_better_groups(instance, found, walk.at, walk.groups)

@@ -1,10 +1,26 @@
 """DERA's operators: mutation, crossover, route-sensitive selection and repair (Eq. 10 to 15)."""
 
 from stream_dera.solver.dera.similarity import RiderCounts, similarity
-from stream_dera.solver.instance import Individual, Instance, Row
-from stream_dera.solver.problem import NOBODY, Ints
-from stream_dera.solver.routes.individual import append, holds, index_riders, is_option, take_out, trim_until_feasible
+from stream_dera.solver.instance import INFEASIBLE, Individual, Instance, Row
+from stream_dera.solver.problem import Ints
+from stream_dera.solver.routes.individual import (
+    append,
+    copy_route,
+    empty_route,
+    has_room,
+    holds,
+    index_riders,
+    is_option,
+    member,
+    offer,
+    overwrite,
+    riders_of,
+    seat,
+    take_out,
+    trim_until_feasible,
+)
 from stream_dera.solver.routes.legs import leg
+from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner, kernel
 from stream_dera.solver.runtime.randomness import below, shuffle, uniform
 
@@ -27,12 +43,11 @@ def _choose_donors(space: Row, size: int) -> None:
 
 
 @inlined
-def _add_difference(space: Row, size: int, plus: Row, minus: Row, weight: float) -> int:
-    """Definition 5: mutant + weight x (plus - minus). Returns the mutant's new size."""
-    for seat in range(plus.count):
-        rider = plus.riders[seat]
-        if not holds(minus, rider) and uniform(space) < weight:
-            space.mutant[size] = rider
+def _add_difference(space: Row, pool: Ints, size: int, plus: Ints, minus: Ints, weight: float) -> int:
+    """Definition 5: pool + weight x (plus - minus). Returns the pool's new size."""
+    for rider in plus:
+        if not holds(minus, rider) and uniform(space) < weight and not holds(pool[:size], rider):
+            pool[size] = rider
             size += 1
     return size
 
@@ -45,31 +60,40 @@ def mutate(
     rider_counts: RiderCounts,
     driver: int,
     other: int,
-    mutant: Row,
+    mutant: Individual,
+    pool: Ints,
 ) -> None:
-    """Inter-vehicle mutation, Eq. 10, for one driver and any other. A set over RS is trimmed at random."""
-    routes, donors = population.routes, space.donors
-    base = routes[donors[0], driver]
-    for seat in range(base.count):
-        space.mutant[seat] = base.riders[seat]
-    size = _add_difference(space, base.count, routes[donors[1], driver], routes[donors[2], driver], F)
-    if routes[donors[3], other].key != routes[donors[4], other].key:
-        weight = similarity(rider_counts, driver, other, population.driver_of.shape[1])
-        size = _add_difference(space, size, routes[donors[3], other], routes[donors[4], other], weight)
-    if size == base.count:
-        mutant.key, mutant.fitness, mutant.count = base.key, base.fitness, base.count
-        for seat in range(size):
-            mutant.riders[seat] = base.riders[seat]
+    """Inter-vehicle mutation, Eq. 10, for one driver and any other. `pool` is scratch, one entry a rider.
+
+    A set over RS is trimmed at random. A long route keeps the order of its base, and takes the riders that fit in.
+    """
+    routes, donors, exact = population.routes, space.donors, instance.drivers[driver].exact
+    copy_route(instance, mutant, member(population, donors[0]), driver)
+    size = kept = mutant.routes[driver].count
+    for at in range(kept):
+        pool[at] = riders_of(instance, mutant, driver)[at]
+    for pair, vehicle in ((1, driver), (3, other)):
+        if routes[donors[pair], vehicle].key != routes[donors[pair + 1], vehicle].key:
+            weight = F if pair == 1 else similarity(rider_counts, driver, other, len(pool))
+            plus = riders_of(instance, member(population, donors[pair]), vehicle)
+            minus = riders_of(instance, member(population, donors[pair + 1]), vehicle)
+            size = _add_difference(space, pool, size, plus, minus, weight)
+    if size == kept:
         return
-    shuffle(space, space.mutant, size)
-    mutant.key, mutant.count = instance.drivers[driver].key, 0
-    for at in range(size):
-        rider = space.mutant[at]
-        has_room = mutant.count < instance.drivers[driver].room
+    if kept <= exact:
+        kept = 0
+        empty_route(instance, mutant, driver)
+    shuffle(space, pool[kept:], size - kept)
+    for rider in pool[kept:size]:
         # A rider that is not an option breaks Eq. 8 or a hard limit.
-        if has_room and not holds(mutant, rider) and is_option(instance, driver, rider):
-            append(instance, mutant, rider)
-    trim_until_feasible(instance, space, driver, mutant)
+        if has_room(instance, mutant, driver, rider) and is_option(instance, driver, rider):
+            if mutant.routes[driver].count < exact:
+                seat(instance, mutant, driver, rider)
+                continue
+            fitness = offer(instance, space, mutant, driver, rider)
+            if fitness != INFEASIBLE:
+                append(instance, space, mutant, driver, rider, fitness)
+    trim_until_feasible(instance, space, mutant, driver)
 
 
 @inlined
@@ -84,11 +108,12 @@ def selects_offspring(space: Row, offspring: Row, parent: Row) -> bool:
     return bool(offspring.fitness > parent.fitness) if uniform(space) < CP else uniform(space) < 0.5
 
 
-@inlined
-def _delivery_km(instance: Instance, driver: Row, rider: Row) -> float:
+@inner
+def _delivery_km(instance: Instance, row: int, rider: int) -> float:
     """Eq. 15."""
-    km = leg(instance, driver.point, rider.point)[0] + leg(instance, rider.point, rider.point + 1)[0]
-    return km + (leg(instance, rider.point + 1, driver.point + 1)[0] if driver.is_commuter else 0.0)
+    driver = instance.drivers[row]
+    km = leg(instance, driver.point, 2 * rider)[0] + leg(instance, 2 * rider, 2 * rider + 1)[0]
+    return km + (leg(instance, 2 * rider + 1, driver.point + 1)[0] if driver.is_commuter else 0.0)
 
 
 @kernel
@@ -100,32 +125,28 @@ def repair(instance: Instance, space: Row, individual: Individual, claims: Ints)
     for rider in range(len(claims)):
         claims[rider], individual.driver_of[rider] = 0, NOBODY
     for driver in range(len(individual.routes)):
-        route = individual.routes[driver]
-        for seat in range(route.count):
-            rider = route.riders[seat]
+        for rider in riders_of(instance, individual, driver):
             if claims[rider] == 1 and uniform(space) >= CP:
                 claims[rider] = -1
             claims[rider] += -1 if claims[rider] < 0 else 1
             if claims[rider] < 0:
                 wins = below(space, -claims[rider]) == 0
             elif claims[rider] > 1:
-                holder, request = instance.drivers[individual.driver_of[rider]], instance.riders[rider]
-                wins = _delivery_km(instance, instance.drivers[driver], request) < _delivery_km(
-                    instance, holder, request
+                wins = _delivery_km(instance, driver, rider) < _delivery_km(
+                    instance, individual.driver_of[rider], rider
                 )
             else:
                 wins = True
             if wins:
                 individual.driver_of[rider] = driver
     for driver in range(len(individual.routes)):
-        route = individual.routes[driver]
-        count = route.count
-        for seat in range(count - 1, -1, -1):
-            if individual.driver_of[route.riders[seat]] != driver:
-                take_out(instance, route, seat)
-        if route.count < count:
-            trim_until_feasible(instance, space, driver, route)
-    index_riders(individual)
+        riders = riders_of(instance, individual, driver)
+        for at in range(len(riders) - 1, -1, -1):
+            if individual.driver_of[riders[at]] != driver:
+                take_out(instance, individual, driver, at)
+        if individual.routes[driver].count < len(riders):
+            trim_until_feasible(instance, space, individual, driver)
+    index_riders(instance, individual)
 
 
 @kernel
@@ -141,13 +162,12 @@ def breed(
 ) -> None:
     """The offspring U' of one individual, repaired. It takes the routes of all but these drivers unchanged."""
     _choose_donors(space, len(population.routes))
-    for driver in range(len(child.routes)):
-        child.routes[driver] = population.routes[parent, driver]
+    overwrite(child, member(population, parent))
     crossover_point = drivers[below(space, len(drivers))]
     for driver in drivers:
         if crosses_over(space, driver, crossover_point) and not instance.rules.halt:
             other = drivers[below(space, len(drivers))]
-            mutate(instance, space, population, rider_counts, driver, other, child.routes[driver])
+            mutate(instance, space, population, rider_counts, driver, other, child, claims)
             if not selects_offspring(space, child.routes[driver], population.routes[parent, driver]):
-                child.routes[driver] = population.routes[parent, driver]
+                copy_route(instance, child, member(population, parent), driver)
     repair(instance, space, child, claims)

@@ -8,7 +8,7 @@ from stream_dera.solver.dera.operators import breed
 from stream_dera.solver.dera.similarity import RiderCounts, blank_counts, count_riders
 from stream_dera.solver.instance import Individual, Instance, Row
 from stream_dera.solver.problem import Ints
-from stream_dera.solver.routes.individual import empty_population, member_of, overwrite, ranking, total_fitness
+from stream_dera.solver.routes.individual import empty_population, member, member_of, overwrite, ranking, total_fitness
 from stream_dera.solver.routes.insertion import initialise_greedily, initialise_randomly
 from stream_dera.solver.runtime.compiling import kernel
 
@@ -36,12 +36,12 @@ def _generation(
     child: Individual,
     claims: Ints,
 ) -> None:
-    count_riders(population, drivers, rider_counts)
+    count_riders(instance, population, drivers, rider_counts)
     for index in range(len(population.routes)):
         if instance.rules.halt:
             return
         breed(instance, space, population, rider_counts, drivers, index, child, claims)
-        parent = Individual(population.routes[index], population.driver_of[index])
+        parent = member(population, index)
         if total_fitness(child) > total_fitness(parent):  # Eq. 14
             overwrite(parent, child)
 
@@ -49,7 +49,7 @@ def _generation(
 def evolve(instance: Instance, space: Row, population: Individual, generations: int) -> Iterator[None]:
     """Yields after each generation."""
     waiting = population.driver_of.shape[1]
-    spare = empty_population(instance, 2, waiting)
+    spare = empty_population(instance, 2)
     child, nobody_served = member_of(spare, 0), member_of(spare, 1)
     rider_counts, drivers = blank_counts(instance, population), np.arange(len(instance.drivers), dtype=np.int32)
     claims, riders = np.zeros(waiting, np.int32), np.arange(waiting, dtype=np.int32)

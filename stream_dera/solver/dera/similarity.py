@@ -7,6 +7,7 @@ import numpy as np
 
 from stream_dera.solver.instance import Individual, Instance
 from stream_dera.solver.problem import Ints
+from stream_dera.solver.routes.individual import member, riders_of
 from stream_dera.solver.runtime.compiling import inlined, kernel
 
 
@@ -20,25 +21,24 @@ class RiderCounts(NamedTuple):
 
 def blank_counts(instance: Instance, population: Individual) -> RiderCounts:
     size, drivers = population.routes.shape
-    shape = drivers, size * int(instance.drivers["room"].max())
+    shape = drivers, int(np.minimum(size * instance.drivers["room"], instance.drivers["options"]).max())
     return RiderCounts(np.empty(shape, np.int32), np.empty(shape, np.int32), np.zeros(drivers, np.int32))
 
 
 @kernel
-def count_riders(population: Individual, drivers: Ints, rider_counts: RiderCounts) -> None:
+def count_riders(instance: Instance, population: Individual, drivers: Ints, rider_counts: RiderCounts) -> None:
     """Eq. 11, for these drivers."""
     for driver in drivers:
         riders, counts, length = rider_counts.riders[driver], rider_counts.counts[driver], 0
         for index in range(len(population.routes)):
-            route = population.routes[index, driver]
-            for seat in range(route.count):
+            for rider in riders_of(instance, member(population, index), driver):
                 at = 0
-                while at < length and riders[at] < route.riders[seat]:
+                while at < length and riders[at] < rider:
                     at += 1
-                if at == length or riders[at] != route.riders[seat]:
+                if at == length or riders[at] != rider:
                     for later in range(length, at, -1):
                         riders[later], counts[later] = riders[later - 1], counts[later - 1]
-                    riders[at], counts[at] = route.riders[seat], 0
+                    riders[at], counts[at] = rider, 0
                     length += 1
                 counts[at] += 1
         rider_counts.lengths[driver] = length

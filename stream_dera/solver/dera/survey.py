@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_dera.solver.instance import Instance
-from stream_dera.solver.problem import NOBODY, Ints, Listed
+from stream_dera.solver.instance import Individual, Instance
+from stream_dera.solver.problem import Ints, Listed
+from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import kernel
 
 SHORT_AHEAD_SHARE = 0.03
 """With so many of the riders wanting a car for later and getting none, a window is searched like a batch."""
 NEAR_S = 300.0
 """Riders who have no car this near their time are searched around, though they have not changed."""
+LONG_ROUTE = 4
+"""With more riders than this, a route is a day's work."""
 
 _WHOLE = int(Listed.WHOLE)
 
@@ -22,15 +25,17 @@ class Survey(NamedTuple):
     changed: int
     changed_unmatched: int
     is_short_ahead: bool
+    changed_in_long_routes: int
+    """Those of the changed riders that have a long route, or have none and could join one."""
     seats: int
     takeable_seats: int
     matched_seats: int
 
 
 @kernel
-def _survey(instance: Instance, driver_of: Ints, focus: Ints) -> tuple[int, int, int, bool, int, int, int]:
+def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[int, int, int, bool, int, int, int, int]:
     changed = changed_unmatched = listed = unmatched_ahead = seats = takeable_seats = matched_seats = 0
-    next_close = instance.rules.next_close
+    next_close, driver_of, in_long_routes = instance.rules.next_close, best.driver_of, 0
     for row in range(len(instance.riders)):
         rider, unmatched = instance.riders[row], driver_of[row] == NOBODY
         seats += rider.seats
@@ -39,20 +44,21 @@ def _survey(instance: Instance, driver_of: Ints, focus: Ints) -> tuple[int, int,
         if rider.options:
             listed += 1
             unmatched_ahead += unmatched and rider.earliest_pickup > next_close
-            if rider.changed:
+            if rider.changed and rider.in_scope:
                 focus[changed] = row
                 changed, changed_unmatched = changed + 1, changed_unmatched + unmatched
+                driver = instance.rider_options[rider.first_option].driver if unmatched else driver_of[row]
+                in_long_routes += best.routes[driver].count > LONG_ROUTE
     count, is_short_ahead = changed, unmatched_ahead > SHORT_AHEAD_SHARE * listed
     for row in range(len(instance.riders)):
         rider = instance.riders[row]
-        if rider.options and not rider.changed and driver_of[row] == NOBODY:
+        if rider.options and rider.in_scope and not rider.changed and driver_of[row] == NOBODY:
             focus[count] = row
             count += rider.earliest_pickup < next_close + NEAR_S
-    return count, changed, changed_unmatched, is_short_ahead, seats, takeable_seats, matched_seats
+    return count, changed, changed_unmatched, is_short_ahead, in_long_routes, seats, takeable_seats, matched_seats
 
 
-def survey(instance: Instance, driver_of: Ints) -> Survey:
-    """`driver_of` is that of the best individual."""
-    focus = np.empty(len(driver_of), np.int32)
-    count, *figures = _survey(instance, driver_of, focus)
+def survey(instance: Instance, best: Individual) -> Survey:
+    focus = np.empty(len(best.driver_of), np.int32)
+    count, *figures = _survey(instance, best, focus)
     return Survey._make((focus[:count], *figures))

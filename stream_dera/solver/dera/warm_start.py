@@ -1,109 +1,138 @@
-"""The warm start: a population and its candidate lists go from window to window by serial."""
-
-import numpy as np
+"""The warm start: a population and its candidate lists go from search to search in the riders' rows."""
 
 from stream_dera.solver.instance import INFEASIBLE, Individual, Instance, Row
-from stream_dera.solver.problem import NOBODY, Ints, Population
-from stream_dera.solver.routes.evaluation import fitness_with
-from stream_dera.solver.routes.individual import append, assign, is_option, offer
+from stream_dera.solver.problem import Ints, Listed, Table
+from stream_dera.solver.routes.evaluation import fitness_with, lay_out_route, order_of
+from stream_dera.solver.routes.individual import (
+    assign,
+    has_room,
+    is_option,
+    member,
+    offer,
+    renew_key,
+    riders_of,
+    seat,
+    take_out,
+)
+from stream_dera.solver.routes.places import note_place, order_by_places
+from stream_dera.solver.routes.serials import row_of
+from stream_dera.solver.routes.tours import broken_rules, is_confirmed, trial_tour
+from stream_dera.solver.rows import CARRIED_INDIVIDUALS, CARRIED_OPTIONS, NOBODY
 from stream_dera.solver.runtime.compiling import inlined, kernel
 
-NOTHING_CARRIED = Population(
-    riders=np.empty(0, np.int64),
-    drivers=np.empty(0, np.int64),
-    choices=np.empty((1, 0), np.int32),
-    outlooks=np.empty(0, np.int8),
-    listed=np.empty(0, np.int8),
-    list_starts=np.zeros(1, np.int32),
-    lists=np.empty(0, np.int32),
-    reviewed_in=np.empty(0, np.int64),
-    review_at=np.empty(0, np.float64),
-)
-
-
-@kernel
-def _find_carried(instance: Instance, carried: Population, warm: bool, driver_rows: Ints) -> None:
-    row = 0
-    for was in range(len(carried.drivers)):
-        while row < len(instance.drivers) and instance.drivers[row].serial < carried.drivers[was]:
-            row += 1
-        found = row < len(instance.drivers) and instance.drivers[row].serial == carried.drivers[was]
-        driver_rows[was] = row if found else NOBODY
-    driver_rows[len(carried.drivers)] = NOBODY
-    was = 0
-    for row in range(len(instance.riders)):
-        rider = instance.riders[row]
-        while was < len(carried.riders) and carried.riders[was] < rider.serial:
-            was += 1
-        if was < len(carried.riders) and carried.riders[was] == rider.serial:
-            rider.outlook = carried.outlooks[was]
-            if warm:
-                rider.was, rider.favourite = was, driver_rows[carried.choices[0, was]]
-                rider.listed, rider.reviewed_in = carried.listed[was], carried.reviewed_in[was]
-                rider.review_at = carried.review_at[was]
-        rider.changed = rider.was == NOBODY
-
-
-def find_carried(instance: Instance, carried: Population, *, warm: bool) -> Ints:
-    """Mark the riders that were there before, and return the carried drivers' rows, with one more NOBODY at the end.
-
-    Those that left, changed or were confirmed drop out. A cold start keeps only the outlooks, which decide nothing.
-    """
-    driver_rows = np.empty(len(carried.drivers) + 1, np.int32)
-    _find_carried(instance, carried, warm, driver_rows)
-    return driver_rows
+_IN_PART = int(Listed.IN_PART)
 
 
 @inlined
-def _restore_route(instance: Instance, space: Row, individual: Individual, driver: int) -> None:
-    """Its riders are in place but not evaluated. If time has spoilt the route, keep those that still fit."""
-    route = individual.routes[driver]
-    route.fitness = fitness_with(instance, space, driver, route, NOBODY)
-    if route.fitness == INFEASIBLE:
-        count, route.count, route.key, route.fitness = route.count, 0, instance.drivers[driver].key, 0
-        for seat in range(count):
-            rider = route.riders[seat]
-            individual.driver_of[rider] = NOBODY
-            fitness = offer(instance, space, individual, driver, rider)
-            if fitness != INFEASIBLE:
-                assign(instance, individual, driver, rider, fitness)
+def _seat_to_give_up(instance: Instance, space: Row, individual: Individual, row: int) -> int:
+    """In a route that breaks a rule: the last rider up to where it does, but sooner one that has no promise."""
+    driver, riders, tour = instance.drivers[row], riders_of(instance, individual, row), trial_tour(instance, space)
+    culprit = riders[len(riders) - 1]
+    if len(riders) > driver.exact:
+        space.placed = 0
+        lay_out_route(instance, space, driver, individual.items, len(riders), tour)
+        broken_rules(instance, driver, tour, driver.stops + 2 * len(riders), False)
+        for at in range(1, driver.stops + 2 * len(riders) + 1):
+            culprit = culprit if is_confirmed(instance, tour[at].stop) else tour[at].stop >> 1
+            if tour[at].broken:
+                break
+    chosen = 0
+    for at in range(len(riders)):
+        rank = 2 * (not instance.riders[riders[at]].is_promised) + (riders[at] == culprit)
+        if rank >= 2 * (not instance.riders[riders[chosen]].is_promised) + (riders[chosen] == culprit):
+            chosen = at
+    return chosen
+
+
+@inlined
+def _restore_route(instance: Instance, space: Row, individual: Individual, row: int, index: int) -> None:
+    """Its riders are seated but not evaluated. If time has spoilt the route, keep those that still fit."""
+    driver, route, riders = instance.drivers[row], individual.routes[row], riders_of(instance, individual, row)
+    if len(riders) > driver.exact:
+        order = order_of(driver, individual.items, len(riders))
+        for at in range(2 * len(riders)):
+            order[at] = 2 * riders[at >> 1] + (at & 1)
+        order_by_places(instance, driver, order, index)
+        renew_key(instance, individual, row)
+    while True:
+        route.fitness = fitness_with(instance, space, individual, row, NOBODY)
+        if route.fitness != INFEASIBLE:
+            break
+        rider = take_out(instance, individual, row, _seat_to_give_up(instance, space, individual, row))
+        riders[route.count], individual.driver_of[rider] = rider, NOBODY
+    for at in range(route.count, len(riders)):
+        rider = riders[at]
+        fitness = offer(instance, space, individual, row, rider)
+        if fitness != INFEASIBLE:
+            assign(instance, space, individual, row, rider, fitness)
 
 
 @kernel
-def restore_matches(instance: Instance, space: Row, population: Individual, choices: Ints, driver_rows: Ints) -> int:
-    """Make the carried matches again, and mark the riders that lost their best one. Returns how many were made."""
-    restored = 0
-    for index in range(len(population.routes)):
-        individual, chosen = Individual(population.routes[index], population.driver_of[index]), index % len(choices)
-        for row in range(len(instance.riders)):
-            was = instance.riders[row].was
-            driver = NOBODY if was == NOBODY or instance.rules.halt else driver_rows[choices[chosen, was]]
-            if driver != NOBODY and is_option(instance, driver, row):
-                route = individual.routes[driver]
-                if route.count < instance.drivers[driver].room:
-                    append(instance, route, row)
+def restore_matches(
+    instance: Instance, space: Row, population: Individual, serials: Table, indices: tuple[int, int], everybody: bool
+) -> int:
+    """Make the carried matches of this range of individuals again, or only promised riders'. Returns how many.
+
+    Marks the riders that lost their match in the standing solution. Late riders are left to `mending`.
+    """
+    restored, count = 0, len(instance.riders)
+    for index in range(indices[0], indices[1]):
+        individual, chosen = member(population, index), index % CARRIED_INDIVIDUALS
+        for turn in range(2 * count if everybody and not (index and instance.rules.halt) else count):
+            row = turn - count * (turn >= count)
+            rider = instance.riders[row]
+            if rider.is_promised == (turn < count) and not rider.is_loose:
+                driver = row_of(serials, rider.choices[chosen])
+                if driver != NOBODY and instance.drivers[driver].is_silent and rider.is_near:
+                    continue  # it is given the best driver anew, which may be the same
+                if (
+                    driver != NOBODY
+                    and is_option(instance, driver, row)
+                    and has_room(instance, individual, driver, row)
+                ):
+                    seat(instance, individual, driver, row)
                     individual.driver_of[row] = driver
         for driver in range(len(individual.routes)):
-            _restore_route(instance, space, individual, driver)
-            restored += individual.routes[driver].count
-    for row in range(len(instance.riders)):
+            if individual.routes[driver].count:
+                _restore_route(instance, space, individual, driver, chosen)
+                restored += individual.routes[driver].count
+    for row in range(0 if indices[0] else count):
         rider = instance.riders[row]
-        if rider.was != NOBODY and choices[0, rider.was] != NOBODY and population.driver_of[0, row] == NOBODY:
-            rider.changed = True
+        rider.changed |= rider.choices[0] and population.driver_of[0, row] == NOBODY and not rider.is_loose
     return restored
 
 
-def to_carry(instance: Instance, choices: Ints) -> Population:
-    riders, starts = instance.riders, np.empty(len(instance.riders) + 1, np.int32)
-    starts[:-1], starts[-1] = riders["first_option"], len(instance.rider_options)
-    return Population(
-        riders["serial"].copy(),
-        instance.drivers["serial"].copy(),
-        choices,
-        outlooks=riders["outlook"].astype(np.int8),
-        listed=riders["listed"].astype(np.int8),
-        list_starts=starts,
-        lists=instance.rider_options["driver"].copy(),
-        reviewed_in=riders["reviewed_in"].copy(),
-        review_at=riders["review_at"].copy(),
-    )
+@inlined
+def _remember_order(instance: Instance, individual: Individual, row: int, index: int) -> None:
+    order, confirmed_after = order_of(instance.drivers[row], individual.items, individual.routes[row].count), 0
+    for at in range(len(order) - 1, -1, -1):
+        if not is_confirmed(instance, order[at]):
+            note_place(instance, order[at], index, confirmed_after, len(order) - 1 - at)
+        confirmed_after += is_confirmed(instance, order[at]) or instance.riders[order[at] >> 1].is_named
+
+
+@kernel
+def remember(instance: Instance, population: Individual, others: Ints) -> None:
+    """The lists, and beside the standing solution the individuals with these indices. Call it after `read_out`."""
+    for row in range(len(instance.riders)):
+        rider = instance.riders[row]
+        if rider.in_scope:
+            for at in range(CARRIED_OPTIONS):
+                rider.list[at] = 0
+            for at in range(min(rider.options, CARRIED_OPTIONS)):
+                rider.list[at] = instance.drivers[instance.rider_options[rider.first_option + at].driver].serial
+            rider.listed = min(rider.listed, _IN_PART) if rider.options > CARRIED_OPTIONS else rider.listed
+        if instance.rules.is_whole:
+            rider.changed = False
+        elif not rider.choices[1]:
+            for index in range(1, CARRIED_INDIVIDUALS):
+                rider.choices[index] = rider.choices[0]
+                rider.places[index, 0], rider.places[index, 1] = rider.places[0, 0], rider.places[0, 1]
+        for index in range(len(others)):
+            driver = population.driver_of[others[index], row]
+            rider.choices[index + 1] = 0 if driver == NOBODY else instance.drivers[driver].serial
+    for index in range(len(others)):
+        individual = member(population, others[index])
+        for driver in range(len(individual.routes)):
+            if individual.routes[driver].count > instance.drivers[driver].exact:
+                _remember_order(instance, individual, driver, index + 1)

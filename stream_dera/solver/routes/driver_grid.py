@@ -55,7 +55,7 @@ def _sort_into_cells(instance: Instance, drivers: Ints, to_cell: Table, cells: I
         slot = starts[cells[at]]
         grid.drivers[slot], grid.freed_in[slot] = drivers[at], instance.drivers[drivers[at]].freed_in
     for row in range(len(instance.riders)):
-        grid.rider_cell[row] = _cell_of(to_cell, grid.side, instance.riders[row].origin)
+        grid.rider_cell[row] = _cell_of(to_cell, grid.side, instance.stops[2 * row].place)
 
 
 def _lay_out(places: Table, side: int) -> tuple[Table, float]:

@@ -1,6 +1,6 @@
 """Route fitness through a cache that outlives the window, and never changes a result.
 
-A route's key is the sum of its driver's and riders' keys. An entry also says until when it holds: as the clock
+A short route's key is the sum of its driver's and riders' keys. An entry also says until when it holds: as the clock
 moves on, orders only drop out, so the best one stays the best while it is feasible. Threads share the table without
 locks; the first word is the key XOR the second, so an entry torn between two writers matches nothing.
 """
@@ -9,10 +9,23 @@ import math
 
 import numpy as np
 
-from stream_dera.solver.instance import Instance, Row
-from stream_dera.solver.problem import NOBODY, Table
-from stream_dera.solver.routes.stop_order import EXACT_STOPS, best_order
-from stream_dera.solver.runtime.compiling import inlined, inner
+from stream_dera.solver.instance import EXACT_STOPS, INFEASIBLE, Individual, Instance, Row
+from stream_dera.solver.problem import Ints, Table
+from stream_dera.solver.routes.placing import best_place, note_bounds
+from stream_dera.solver.routes.stop_order import best_order
+from stream_dera.solver.routes.timing import last_departure
+from stream_dera.solver.routes.tours import (
+    base_tour,
+    begin,
+    broken_rules,
+    fitness_of,
+    lay_out_plan,
+    set_step,
+    trial_tour,
+)
+from stream_dera.solver.rows import NOBODY
+from stream_dera.solver.runtime.compiling import inlined, inner, view
+from stream_dera.solver.runtime.randomness import scramble
 
 CLOCK_BITS = 20
 LAST_SECOND = (1 << CLOCK_BITS) - 1
@@ -34,27 +47,86 @@ class EvaluationCache:
 
     def open_window(self, now: float, conditions: object) -> None:
         """`conditions` is whatever else evaluations depend on."""
-        if not self._now + 1 <= now < self.epoch + LAST_SECOND or conditions != self._conditions:
+        is_later = self._now + 1 <= now < self.epoch + LAST_SECOND
+        if not (is_later or now == self._now) or conditions != self._conditions:
             self.forget()
             self.epoch = now
         self._now, self._conditions = now, conditions
 
-    def reserve(self, entries: int, seconds: float) -> None:
+    def reserve(self, entries: int, seconds: float, *, may_shrink: bool) -> None:
         """Fresh memory is slow to touch, so a short time limit gets a small table."""
         entries = int(min(entries, seconds * ENTRIES_PER_SECOND))
         size = 1 << (min(max(entries, FEWEST_ENTRIES), MOST_ENTRIES) - 1).bit_length()
-        if not size <= len(self.table) <= 64 * size:
+        if not size <= len(self.table) <= (64 * size if may_shrink else MOST_ENTRIES):
             self.table = np.zeros((size, 2), np.uint64)
 
 
+@view
+def order_of(driver: Row, items: Ints, count: int) -> Ints:
+    """The stops of a long route with so many riders."""
+    first = driver.first_item + driver.room
+    return items[first : first + driver.stops + 2 * count]
+
+
+@inner
+def lay_out_route(instance: Instance, space: Row, driver: Row, items: Ints, count: int, tour: Table) -> bool:
+    """Leaves the timed tour of the route with the first `count` of the driver's items. False if it breaks a rule."""
+    if not count:
+        lay_out_plan(instance, driver, tour)
+    elif count <= driver.exact:
+        space.party_size = count
+        for seat in range(count):
+            space.party[seat] = items[driver.first_item + seat]
+        return best_order(instance, space, driver, tour)
+    else:
+        order = order_of(driver, items, count)
+        begin(instance, driver, tour)
+        for at in range(len(order) + 1):
+            set_step(instance, driver, tour, at + 1, order[at] if at < len(order) else NOBODY)
+    return not broken_rules(instance, driver, tour, driver.stops + 2 * count, True)
+
+
+@inner
+def _load_base(instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64) -> bool:
+    base, stops = base_tour(instance, space), driver.stops + 2 * count
+    if space.loaded != key:
+        space.loaded, space.loaded_until = 0, math.inf
+        if not lay_out_route(instance, space, driver, items, count, base):
+            return False
+        note_bounds(instance, driver, base, stops)
+        space.loaded, space.loaded_until = key, last_departure(instance.stops, driver, base, stops)
+    return True
+
+
 @inlined
-def seat_party(space: Row, riders: Row, count: int, extra: int) -> None:
-    for member in range(count):
-        space.party[member] = riders[member]
-    space.party_size = count
-    if extra != NOBODY:
-        space.party[count] = extra
-        space.party_size += 1
+def _key_with(instance: Instance, driver: Row, count: int, key: np.uint64, rider: int) -> np.uint64:
+    own: np.uint64 = instance.riders[rider].key
+    return key + (own if count < driver.exact else scramble(own))
+
+
+@inner
+def place(instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, rider: int) -> bool:
+    """Leaves the route with one more rider in the trial tour. False if it cannot take the rider."""
+    tour, new_key = trial_tour(instance, space), _key_with(instance, driver, count, key, rider)
+    if space.placed == new_key:
+        return True
+    space.placed, space.holds_until = 0, math.inf
+    if 0 < count < driver.exact:
+        space.party_size, space.party[count] = count + 1, rider
+        for seat in range(count):
+            space.party[seat] = items[driver.first_item + seat]
+        found = best_order(instance, space, driver, tour)
+    else:
+        found = _load_base(instance, space, driver, items, count, key) and best_place(
+            instance, space, driver, base_tour(instance, space), driver.stops + 2 * count, rider, tour
+        )
+        if 0 < count == driver.exact:  # later on, another order of the others may be the best
+            space.holds_until = space.loaded_until
+    if found:
+        space.placed = new_key
+        until = last_departure(instance.stops, driver, tour, driver.stops + 2 * count + 2)
+        space.holds_until = min(space.holds_until, until)
+    return found
 
 
 @inlined
@@ -63,10 +135,17 @@ def _slot(instance: Instance, key: np.uint64) -> int:
 
 
 @inner
-def _evaluate(instance: Instance, space: Row, driver: Row, key: np.uint64) -> int:
-    fitness = best_order(instance, space, driver)
-    rules = instance.rules
-    until = min(max(space.holds_until - rules.cache_epoch, np.ceil(rules.now - rules.cache_epoch)), LAST_SECOND)
+def _evaluate(instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, extra: int) -> int:
+    rules, fitness, stops = instance.rules, INFEASIBLE, driver.stops + 2 * count
+    if extra == NOBODY:
+        if _load_base(instance, space, driver, items, count, key):
+            fitness = fitness_of(instance, driver, base_tour(instance, space), stops)
+        holds_until = space.loaded_until
+    else:
+        if place(instance, space, driver, items, count, key, extra):
+            fitness = fitness_of(instance, driver, trial_tour(instance, space), stops + 2)
+        holds_until, key = space.holds_until, _key_with(instance, driver, count, key, extra)
+    until = min(max(holds_until - rules.cache_epoch, np.ceil(rules.now - rules.cache_epoch)), LAST_SECOND)
     entry = np.uint64((fitness << CLOCK_BITS) + int(until))
     slot = _slot(instance, key)
     instance.cache[slot, 0], instance.cache[slot, 1] = key ^ entry, entry
@@ -74,19 +153,30 @@ def _evaluate(instance: Instance, space: Row, driver: Row, key: np.uint64) -> in
 
 
 @inlined
-def fitness_with(instance: Instance, space: Row, driver: int, route: Row, extra: int) -> int:
-    """Of the route with one more rider, or as it is if `extra` is NOBODY. A large party counts as more work."""
-    count = route.count + (extra != NOBODY)
-    if not count:
-        return 0
-    riders = count + instance.drivers[driver].present_riders
-    space.work += 1 if 2 * riders <= EXACT_STOPS else count * riders // 4
-    key = route.key if extra == NOBODY else route.key + instance.riders[extra].key
-    slot = _slot(instance, key)
+def _fitness(instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, extra: int) -> int:
+    """A long route counts as more work."""
+    stops = driver.stops + 2 * (count + (extra != NOBODY))
+    space.work += 1 if stops <= EXACT_STOPS else 1 + stops // 16
+    sought = key if extra == NOBODY else _key_with(instance, driver, count, key, extra)
+    slot = _slot(instance, sought)
     entry = instance.cache[slot, 1]
-    if instance.cache[slot, 0] ^ entry == key:
+    if instance.cache[slot, 0] ^ entry == sought:
         signed = int(np.int64(entry))
         if signed & LAST_SECOND >= instance.rules.now - instance.rules.cache_epoch:
             return signed >> CLOCK_BITS
-    seat_party(space, route.riders, route.count, extra)
-    return _evaluate(instance, space, instance.drivers[driver], key)
+    return _evaluate(instance, space, driver, items, count, key, extra)
+
+
+@inlined
+def fitness_with(instance: Instance, space: Row, individual: Individual, driver: int, extra: int) -> int:
+    """Of the driver's route with one more rider, or as it is if `extra` is NOBODY; or INFEASIBLE."""
+    route = individual.routes[driver]
+    if not route.count and extra == NOBODY:
+        return 0
+    return _fitness(instance, space, instance.drivers[driver], individual.items, route.count, route.key, extra)
+
+
+@inlined
+def fitness_alone(instance: Instance, space: Row, driver: Row, rider: int) -> int:
+    no_items = instance.driver_options
+    return _fitness(instance, space, driver, no_items, 0, driver.key, rider)

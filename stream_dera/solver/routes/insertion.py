@@ -3,8 +3,9 @@
 import numpy as np
 
 from stream_dera.solver.instance import INFEASIBLE, UNRATED, Individual, Instance, Row
-from stream_dera.solver.problem import NOBODY, Ints, Table
+from stream_dera.solver.problem import Ints, Table
 from stream_dera.solver.routes.individual import assign, offer
+from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, kernel
 from stream_dera.solver.runtime.randomness import below, shuffle, uniform
 
@@ -15,9 +16,11 @@ RANDOM_TRIES = 16
 def best_driver(instance: Instance, space: Row, individual: Individual, rider: int, blink: float) -> tuple[int, int]:
     """The driver whose fitness the rider raises most, or NOBODY, and that driver's fitness with the rider.
 
-    Each driver is overlooked with probability `blink`. Once time is up, only drivers that need no evaluation count.
+    A promised rider gets one even at a loss. Each driver is overlooked with probability `blink`. Once time is up, only
+    drivers that need no evaluation count for the others.
     """
-    best, best_gain = NOBODY, 0
+    is_promised = instance.riders[rider].is_promised
+    best, best_gain = NOBODY, INFEASIBLE // 2 if is_promised else 0
     first = instance.riders[rider].first_option
     for at in range(first, first + instance.riders[rider].options):
         option = instance.rider_options[at]
@@ -26,25 +29,33 @@ def best_driver(instance: Instance, space: Row, individual: Individual, rider: i
         route = individual.routes[option.driver]
         if not route.count and option.gain != UNRATED:
             gain = option.gain
-        elif instance.rules.halt:
+        elif instance.rules.halt and not is_promised:
             continue
         else:
-            gain = offer(instance, space, individual, option.driver, rider) - route.fitness
+            gain = offer(instance, space, individual, option.driver, rider)
+            gain -= 0 if gain == INFEASIBLE else route.fitness
         if gain > best_gain and uniform(space) >= blink:
             best, best_gain = option.driver, gain
     return best, individual.routes[best].fitness + best_gain
 
 
 @kernel
-def insert_all(instance: Instance, space: Row, individual: Individual, first: int) -> None:
-    """Give each rider that has no driver to its best one, in turn from this rider on."""
-    count = len(individual.driver_of)
-    for turn in range(first, first + count):
-        rider = turn if turn < count else turn - count
-        if individual.driver_of[rider] == NOBODY:
+def insert_all(instance: Instance, space: Row, individual: Individual, first: int) -> int:
+    """Give each rider that has no driver to its best one, in turn from this rider on. The promised come first.
+
+    Returns how many changed riders in scope are left out though they have a list.
+    """
+    count, left_out = len(individual.driver_of), 0
+    for turn in range(2 * count):
+        rider = (first + turn) % count
+        if individual.driver_of[rider] == NOBODY and instance.riders[rider].is_promised == (turn < count):
             driver, fitness = best_driver(instance, space, individual, rider, 0.0)
             if driver != NOBODY:
-                assign(instance, individual, driver, rider, fitness)
+                assign(instance, space, individual, driver, rider, fitness)
+            else:
+                own = instance.riders[rider]
+                left_out += own.changed and own.in_scope and own.options > 0
+    return left_out
 
 
 @kernel
@@ -59,7 +70,7 @@ def initialise_randomly(instance: Instance, space: Row, individual: Individual, 
             driver = instance.rider_options[first + below(space, count)].driver
             fitness = offer(instance, space, individual, driver, rider)
             if fitness != INFEASIBLE:
-                assign(instance, individual, driver, rider, fitness)
+                assign(instance, space, individual, driver, rider, fitness)
 
 
 @kernel
@@ -72,13 +83,15 @@ def _rate_pairs(instance: Instance, space: Row, individual: Individual, gains: T
 
 
 @kernel
-def _match_pairs(instance: Instance, individual: Individual, ranking: Table, gains: Table, matched: Table) -> None:
+def _match_pairs(
+    instance: Instance, space: Row, individual: Individual, ranking: Table, gains: Table, matched: Table
+) -> None:
     for at in ranking:
         option = instance.rider_options[at]
         if individual.driver_of[option.rider] == NOBODY and not matched[option.driver]:
             matched[option.driver] = True
             fitness = individual.routes[option.driver].fitness + gains[at]
-            assign(instance, individual, option.driver, option.rider, fitness)
+            assign(instance, space, individual, option.driver, option.rider, fitness)
 
 
 def initialise_greedily(instance: Instance, space: Row, individual: Individual) -> None:
@@ -87,5 +100,7 @@ def initialise_greedily(instance: Instance, space: Row, individual: Individual) 
         gains = np.zeros(len(instance.rider_options), np.int64)
         _rate_pairs(instance, space, individual, gains)
         improving = np.flatnonzero(gains > 0)
+        if not len(improving):
+            return
         ranking = improving[np.argsort(-gains[improving], kind="stable")]
-        _match_pairs(instance, individual, ranking, gains, np.zeros(len(instance.drivers), np.bool_))
+        _match_pairs(instance, space, individual, ranking, gains, np.zeros(len(instance.drivers), np.bool_))

@@ -8,57 +8,76 @@ from stream_dera.solver.instance import Instance, Row
 from stream_dera.solver.problem import GRACE_S, Ints, Outlook, Table
 from stream_dera.solver.routes.driver_grid import Grid
 from stream_dera.solver.routes.legs import straight_km
-from stream_dera.solver.routes.stretch import APART_S
+from stream_dera.solver.routes.timing import fits
+from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner
 
 CROWDED = 128
 """A driver on this many lists goes behind the others, so that a flood reaches more than its nearest."""
-CROWDING_KM = 1000.0
+BEHIND_KM = 1000.0
+"""So do a car with a silent phone, and one whose promised riders would have to make way."""
 
 LEAD = np.dtype([("rank", "f8"), ("driver", "i8")])
 _CARS_FULL = int(Outlook.CARS_FULL)
 
 
 @inlined
-def _cheapest_turn(instance: Instance, driver: Row, rider: Row, last_pickup: float, approach_km: float) -> float:
-    """Over the places in the driver's plan where the pickup fits: the way there, plus the detour for the others."""
-    pace, best, gone_km = instance.rules.least_seconds_per_km, math.inf, 0.0
-    leaves = max(driver.ready, instance.rules.now)
-    for at in range(driver.first_stop, driver.first_stop + driver.stops):
-        stop = instance.stops[at]
-        pickup, back_km = (
-            max(leaves + approach_km * pace, rider.earliest_pickup),
-            straight_km(instance, rider.point, at),
-        )
-        if pickup <= last_pickup and pickup + back_km * pace <= stop.due:
-            best = min(best, gone_km + approach_km + 2 * max(approach_km + back_km - stop.km, 0.0))
-        leaves, approach_km = stop.eta, back_km
-        gone_km = 0.0 if leaves + APART_S < rider.earliest_pickup else gone_km + stop.km
-        if leaves > last_pickup:
-            return best
-    return min(best, gone_km + 2 * approach_km) if leaves + approach_km * pace <= last_pickup else best
+def suits(driver: Row, rider: Row) -> bool:
+    """Whatever the time and place."""
+    is_unsure = rider.needs_sure_car and (driver.is_silent or driver.is_at_risk)
+    return fits(driver.capacity - rider.load) and not (rider.needs & ~driver.features or is_unsure)
 
 
 @inlined
-def _rank(instance: Instance, driver: Row, rider: Row, last_pickup: float) -> float:
+def is_idle_for(instance: Instance, driver: Row, rider: Row) -> bool:
+    """It is a fleet vehicle with nothing to do until this ride is over, nor before it."""
+    if driver.is_commuter or not driver.standing:
+        return not driver.is_commuter
+    return bool(instance.waypoints[driver.first_standing].eta > rider.latest_arrival)
+
+
+@inlined
+def _cheapest_turn(
+    instance: Instance, driver: Row, row: int, first: int, count: int, last_pickup: float, approach_km: float
+) -> float:
+    """Over the places between these waypoints where the pickup fits: the way there, plus the detour for the others."""
+    rider, pace, best, gone_km = instance.riders[row], instance.rules.least_seconds_per_km, math.inf, 0.0
+    leaves, free = max(driver.ready, instance.rules.now), driver.free
+    counts_way = instance.rules.rider_weight * (driver.is_commuter or not rider.is_booked)
+    for at in range(first, first + count):
+        point = instance.waypoints[at]
+        pickup = max(leaves + approach_km * pace, rider.earliest_pickup)
+        back_km = 0.0 if point.point == NOBODY else straight_km(instance, 2 * row, point.point)
+        if pickup <= last_pickup and pickup + back_km * pace <= point.due and fits(free - rider.load):
+            best = min(best, counts_way * (gone_km + approach_km) + 2 * max(approach_km + back_km - point.km, 0.0))
+        leaves, free, gone_km = point.eta, point.free, gone_km + point.km
+        approach_km = approach_km if point.point == NOBODY else back_km
+        if leaves > last_pickup:
+            return best
+    return min(best, counts_way * gone_km + 2 * approach_km) if leaves + approach_km * pace <= last_pickup else best
+
+
+@inlined
+def _rank(instance: Instance, driver: Row, row: int, last_pickup: float, approach_km: float) -> float:
     """Infinite if the driver could not even take the rider alone; else a guess at the cost, after Eq. 15."""
-    rules = instance.rules
-    leaves, pace = max(driver.ready, rules.now), rules.least_seconds_per_km
-    ride_s = rider.direct_km * pace
-    if leaves > last_pickup or rider.earliest_pickup + ride_s > driver.latest_arrival + GRACE_S:
+    rules, rider = instance.rules, instance.riders[row]
+    pace = rules.least_seconds_per_km
+    pickup = max(max(driver.ready, rules.now) + approach_km * pace, rider.earliest_pickup)
+    if pickup > last_pickup or not suits(driver, rider):
         return math.inf
-    approach_km = straight_km(instance, driver.point, rider.point)
-    pickup = max(leaves + approach_km * pace, rider.earliest_pickup)
-    if pickup > last_pickup or rider.seats > driver.seats or rider.needs & ~driver.features:
-        return math.inf
-    home_km = straight_km(instance, rider.point + 1, driver.point + 1) if driver.is_commuter else 0.0
-    if pickup + ride_s + home_km * pace > driver.latest_arrival + GRACE_S:
+    home_km = straight_km(instance, 2 * row + 1, driver.point + 1) if driver.has_end else 0.0
+    if pickup + (rider.direct_km + home_km) * pace > driver.latest_arrival + GRACE_S:
         return math.inf
     if driver.stops:
         rider.outlook = max(rider.outlook, _CARS_FULL)
-    if not driver.room or (driver.present_riders >= driver.most_riders and rider.earliest_pickup <= rules.now):
+    if not (driver.room and (driver.present_room > 0 or rider.is_booked)):
         return math.inf
-    return float(_cheapest_turn(instance, driver, rider, last_pickup, approach_km) + home_km - driver.direct_km)
+    rank = _cheapest_turn(instance, driver, row, driver.first_standing, driver.standing, last_pickup, approach_km)
+    if rank == math.inf and driver.standing > driver.stops:
+        first = driver.first_waypoint
+        rank = BEHIND_KM + _cheapest_turn(instance, driver, row, first, driver.stops, last_pickup, approach_km)
+    rank += BEHIND_KM * (driver.is_silent and rider.is_near)
+    return float(rank + home_km * driver.is_commuter - driver.direct_km)
 
 
 @inlined
@@ -82,20 +101,27 @@ def pop_lead(heap: Table, size: int) -> int:
     return driver
 
 
+@inlined
+def _meets(instance: Instance, driver: Row, rider: Row, last_pickup: float) -> bool:
+    """Their times overlap."""
+    ends = rider.earliest_pickup + rider.direct_km * instance.rules.least_seconds_per_km
+    return bool(driver.ready <= last_pickup and ends <= driver.latest_arrival + GRACE_S)
+
+
 @inner
 def collect_leads(
     instance: Instance, grid: Grid, row: int, freed_since: int, wanted: int, lists_on: Ints, heap: Table
 ) -> tuple[int, bool]:
-    """From rings of cells around the rider, until `wanted` leads are not crowded.
+    """From rings of cells around the rider, until `wanted` leads are not crowded. Notes the nearest cars on the way.
 
     Returns how many leads there are, and whether every driver in reach was seen.
     """
     rules, rider, pace = instance.rules, instance.riders[row], instance.rules.least_seconds_per_km
-    last_pickup = min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * pace) + GRACE_S
+    last_pickup = min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * pace)
     reach_radians = (last_pickup - rules.now) / pace / rules.km_per_radian
     centre_y, centre_x = divmod(grid.rider_cell[row], grid.side)
-    leads, scanned, saw_all = 0, 0, True
-    for ring in range(grid.side):
+    leads, scanned, saw_all, nearest_km, nearest_idle_km = 0, 0, True, math.inf, math.inf
+    for ring in range(grid.side if len(grid.drivers) else 0):
         if not saw_all or (ring > 1 and (ring - 1) * grid.cell_radians > reach_radians):
             break
         if wanted <= 0:
@@ -113,14 +139,21 @@ def collect_leads(
                 for at in range(first, first + taken):
                     if grid.freed_in[at] < freed_since:
                         continue
-                    driver = grid.drivers[at]
-                    rank = _rank(instance, instance.drivers[driver], rider, last_pickup)
+                    found = grid.drivers[at]
+                    driver = instance.drivers[found]
+                    meets = _meets(instance, driver, rider, last_pickup)
+                    if driver.is_commuter and not meets:
+                        continue
+                    km = straight_km(instance, driver.point, 2 * row)
+                    away_km = km if meets or driver.is_on_break else km + BEHIND_KM
+                    if away_km < nearest_km and suits(driver, rider):
+                        rider.nearest, nearest_km = found, away_km
+                    if away_km < nearest_idle_km and not driver.stops and suits(driver, rider):
+                        rider.nearest_idle, nearest_idle_km = found, away_km
+                    rank = _rank(instance, driver, row, last_pickup, km) if meets else math.inf
                     if rank < math.inf:
-                        heap[leads].rank, heap[leads].driver = (
-                            rank + CROWDING_KM * (lists_on[driver] // CROWDED),
-                            driver,
-                        )
-                        leads, wanted = leads + 1, wanted - (lists_on[driver] < CROWDED)
+                        heap[leads].rank, heap[leads].driver = rank + BEHIND_KM * (lists_on[found] // CROWDED), found
+                        leads, wanted = leads + 1, wanted - (lists_on[found] < CROWDED)
                 scanned, saw_all = scanned + taken, saw_all and taken == count
     for at in range(leads // 2 - 1, -1, -1):
         _sift_down(heap, at, leads)

@@ -50,7 +50,7 @@ def _learned_factor(instance: Instance, origin: int, destination: int) -> float:
     return math.exp(min(max(total, -MOST_LOG_FACTOR), MOST_LOG_FACTOR))
 
 
-@inlined
+@inner
 def leg(instance: Instance, origin: int, destination: int) -> tuple[float, float]:
     """Kilometres and seconds; infinite for a road leg that does not exist or was not fetched."""
     if instance.rules.on_roads:

@@ -3,28 +3,36 @@
 import numpy as np
 
 from stream_dera.solver.instance import OPTION, Instance
-from stream_dera.solver.problem import NOBODY, Ints, Table
-from stream_dera.solver.runtime.compiling import kernel
+from stream_dera.solver.problem import Table
+from stream_dera.solver.routes.individual import items_of
+from stream_dera.solver.routes.serials import index_serials, row_of
+from stream_dera.solver.rows import NOBODY
+from stream_dera.solver.runtime.compiling import inlined, kernel
+
+_items_of = inlined(items_of)
 
 
 @kernel
-def _index_options(instance: Instance, options: Table, new_rows: Ints) -> int:
+def _index_options(instance: Instance, options: Table, serials: Table, new_rows: Table) -> int:
     """A counting sort by rider and then by driver; each rider's list is put in order as it grows."""
     for at in range(len(options)):
         instance.drivers[options[at].driver].options += 1
         instance.riders[options[at].rider].options += 1
-    kept = first = 0
-    new_rows[len(instance.drivers)] = NOBODY
+    kept = first = items = 0
     for row in range(len(instance.drivers)):
         driver, new_rows[row] = instance.drivers[row], NOBODY
         if driver.options:
+            driver.room = min(driver.room, driver.options)
+            driver.first_item, items = items, items + _items_of(driver)
             driver.first_option, first, driver.options = first, first + driver.options, 0
             instance.drivers[kept], new_rows[row] = driver, kept
             kept += 1
     first = 0
+    index_serials(instance.drivers[:kept], serials)
     for row in range(len(instance.riders)):
         rider = instance.riders[row]
         rider.first_option, first, rider.options = first, first + rider.options, 0
+        rider.favourite = row_of(serials, rider.choices[0])
     for at in range(len(options)):
         options[at].driver = new_rows[options[at].driver]
         rider = instance.riders[options[at].rider]
@@ -41,14 +49,10 @@ def _index_options(instance: Instance, options: Table, new_rows: Ints) -> int:
     return kept
 
 
-def with_options(instance: Instance, options: Table) -> tuple[Instance, Ints]:
-    """The instance with these lists and only the drivers that are on one, and each driver's new row.
-
-    One more NOBODY at the end of the rows maps NOBODY to itself.
-    """
+def with_options(instance: Instance, options: Table, serials: Table) -> Instance:
+    """The instance with these lists and only the drivers that are on one. `serials` then indexes those."""
     instance = instance._replace(
         rider_options=np.empty(len(options), OPTION), driver_options=np.empty(len(options), np.int32)
     )
-    new_rows = np.empty(len(instance.drivers) + 1, np.int32)
-    kept = _index_options(instance, options, new_rows)
-    return instance._replace(drivers=instance.drivers[:kept]), new_rows
+    kept = _index_options(instance, options, serials, np.empty(len(instance.drivers), np.int32))
+    return instance._replace(drivers=instance.drivers[:kept])

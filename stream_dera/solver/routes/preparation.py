@@ -2,30 +2,32 @@
 
 import math
 from operator import itemgetter
-from typing import NamedTuple
 
 import numpy as np
 
-from stream_dera.solver.instance import OPTION, QOS_UNIT, ROAD, RULES, SEARCH_DRIVER, SEARCH_RIDER, Instance, Row
-from stream_dera.solver.problem import (
-    DRIVER,
-    GRACE_S,
-    LENIENCE_S,
-    MARGIN_AT_S,
-    NO_PRICES,
-    NOBODY,
-    RIDER,
-    SAME_PLACE_KM,
-    STILL_S,
-    STOP,
-    PriceMap,
-    Problem,
-    Table,
+from stream_dera.solver.instance import (
+    BREAK,
+    DROPOFF,
+    EXACT_STOPS,
+    OPTION,
+    QOS_UNIT,
+    REPOSITION,
+    ROAD,
+    RULES,
+    STEP,
+    THREADS,
+    WAYPOINT,
+    Instance,
+    Row,
 )
+from stream_dera.solver.problem import MOST_RIDERS, NO_PRICES, STILL_S, Ints, PriceMap, Problem, Table
 from stream_dera.solver.routes.evaluation import EvaluationCache
 from stream_dera.solver.routes.legs import straight_km
+from stream_dera.solver.routes.serials import index_serials, row_of, serial_index
+from stream_dera.solver.routes.settling import settle
+from stream_dera.solver.routes.timing import pair_stops
+from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, kernel
-from stream_dera.solver.runtime.randomness import scramble
 from stream_dera.travel.interface import Travel
 from stream_dera.travel.learned.correction import Paces
 from stream_dera.travel.learned.sites import TERMS
@@ -33,43 +35,40 @@ from stream_dera.travel.straight import EARTH_KM
 
 QUICKEST_LEG = 0.55
 """As a share of the region's usual pace. A leg that is learned to be quicker still may be overlooked."""
+NEAR_S = 1800.0
+"""A silent phone says nothing about a pickup that is further ahead."""
 
-_DRIVER_WORDS, _RIDER_WORDS, _STOP_WORDS = DRIVER.itemsize // 8, RIDER.itemsize // 8, STOP.itemsize // 8
-_SEARCH_DRIVER_WORDS, _SEARCH_RIDER_WORDS = SEARCH_DRIVER.itemsize // 8, SEARCH_RIDER.itemsize // 8
 _NO_PACES = Paces(np.zeros((0, TERMS), np.float32), np.zeros((2, 3)), level=0.0, band=0)
 _in_rule_order = itemgetter(*RULES.names or ())
 _NO_ROADS, _NO_OPTIONS, _NO_RIDERS = np.empty(0, ROAD), np.empty(0, OPTION), np.empty(0, np.int32)
 
 
-def _words(table: Table) -> Table:
-    return np.ndarray((len(table), table.itemsize // 8), np.uint64, table)
+def least_seconds_per_km(travel: Travel, paces: Paces | None) -> float:
+    pace = 3600 / travel.speed_kmh
+    return pace * math.exp(paces.level) * QUICKEST_LEG if paces and not travel.on_roads else pace
 
 
-class _Copy(NamedTuple):
-    """A table of the problem and the search's wider one, as words."""
-
-    source: Table
-    target: Table
-
-
-def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_route: bool) -> Row:
-    prices, paces, pace = problem.prices or NO_PRICES, problem.paces or _NO_PACES, 3600 / travel.speed_kmh
-    corrected = problem.paces is not None and not travel.on_roads
+def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_route: bool, is_warm: bool) -> Row:
+    prices, paces = problem.prices or NO_PRICES, problem.paces or _NO_PACES
     lasting = {
         "max_riders": problem.max_riders,
         "stop_seconds": problem.stop_seconds,
         "km_per_radian": EARTH_KM * travel.circuity,
-        "seconds_per_km": pace,
+        "seconds_per_km": 3600 / travel.speed_kmh,
         "driving_weight": prices.driving_weight,
+        "rider_weight": problem.counts_riders_km,
     }
     # Learned paces change with every fit, and which road legs are known with every window.
     cache.open_window(problem.now, object() if problem.paces or travel.on_roads else lasting)
     rules = lasting | {
         "now": problem.now,
-        "least_seconds_per_km": pace * math.exp(paces.level) * QUICKEST_LEG if corrected else pace,
+        "least_seconds_per_km": least_seconds_per_km(travel, problem.paces),
         "margin": problem.margin,
         "number": problem.number,
         "next_close": problem.next_close,
+        "is_whole": problem.is_whole,
+        "is_warm": is_warm,
+        "names_cars": problem.names_cars,
         "shortest_route": shortest_route,
         "salt": cache.salt,
         "cache_epoch": cache.epoch,
@@ -78,40 +77,39 @@ def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_ro
         "start_seconds": paces.start_seconds,
         "moves_drivers": not travel.on_roads,
         "on_roads": False,
-        "corrected": corrected,
+        "corrected": problem.paces is not None and not travel.on_roads,
         "halt": False,
     }
     return np.array([_in_rule_order(rules)], RULES)[0]
 
 
-def build_instance(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_route: bool) -> Instance:
-    """On roads its legs are straight lines at the best speed, until `move_to_roads`."""
-    drivers, riders = np.empty(len(problem.drivers), SEARCH_DRIVER), np.empty(len(problem.riders), SEARCH_RIDER)
-    rules = _rules(problem, travel, cache, shortest_route)
-    paces = problem.paces or _NO_PACES
-    points = np.empty((len(problem.stops) + 2 * (len(drivers) + len(riders)), 5))
+def build_instance(
+    problem: Problem, travel: Travel, cache: EvaluationCache, *, shortest_route: bool, is_warm: bool
+) -> tuple[Instance, Table]:
+    """With the index of its drivers' serials. On roads its legs are straight at the best speed, until `move_to_roads`."""
+    drivers, riders, stops, paces = problem.drivers, problem.riders, problem.stops, problem.paces or _NO_PACES
+    longest = int(drivers["stops"].max(initial=0)) + 2 * min(len(riders), problem.max_riders) + 4
     instance = Instance(
-        rules, drivers, riders, problem.stops, points, paces.table, _NO_ROADS, cache.table, _NO_OPTIONS, _NO_RIDERS
+        _rules(problem, travel, cache, shortest_route, is_warm),
+        drivers,
+        riders,
+        stops,
+        np.empty((len(stops) + 2 * len(drivers), 5)),
+        np.empty(2 * len(stops), WAYPOINT),
+        np.empty((2 * THREADS, longest), STEP),
+        paces.table,
+        _NO_ROADS,
+        cache.table,
+        _NO_OPTIONS,
+        _NO_RIDERS,
     )
-    copies = _Copy(_words(problem.drivers), _words(drivers)), _Copy(_words(problem.riders), _words(riders))
-    _prepare(instance, paces.plane, problem.prices or NO_PRICES, *copies, _words(problem.stops))
-    return instance
+    serials = serial_index(len(drivers))
+    _prepare(instance, paces.plane, problem.prices or NO_PRICES, problem.reserves, serials, settling_scratch(instance))
+    return instance, serials
 
 
-@inlined
-def _copy_row(copy: _Copy, row: int, count: int) -> None:
-    for word in range(count):
-        copy.target[row, word] = copy.source[row, word]
-    for word in range(count, copy.target.shape[1]):
-        copy.target[row, word] = 0
-
-
-@inlined
-def _mix(key: np.uint64, words: Table, row: int, count: int) -> np.uint64:
-    for word in range(count):
-        key = (key ^ words[row, word]) * np.uint64(0x9E3779B97F4A7C15)
-        key ^= key >> np.uint64(29)
-    return key
+def settling_scratch(instance: Instance) -> Ints:
+    return np.empty(len(instance.drivers) + len(instance.riders) + instance.tours.shape[1], np.int32)
 
 
 @inlined
@@ -149,82 +147,95 @@ def _price_at(prices: PriceMap, place: Table) -> Row:
 
 
 @inlined
-def _with_margin(rules: Row, ready: float, deadline: float) -> float:
-    """The latest estimate that leaves the margin in hand. Until a rider is ready, a car can make up for delays."""
-    begins = max(ready, rules.now)
-    if not (rules.margin and begins < deadline < math.inf):
-        return deadline
-    ahead = deadline + LENIENCE_S - begins
-    margin = rules.margin * math.sqrt(math.sqrt(ahead / MARGIN_AT_S))
-    root = (math.sqrt(margin**2 + 4 * ahead) - margin) / 2
-    return float(min(deadline, begins + root * root))
+def _count_room(instance: Instance, driver: Row) -> int:
+    """Returns how many of its confirmed riders are ready now or on board."""
+    rules, riders, unbooked, ready, has_break = instance.rules, 0, 0, 0, False
+    for at in range(driver.first_stop, driver.first_stop + driver.stops):
+        stop = instance.stops[at]
+        has_break |= stop.kind == BREAK
+        if stop.kind == DROPOFF:
+            riders, unbooked, ready = riders + 1, unbooked + (not stop.is_booked), ready + (stop.ready <= rules.now)
+    driver.room = max(min(rules.max_riders, MOST_RIDERS) - riders, 0) if driver.most_riders else 0
+    driver.present_room = driver.most_riders - unbooked
+    driver.exact = 0 if has_break else max(EXACT_STOPS - driver.stops, 0) // 2
+    return ready
 
 
 @inlined
-def _time_stops(instance: Instance, driver: Row, first: int) -> int:
-    """Limits that the plan already breaks give way to it, so it can take riders but get no worse. Counts its riders."""
-    rules = instance.rules
-    leaves, driving_s, km, load, riders = max(driver.ready, rules.now), 0.0, driver.odometer_km, driver.load, 0
-    for at in range(first, first + driver.stops):
+def _prepare_driver(instance: Instance, plane: Table, prices: PriceMap, reserve: float, driver: Row) -> None:
+    rules, stops = instance.rules, instance.stops
+    driver.has_end, driver.options = not math.isnan(driver.end[0]), 0
+    if driver.departure < rules.now - STILL_S and rules.moves_drivers:
+        _move_on(driver, rules.now)
+    driver.is_moving_on = driver.stops and stops[driver.first_stop].kind == REPOSITION
+    if driver.is_moving_on:
+        driver.first_stop, driver.stops = driver.first_stop + 1, driver.stops - 1
+    elif driver.stops:
+        stops[driver.first_stop].km, stops[driver.first_stop].seconds = driver.leg_km, driver.leg_seconds
+    cell = _price_at(prices, driver.rests)
+    driver.price, driver.onward_km = cell.price, cell.onward_km
+    driver.is_spare = driver.is_commuter or rules.now - driver.rests_from >= cell.spare_after_s
+    driver.is_silent, driver.driving_weight = (
+        driver.heard_by < rules.now,
+        rules.driving_weight * (1 + reserve * (not driver.is_commuter)),
+    )
+    _place(instance, plane, driver.point, driver.start)
+    _place(instance, plane, driver.point + 1, driver.end)
+    driver.direct_km = straight_km(instance, driver.point, driver.point + 1) if driver.is_commuter else 0.0
+    pair_stops(stops, driver.first_stop, driver.first_stop + driver.stops)
+    for at in range(driver.first_stop, driver.first_stop + driver.stops):
+        stop = stops[at]
+        _place(instance, plane, at, stop.place)
+        has_own_start = stop.is_booked and stop.pickup != NOBODY and not driver.is_commuter
+        stop.free_km, stop.onward_km = (
+            stop.tolerance_km - (0.0 if has_own_start else driver.odometer_km),
+            cell.onward_km,
+        )
+    fullness = min(_count_room(instance, driver) / max(driver.most_riders, 1), 1.0)
+    driver.weight = max(cell.price * (1 + prices.fullness_spread * (fullness - 0.5)) * (QOS_UNIT / 1000), 1.0)
+
+
+@inlined
+def _prepare_rider(instance: Instance, plane: Table, prices: PriceMap, serials: Table, row: int) -> None:
+    rules, rider, pickup, dropoff = (
+        instance.rules,
+        instance.riders[row],
+        instance.stops[2 * row],
+        instance.stops[2 * row + 1],
+    )
+    for at in range(2 * row, 2 * row + 2):
         stop = instance.stops[at]
-        if at == first:
-            stop.km, stop.seconds = driver.leg_km, driver.leg_seconds
-        seconds = stop.seconds - rules.stop_seconds * (stop.km < SAME_PLACE_KM and at > first)
-        stop.eta = max(leaves + seconds, stop.ready) if stop.boarding > 0 else leaves + seconds
-        leaves, km, load = stop.eta + rules.stop_seconds, km + stop.km, load + stop.boarding
-        driving_s += seconds + rules.stop_seconds
-        stop.leaves, stop.odometer_km, stop.load, stop.driving_s = leaves, km, load, driving_s
-        stop.latest = max(min(_with_margin(rules, stop.ready, stop.deadline), stop.limit), stop.eta) + GRACE_S
-        stop.longest_ride_s = math.inf
-        if stop.pickup != NOBODY:
-            stop.longest_ride_s = max(stop.max_ride_s, driving_s - instance.stops[first + stop.pickup].driving_s)
-        riders += stop.boarding < 0
-        driver.present_riders += stop.boarding < 0 and stop.ready <= rules.now
-    due = math.inf if driver.is_commuter else max(driver.latest_arrival, leaves) + GRACE_S - rules.stop_seconds
-    for at in range(first + driver.stops - 1, first - 1, -1):
-        stop = instance.stops[at]
-        stop.due = min(stop.latest, due)
-        due = stop.due - stop.seconds - rules.stop_seconds * (stop.km >= SAME_PLACE_KM)
-    return riders
+        _place(instance, plane, at, stop.place)
+        stop.free_km, stop.onward_km = stop.tolerance_km, _price_at(prices, stop.place).onward_km
+    pickup.pickup, dropoff.pickup = NOBODY, 2 * row
+    rider.direct_km = straight_km(instance, 2 * row, 2 * row + 1)
+    rider.load, rider.is_booked, rider.earliest_pickup = pickup.load, pickup.is_booked, pickup.earliest
+    rider.is_near, rider.nearest, rider.nearest_idle, rider.options = (
+        pickup.earliest < rules.now + NEAR_S,
+        NOBODY,
+        NOBODY,
+        0,
+    )
+    if not rules.is_warm:
+        rider.listed = rider.list[0] = 0
+        for index in range(len(rider.choices)):
+            rider.choices[index] = 0
+    rider.favourite = row_of(serials, rider.choices[0])
+    rider.changed |= not rider.listed
+    rider.in_scope, rider.is_named = rider.in_scope or rules.is_whole, False
 
 
 @kernel
 def _prepare(
-    instance: Instance, plane: Table, prices: PriceMap, driver_copy: _Copy, rider_copy: _Copy, stop_words: Table
+    instance: Instance, plane: Table, prices: PriceMap, reserves: Table, serials: Table, scratch: Ints
 ) -> None:
-    rules, point, first_stop = instance.rules, len(instance.stops), 0
+    first_stop = 2 * len(instance.riders)
+    index_serials(instance.drivers, serials)
     for row in range(len(instance.drivers)):
-        _copy_row(driver_copy, row, _DRIVER_WORDS)
         driver = instance.drivers[row]
-        driver.is_commuter, is_moving = not math.isnan(driver.end[0]), driver.departure < rules.now - STILL_S
-        if is_moving and rules.moves_drivers:
-            _move_on(driver, rules.now)
-        cell = _price_at(prices, driver.rests)
-        driver.price, driver.onward_km = cell.price, cell.onward_km
-        driver.is_spare = driver.is_commuter or rules.now - driver.rests_from >= cell.spare_after_s
-        _place(instance, plane, point, driver.start)
-        _place(instance, plane, point + 1, driver.end)
-        driver.direct_km = straight_km(instance, point, point + 1) if driver.is_commuter else 0.0
-        driver.room = max(min(rules.max_riders - _time_stops(instance, driver, first_stop), driver.most_riders), 0)
-        fullness = min(driver.present_riders / max(driver.most_riders, 1), 1.0)
-        driver.weight = max(cell.price * (1 + prices.fullness_spread * (fullness - 0.5)) * (QOS_UNIT / 1000), 1.0)
-        # Nothing that is known of a moving driver lasts to the next window, so its stops need no hashing.
-        key = _mix(scramble(rules.salt), driver_copy.target, row, _SEARCH_DRIVER_WORDS if not is_moving else 1)
-        key += np.uint64(is_moving * rules.now * 1000)
-        for at in range(first_stop, first_stop + driver.stops):
-            _place(instance, plane, at, instance.stops[at].place)
-            key = _mix(key, stop_words, at, 0 if is_moving else _STOP_WORDS)
-        driver.key, driver.row, driver.point, driver.first_stop = scramble(key), row, point, first_stop
-        point, first_stop = point + 2, first_stop + driver.stops
+        driver.point, driver.first_stop = len(instance.stops) + 2 * row, first_stop
+        first_stop += driver.stops
+        _prepare_driver(instance, plane, prices, reserves[min(driver.vehicle_kind, len(reserves) - 1)], driver)
     for row in range(len(instance.riders)):
-        _copy_row(rider_copy, row, _RIDER_WORDS)
-        rider = instance.riders[row]
-        rider.onward_km = _price_at(prices, rider.destination).onward_km
-        _place(instance, plane, point, rider.origin)
-        _place(instance, plane, point + 1, rider.destination)
-        rider.direct_km = straight_km(instance, point, point + 1)
-        rider.latest_pickup = _with_margin(rules, rider.earliest_pickup, rider.latest_pickup)
-        rider.latest_arrival = _with_margin(rules, rider.earliest_pickup, rider.latest_arrival)
-        rider.key = scramble(_mix(np.uint64(1), rider_copy.target, row, _SEARCH_RIDER_WORDS))
-        rider.point, rider.was, rider.favourite = point, NOBODY, NOBODY
-        point += 2
+        _prepare_rider(instance, plane, prices, serials, row)
+    settle(instance, scratch)

@@ -1,12 +1,13 @@
 """When a carried candidate list is rated again.
 
-A rider without a match has a review in every search. The others have one now and then, and one before their promise.
+A rider without a match has a review in every whole search. The others have one now and then, and one before their promise.
 """
 
 from stream_dera.solver.instance import Instance, Row
-from stream_dera.solver.problem import NOBODY, Ints, Listed, Table
+from stream_dera.solver.problem import Ints, Listed, Table
 from stream_dera.solver.routes.driver_grid import Grid
 from stream_dera.solver.routes.leads import collect_leads
+from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined
 
 SHARE_OF_TIME_LEFT, SHARE_OF_NOTICE = 0.1, 0.5
@@ -21,9 +22,11 @@ _NOT_YET = int(Listed.NOT_YET)
 @inlined
 def needs_review(instance: Instance, freed: Grid, row: int, lists_on: Ints, heap: Table) -> bool:
     rules, rider = instance.rules, instance.riders[row]
-    if rider.favourite == NOBODY or rider.listed == _NOT_YET or rider.review_at < rules.next_close:
+    if not rules.is_whole:
+        return bool(rider.in_scope)
+    if rider.favourite == NOBODY or rider.listed == _NOT_YET or rider.is_loose or rider.review_at < rules.next_close:
         return True
-    if len(freed.drivers) > FEW_FREED:
+    if len(freed.drivers) > FEW_FREED or (rider.is_promised and not rider.is_near):
         return False
     if collect_leads(instance, freed, row, 0, 1, lists_on, heap)[0]:
         return True
@@ -36,4 +39,4 @@ def needs_review(instance: Instance, freed: Grid, row: int, lists_on: Ints, heap
 def note_review(rules: Row, rider: Row) -> None:
     last_pickup = min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * rules.seconds_per_km)
     gap = SHARE_OF_TIME_LEFT * (last_pickup - rules.now) + SHARE_OF_NOTICE * max(rider.earliest_pickup - rules.now, 0.0)
-    rider.reviewed_in, rider.review_at = rules.number, rules.now + min(gap, LONGEST_GAP_S)
+    rider.reviewed_in, rider.review_at = rules.number - (not rules.is_whole), rules.now + min(gap, LONGEST_GAP_S)

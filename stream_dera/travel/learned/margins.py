@@ -3,6 +3,8 @@
 Errors on successive streets partly cancel, so a margin grows with the square root of the time ahead.
 """
 
+import math
+
 import numpy as np
 from msgspec import Struct, field
 
@@ -13,6 +15,13 @@ ERROR_STEP, ERROR_BINS = 0.5, 128
 MEMORY_LEGS = 600
 TRIM_STEP = 0.004
 LEAST_TRIM, MOST_TRIM = 0.3, 2.0
+
+
+def latest_estimate(margin: float, allowed_s: float) -> float:
+    """The longest estimate that, with its margin, stays within the time allowed. The solver compiles this."""
+    scale = margin * math.sqrt(math.sqrt(allowed_s / 600.0))
+    root = (math.sqrt(scale**2 + 4 * allowed_s) - scale) / 2
+    return root * root
 
 
 class Margins(Struct):

@@ -1,7 +1,7 @@
 import math
 import random
 
-from stream_dera.engine.state.agenda import Agenda
+from stream_dera.engine.agenda import Agenda
 
 
 def test_it_agrees_with_a_plain_dictionary():

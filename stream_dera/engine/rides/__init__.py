@@ -1,0 +1,1 @@
+"""The book of rides, and each ride's status."""

@@ -1,0 +1,1 @@
+"""What is stored of a region, by version, and how the older versions are opened."""

@@ -1,0 +1,74 @@
+"""Live drivers and rides to stored ones and back. Fields of the same name are copied, and a missing one fails at import."""
+
+from collections.abc import Callable, Mapping
+from operator import attrgetter
+from typing import Any
+
+from msgspec import Struct
+
+from stream_dera.engine import results
+from stream_dera.engine.fleet import driver as live
+from stream_dera.engine.rides import ride as rides
+from stream_dera.engine.stored import format_3 as stored
+
+Convert = Callable[[Any], Any]
+
+
+def _copier(target: type[Struct], source: type[Struct], /, **nested: Convert) -> Convert:
+    """The target's last fields may be its own, if they have defaults. `nested` converts values that are not None."""
+    names = [name for name in target.__struct_fields__ if name in source.__struct_fields__]
+    assert tuple(names) == target.__struct_fields__[: len(names)], f"{source} lacks a field of {target}"
+    values_of, conversions = attrgetter(*names), list(nested.items())
+
+    def copy(original: Any) -> Any:
+        made = target(*values_of(original))
+        for name, convert in conversions:
+            if (value := getattr(made, name)) is not None:
+                setattr(made, name, convert(value))
+        return made
+
+    return copy
+
+
+def _each(convert: Convert) -> Convert:
+    return lambda values: [convert(value) for value in values]
+
+
+def _driver_copier(to: Any, of: Any, visit: Convert, vehicle: Convert, duty: Convert) -> Convert:
+    waypoint, approach = _copier(to.Waypoint, of.Waypoint), _copier(to.Approach, of.Approach)
+    tracking = _copier(to.Tracking, of.Tracking, trail=_each(waypoint), leg_from=waypoint, approach=approach)
+    offer = _copier(to.Offer, of.Offer, vehicle=vehicle)
+    return _copier(
+        to.Driver, of.Driver, offer=offer, end=visit, goal=visit, stops=_each(visit), tracking=tracking, duty=duty
+    )
+
+
+store_driver: Callable[[live.Driver], stored.Driver] = _driver_copier(
+    stored,
+    live,
+    _copier(stored.Visit, live.Visit, ride=attrgetter("serial")),
+    _copier(stored.Vehicle, live.Vehicle),
+    str,
+)
+store_ride: Callable[[rides.Ride], stored.Ride] = _copier(
+    stored.Ride,
+    rides.Ride,
+    promise=_copier(stored.Promise, rides.Promise),
+    car=_copier(stored.Car, rides.Car),
+    miss=_copier(stored.Miss, results.Miss),
+)
+load_ride: Callable[[stored.Ride], rides.Ride] = _copier(
+    rides.Ride,
+    stored.Ride,
+    stated=rides.Stated._make,
+    status=rides.Status,
+    promise=_copier(rides.Promise, stored.Promise),
+    car=_copier(rides.Car, stored.Car),
+    miss=_copier(results.Miss, stored.Miss),
+)
+
+
+def driver_loader(book: Mapping[int, rides.Ride]) -> Callable[[stored.Driver], live.Driver]:
+    """`book` has the rides by serial."""
+    visit = _copier(live.Visit, stored.Visit, ride=book.__getitem__)
+    return _driver_copier(live, stored, visit, _copier(live.Vehicle, stored.Vehicle), live.Duty)
