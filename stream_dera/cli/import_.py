@@ -15,13 +15,14 @@ from stream_dera.cli.common.console import progress_bar, say
 from stream_dera.cli.common.settings_flags import FILE, Command
 from stream_dera.files.output import STANDARD_STREAM, atomic_output, check_outputs
 from stream_dera.model import limits
-from stream_dera.trips.options import FIELDS, DateOrder, PointOrder, RepeatedHour, TableOptions, TimeUnit
+from stream_dera.trips.options import FIELDS, OBSERVED, DateOrder, PointOrder, RepeatedHour, TableOptions, TimeUnit
 
 if TYPE_CHECKING:
     from stream_dera.trips.reader import Trips
 
 MAX_FLEET = 100_000
 EVENTS_PER_PROGRESS = 16_384
+COLUMNS = (*FIELDS, *OBSERVED)
 
 
 def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -31,8 +32,8 @@ def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> d
         field = written.strip().lower().replace("-", "_").replace(".", "_")
         if not equals:
             raise click.BadParameter(f"{pair!r} is not FIELD=NAME")
-        if field not in FIELDS:
-            raise click.BadParameter(f"{written!r} is not one of {', '.join(FIELDS)}{did_you_mean(field, FIELDS)}")
+        if field not in COLUMNS:
+            raise click.BadParameter(f"{written!r} is not one of {', '.join(COLUMNS)}{did_you_mean(field, COLUMNS)}")
         if columns.setdefault(field, name.strip()) != name.strip():
             raise click.BadParameter(f"{field} is given twice")
     return columns
@@ -63,7 +64,7 @@ _TABLE_FLAGS: list[Callable[[Command], Command]] = [
         metavar="FIELD=NAME",
         multiple=True,
         callback=_columns,
-        help=f"The column of a trip table that holds a field: {', '.join(FIELDS)}. May be repeated.",
+        help=f"The column of a trip table that holds a field: {', '.join(COLUMNS)}. May be repeated.",
     ),
     click.option(
         "--places",

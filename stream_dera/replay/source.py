@@ -61,15 +61,15 @@ class LogSource:
 
 class TableSource:
     def __init__(self, trips: "Trips") -> None:
-        self._trips = trips
+        self.trips = trips
 
     def entries(self, fleet: int = 0, seed: int = 0, on_progress: OnProgress = _unwatched) -> Entries:
-        yield from self._trips.dead_letters()
+        yield from self.trips.dead_letters()
         parse = EntryParser().parse
-        for done, (line, raw) in enumerate(self._trips.events(fleet, seed)):
+        for done, (line, raw) in enumerate(self.trips.events(fleet, seed)):
             if not done % 256:
-                on_progress(done / (self._trips.requests + fleet))
-            yield parse(raw, f"{self._trips.name}:{line}" if line else "--fleet")
+                on_progress(done / (self.trips.requests + fleet))
+            yield parse(raw, f"{self.trips.name}:{line}" if line else "--fleet")
 
 
 Source = LogSource | TableSource

@@ -31,6 +31,8 @@ FIELDS = (
 )
 """`date` is for a `time` that has none, and `pickup_date` for such limits. `origin` and `destination` hold both
 coordinates in one cell, or the id of a place."""
+OBSERVED = ("actual_pickup", "actual_dropoff", "duration")
+"""What really happened. No request is made of these."""
 
 
 @dataclass(frozen=True)

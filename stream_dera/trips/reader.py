@@ -3,7 +3,7 @@
 import gc
 import random
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -45,7 +45,7 @@ class Trips:
         self.name, self.table, self.options, self.places = name, table, options, places
         self.layout = find_layout(table, name, options, places)
         self.extent = Extent()
-        self._random = np.random.default_rng(seed)
+        self._seed = seed
         self.causes = Counter[str]()
         """How many rows are dead letters for each cause."""
         self.ids_assumed_western = 0
@@ -91,13 +91,30 @@ class Trips:
         for line, raw, cause in self._store.dead_rows():
             yield DeadLetter(raw, f"{self.name}:{line}", cause).cut(limits.MESSAGE_BYTES)
 
-    def _fill(self, on_progress: Callable[[float], None]) -> None:
+    def usable_rows(self) -> Generator[tuple[Sequence[str], int, list[float]], None, None]:
+        """Reads the file again. For each request, in the file's order: its cells, its time and its four coordinates."""
+        reader, draws = self._row_reader(), np.random.default_rng(self._seed)
+        dead = (line for line, _, _ in self._store.dead_rows())
+        next_dead = next(dead, None)
+        with closing(self.table.batches()) as batches:
+            for rows in batches:
+                trips, _ = self._read(rows, reader, draws)
+                for row, ms, places in zip(rows, trips.ms.tolist(), trips.places.T.tolist(), strict=True):
+                    if row.number == next_dead:
+                        next_dead = next(dead, None)
+                    else:
+                        yield row.cells, ms, places
+
+    def _row_reader(self) -> TripReader:
         layout = self.layout
         names, order = self.table.header.names, self.options.point_order
-        reader = TripReader(names, layout.columns, layout.clock, order, layout.zones.sides if layout.zones else ())
+        return TripReader(names, layout.columns, layout.clock, order, layout.zones.sides if layout.zones else ())
+
+    def _fill(self, on_progress: Callable[[float], None]) -> None:
+        reader, draws = self._row_reader(), np.random.default_rng(self._seed)
         with self._store as store, closing(self.table.batches()) as batches, _collector_paused():
             for rows in batches:
-                trips, faults = self._read(rows, reader)
+                trips, faults = self._read(rows, reader, draws)
                 self.causes.update(fault.cause for fault in faults)
                 self.extent.add(trips)
                 store.add(rows, trips, [str(fault) for fault in faults])
@@ -105,7 +122,9 @@ class Trips:
         self.ids_assumed_western = reader.ids_assumed_western
         on_progress(1.0)
 
-    def _read(self, rows: Sequence[Row], reader: TripReader) -> tuple[TripBatch, list[UnusableError]]:
+    def _read(
+        self, rows: Sequence[Row], reader: TripReader, draws: np.random.Generator
+    ) -> tuple[TripBatch, list[UnusableError]]:
         """The faults are those of the rows that are not read, in their order."""
         columns, clock, zones, clocks = (
             self.layout.columns,
@@ -116,7 +135,7 @@ class Trips:
         drawn = None
         if zones:
             # Every row takes the same number of draws, so that its points depend on no other row.
-            chances = self._random.random((len(rows), len(SIDES), 3))
+            chances = draws.random((len(rows), len(SIDES), 3))
             drawn = np.full((2 * len(SIDES), len(rows)), np.nan)
             for number, side in enumerate(SIDES):
                 if side in zones.sides:

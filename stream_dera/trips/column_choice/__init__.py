@@ -30,7 +30,8 @@ def choose_columns(
     """Raises InputError with all that the user has to settle, so that one more try is enough."""
     table = Candidates(header, sample, file)
     for field, name in options.columns.items():
-        table.give(field, name)
+        if field in FIELDS:
+            table.give(field, name)
     pick_times(table, options)
     unplaced = [side for side in SIDES if not _pick_coordinates(table, side, has_places=places is not None)]
     zones = pick_zones(table, unplaced, places, options.place_id) if places else None
