@@ -25,6 +25,12 @@ channels:
       ride_request:
         payload: {$ref: './schema.json#/$defs/RideRequest'}
         traits: [$ref: '#/components/messageTraits/keyedByRegion']
+      quote_request:
+        payload: {$ref: './schema.json#/$defs/QuoteRequest'}
+        traits: [$ref: '#/components/messageTraits/keyedByRegion']
+      ride_change:
+        payload: {$ref: './schema.json#/$defs/RideChange'}
+        traits: [$ref: '#/components/messageTraits/keyedByRegion']
       ride_cancel:
         payload: {$ref: './schema.json#/$defs/RideCancel'}
         traits: [$ref: '#/components/messageTraits/keyedByRegion']
@@ -71,6 +77,22 @@ channels:
       reposition:
         summary: Only with `--reposition`.
         payload: {$ref: './schema.json#/$defs/Reposition'}
+        traits: [$ref: '#/components/messageTraits/keyedByRegion']
+      accepted:
+        summary: Only with `--answer-within`.
+        payload: {$ref: './schema.json#/$defs/Accepted'}
+        traits: [$ref: '#/components/messageTraits/keyedByRegion']
+      eta:
+        summary: Only with `--answer-within`.
+        payload: {$ref: './schema.json#/$defs/Eta'}
+        traits: [$ref: '#/components/messageTraits/keyedByRegion']
+      quote:
+        summary: Only in answer to a `quote_request`.
+        payload: {$ref: './schema.json#/$defs/Quote'}
+        traits: [$ref: '#/components/messageTraits/keyedByRegion']
+      change_refused:
+        summary: Only in answer to a `ride_change`.
+        payload: {$ref: './schema.json#/$defs/ChangeRefused'}
         traits: [$ref: '#/components/messageTraits/keyedByRegion']
   deadLetters:
     address: ride-dead-letters
