@@ -39,6 +39,12 @@ def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> d
     return columns
 
 
+def _values(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> list[tuple[str, str]]:
+    if unpaired := [pair for pair in pairs if "=" not in pair]:
+        raise click.BadParameter(f"{unpaired[0]!r} is not NAME=VALUE")
+    return [(name.strip(), values) for name, _, values in (pair.partition("=") for pair in pairs)]
+
+
 def _date(_: click.Context, __: click.Parameter, text: str | None) -> date | None:
     try:
         day = None if text is None else date.fromisoformat(text.strip())
@@ -65,6 +71,13 @@ _TABLE_FLAGS: list[Callable[[Command], Command]] = [
         multiple=True,
         callback=_columns,
         help=f"The column of a trip table that holds a field: {', '.join(COLUMNS)}. May be repeated.",
+    ),
+    click.option(
+        "--leave-out",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_values,
+        help="Skip a trip table's rows that have one of these values in this column, as status=cancelled,no-show.",
     ),
     click.option(
         "--places",

@@ -26,6 +26,7 @@ from stream_dera.trips.table import Row
 Floats = NDArray[np.float64]
 
 _YEAR_1980 = 315_532_800
+_BOOKED_FOR = [LIMITS.index("earliest_pickup"), LIMITS.index("earliest_arrival")]
 _NUMBER = r"^-?[0-9]{1,20}(\.[0-9]{1,30})?$"
 _ID = r"^[A-Za-z0-9_.:/#+-]*$"
 _MOMENT = (
@@ -45,7 +46,11 @@ class TripBatch:
     seats: NDArray[np.int32]
     ids: list[str | None]
     limits: NDArray[np.int64]
-    """Shape (3, rows), in the order of `LIMITS`."""
+    """Shape (limits, rows), in the order of `LIMITS`."""
+    details: list[str | None]
+    """The request's other fields, as a JSON object."""
+    left_out: NDArray[np.bool_]
+    """Rows that are not read because the user does not want them."""
 
     def put(self, index: int, trip: Trip) -> None:
         self.read[index], self.ms[index], self.places[:, index] = True, trip[0], trip[1:5]
@@ -67,7 +72,7 @@ class Extent:
             self.lowest = np.minimum(self.lowest, origins.min(axis=1))
             self.highest = np.maximum(self.highest, origins.max(axis=1))
             self.polar += int(((origins[0] <= POLAR_LATITUDES[0]) | (origins[0] >= POLAR_LATITUDES[1])).sum())
-            self.last_booking = max(self.last_booking, int(trips.limits[0, trips.read].max()) / 1000)
+            self.last_booking = max(self.last_booking, int(trips.limits[_BOOKED_FOR][:, trips.read].max()) / 1000)
 
 
 def read_plain_rows(
@@ -82,8 +87,10 @@ def read_plain_rows(
         np.ones(count, np.int32),
         [None] * count,
         np.full((len(LIMITS), count), NO_LIMIT),
+        [None] * count,
+        np.zeros(count, np.bool_),
     )
-    if "am_pm" in columns or (drawn is None and not columns.keys() >= {*AXES}):
+    if "am_pm" in columns or clock.placeholder_dates or (drawn is None and not columns.keys() >= {*AXES}):
         return batch
     wanted, blank = itemgetter(*columns.values()), ("",) * len(columns)
     cells = zip(*[blank if row.fault or row.doubt else wanted(row.cells) for row in rows], strict=True)

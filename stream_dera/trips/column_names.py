@@ -13,13 +13,14 @@ from typing import NamedTuple
 LONGEST_NAME = 80
 _WORDS_BY_SENSE = {
     "request": "request requested req rq order ordered booking booked call called hail solicitud pedido "
-    "announcement announced reservation reserved",
+    "announcement announced reservation reserved submission submitted",
     "start": "start started starting begin began pickup pick picked pu origin orig ori org from source src depart "
     "departure departed boarding checkout unlock rental inicio inicial origen origem salida retiro recogida partida "
     "debut origine partenza abfahrt von",
-    "end": "end ended ending stop stopped dropoff drop dropped destination dest des dst finish finished complete "
+    "end": "end ended ending stopped dropoff drop dropped destination dest des dst finish finished complete "
     "completed arrival arrive arrived alighting return checkin target final fin fim destino llegada arribo chegada "
     "arrivee arrivo ziel ende ankunft nach",
+    "stop": "stop",
     # So short that they turn up by chance in names that are only partly known.
     "start?": "o p s 1",
     "end?": "to do d e 2",
@@ -34,10 +35,10 @@ _WORDS_BY_SENSE = {
     "place": "location loc point position pos coordinates coordinate coords coord geom geometry wkt centroid gps geo "
     "ubicacion",
     "route": "polyline linestring trajectory",
-    "zone": "station zone area tract block borough district address kiosk stand estacion node taz",
+    "zone": "station zone area tract block borough district address kiosk stand estacion node taz stops",
     "party": "passenger passengers npass pax party riders persons people travellers travelers occupancy pasajeros "
     "passageiros passagers personas personen fahrgaste fahrgaeste",
-    "seats": "seats seat",
+    "seats": "seats seat ambulatory",
     "count": "count cnt size total qty",
     "number": "number num no nr n numero nombre anzahl",
     "id": "id uuid guid key identifier ref reference",
@@ -55,10 +56,13 @@ BARE_ID_RANK, RIDER_ID_RANK = 2, 3
 ZONE_RANK = 20
 SIDELESS_RANK = 2
 """Of a deadline that does not say whether it is for the pickup or the arrival."""
-_BY = "(?:(?<=arrive)|(?<=up)|(?<=off))by"
+_BY = "(?:(?<=up)|(?<=off))by"
 _EARLIEST = re.compile("earliest|ready|notbefore|window(start|open|begin|from)")
-_LATEST = re.compile("latest(?!update)|deadline|due(?=time)|notafter|window(end|close|to)|appointment|" + _BY)
+_LATEST = re.compile("latest(?!update)|deadline|due(?=time)|notafter|window(end|close|to)|" + _BY)
+_APPOINTMENT = re.compile("appointment|appt|arriveby|(desired|preferred|wanted|requested|booked)(?=drop|arriv)")
+_ANSWER = re.compile("(answer|reply|respond)by(time)?|(answer|response)deadline")
 _WISHED = re.compile("(scheduled|desired|planned|preferred|wanted|(requested|booked)(?=pick|depart|start|for))(for)?")
+_BESIDE_SEATS = re.compile("customer|client|required|needed", re.I)
 _BESIDE_A_LIMIT = {"start", "start?", "end", "end?", "time", "date", "utc", "trip", "request", "filler"}
 
 
@@ -79,20 +83,25 @@ def senses(name: str) -> frozenset[str]:
     if len(name) > LONGEST_NAME:
         return frozenset({UNKNOWN})
     if words := _split(squashed(name)):
-        return frozenset(SENSES[word] for word in words)
+        return _with_stop_settled({SENSES[word] for word in words})
     found: set[str] = set()
     for token in _TOKEN.findall(_plain(name)):
         words = _split(token.lower()) or ()
         known = {SENSES[word] for word in words}
         doubtful = known & {"start?", "end?"} and (len(words) > 1 or len(token) == 1)
         found |= known if known and not doubtful else {UNKNOWN}
-    return frozenset(found)
+    return _with_stop_settled(found)
+
+
+def words_of(name: str) -> list[str]:
+    """As its spaces, punctuation and capitals divide it, in lower case."""
+    return [token.lower() for token in _TOKEN.findall(_plain(name[:LONGEST_NAME]))]
 
 
 def claims(name: str) -> list[Claim]:
     said = senses(name)
     penalty = UNKNOWN_WORD_RANK * (UNKNOWN in said)
-    found = [*_place_claims(said), *_time_claims(said), *_party_claims(said), *_id_claims(said)]
+    found = [*_place_claims(said), *_time_claims(said), *_party_claims(name), *_id_claims(said)]
     found += [Claim(side, ZONE_RANK)] if said & {"zone", "place", "id"} and (side := zone_side(name)) else []
     unique = dict(reversed(found))
     return [*(Claim(field, rank + penalty) for field, rank in unique.items()), *_limit_claims(name)]
@@ -110,7 +119,15 @@ def zone_side(name: str) -> str | None:
 
 
 def hints_at_a_limit(name: str) -> bool:
-    return any(word.search(squashed(name)) for word in (_EARLIEST, _LATEST, _WISHED))
+    return any(word.search(squashed(name)) for word in (_EARLIEST, _LATEST, _WISHED, _APPOINTMENT, _ANSWER))
+
+
+def _with_stop_settled(said: set[str]) -> frozenset[str]:
+    """`stop_time` is when a trip ends, but in `from_stop` and `to_stop` a stop is a place."""
+    if "stop" not in said:
+        return frozenset(said)
+    is_place = said & {"start", "end", "start?", "end?"}
+    return frozenset(said - {"stop"} | {("filler" if said & {"time", "date"} else "zone") if is_place else "end"})
 
 
 def _plain(name: str) -> str:
@@ -178,13 +195,20 @@ def _time_claims(said: frozenset[str]) -> Iterator[Claim]:
 
 
 def _limit_claims(name: str) -> Iterator[Claim]:
-    for word in (_EARLIEST, _LATEST, _WISHED):
+    if _ANSWER.fullmatch(squashed(name)):
+        yield Claim("answer_by", 0)
+        return
+    for word in (_EARLIEST, _LATEST, _APPOINTMENT, _WISHED):
         rest, found = word.subn("", squashed(name)) if len(name) <= LONGEST_NAME else ("", 0)
         if not found or not (said := senses(rest)) <= _BESIDE_A_LIMIT:
             continue
         at_end = bool(said & {"end", "end?"})
-        if word is not _LATEST:
-            yield from [] if at_end else [Claim("earliest_pickup", int(word is _WISHED))]
+        if word is _EARLIEST:
+            yield Claim("earliest_arrival" if at_end else "earliest_pickup", 0)
+        elif word is _WISHED:  # a scheduled or planned dropoff is the operator's answer, and no wish
+            yield from [] if at_end else [Claim("earliest_pickup", 1)]
+        elif word is _APPOINTMENT and "pick" not in rest:
+            yield from [] if "end" in rest else [Claim("appointment", int(at_end))]
         elif said & {"start", "start?"} and not at_end:
             yield Claim("latest_pickup", 0)
         else:
@@ -192,12 +216,14 @@ def _limit_claims(name: str) -> Iterator[Claim]:
         return
 
 
-def _party_claims(said: frozenset[str]) -> Iterator[Claim]:
+def _party_claims(name: str) -> Iterator[Claim]:
+    said = senses(_BESIDE_SEATS.sub("", name))
+    doubt = 2 * (said != senses(name) or "ambul" in name.lower())
     if said <= {"party", "seats", "rider", "group", "count", "number", "request", "trip", "filler"}:
         if "party" in said or (said & {"rider", "group"} and "count" in said):
-            yield Claim("seats", 0)
+            yield Claim("seats", doubt)
         elif "seats" in said:
-            yield Claim("seats", 1)
+            yield Claim("seats", doubt + 1)
 
 
 def _id_claims(said: frozenset[str]) -> Iterator[Claim]:

@@ -1,16 +1,20 @@
 """Tells the user how a table was read and what became of its rows."""
 
 import re
+import shlex
+from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
 from stream_dera.model.times import format_time
 from stream_dera.trips.cells.date_order import may_start_with_year
 from stream_dera.trips.cells.numbers import is_pair
+from stream_dera.trips.column_choice.candidates import MOST_NAMES_SHOWN
 from stream_dera.trips.options import SIDES
 from stream_dera.trips.reader import Trips
+from stream_dera.trips.row_reader import FAR_DEADLINE_HOURS
 from stream_dera.trips.sorting import REPEATED_ID
-from stream_dera.trips.table import shown
+from stream_dera.trips.table import counted, shown
 
 _UNCLEAR_COMMA = re.compile(r"\s*[1-9]\d{0,2},\d{3}\s*")
 _WITHOUT_COLUMN = {"seats": "(none: one seat each)", "id": "(none: rows are numbered)"}
@@ -23,6 +27,8 @@ def describe_import(trips: Trips) -> Iterator[str]:
     yield f"{trips.name}: {table.form}{header}"
     sources = {field: table.header.names[at] or f"#{at + 1}" for field, at in columns.items()}
     sources |= {field: text for field, text in _WITHOUT_COLUMN.items() if field not in columns}
+    if "seats" not in columns and columns.keys() & {"passenger_types", "wheelchairs", "attendants", "guests"}:
+        del sources["seats"]
     if reading := _time_reading(trips):
         sources["time"] += f"  ({reading})"
     for side in SIDES:
@@ -32,12 +38,15 @@ def describe_import(trips: Trips) -> Iterator[str]:
             sources[side] += "  (see --point-order)"
     yield from (f"  {field:<16} {source}" for field, source in sources.items())
     dead = trips.causes.total()
-    yield f"{_counted(trips.rows, 'row')} = {_counted(trips.requests, 'request')} + {_counted(dead, 'dead letter')}"
+    parts = [counted(trips.requests, "request"), counted(dead, "dead letter")]
+    parts += [f"{trips.left_out:,} left out"] * bool(trips.options.leave_out)
+    yield f"{counted(trips.rows, 'row')} = {' + '.join(parts)}"
     yield from (f"  {count:>9,}  {cause}" for cause, count in trips.causes.most_common())
     yield f"Requests run from {format_time(trips.first_time)} to {format_time(trips.last_time)}"
     (south, west), (north, east) = trips.extent.lowest, trips.extent.highest
     yield f"They start between latitudes {south:.3f} and {north:.3f}, longitudes {west:.3f} and {east:.3f}"
-    yield from (f"Note: {note}" for note in (*trips.layout.notes, *_notes(trips)))
+    yield from (f"Note: {note}" for note in (*trips.layout.notes, *_notes(trips), *_notes_on_details(trips)))
+    yield from _unused(trips)
     yield from (f"Warning: {warning}" for warning in _warnings(trips))
 
 
@@ -62,11 +71,11 @@ def _notes(trips: Trips) -> Iterator[str]:
     clock = trips.layout.clock
     if count := clock.met["repeated"]:
         yield (
-            f"{_counted(count, 'time')} in the hour that comes twice when clocks go back, "
+            f"{counted(count, 'time')} in the hour that comes twice when clocks go back, "
             f"taken as the {clock.repeated_hour}; see --repeated-hour"
         )
     if count := clock.met["skipped"]:
-        yield f"{_counted(count, 'time')} in the hour that is skipped when clocks go forward, moved on by the change"
+        yield f"{counted(count, 'time')} in the hour that is skipped when clocks go forward, moved on by the change"
     if trips.options.timezone and not clock.met["local"]:
         yield "--timezone changed nothing: every time is an epoch or states its own zone"
     if trips.options.date and not clock.met["undated"]:
@@ -78,8 +87,44 @@ def _notes(trips: Trips) -> Iterator[str]:
             yield f"if {shown(date)} starts with its year, say --date-order year-first"
     if trips.causes[REPEATED_ID]:
         yield "if rows that share an id are different trips, --column id= numbers the rows instead"
-    if count := trips.ids_assumed_western:
-        yield f"{_counted(count, 'id')} not in UTF-8, read as Windows-1252; see --encoding"
+    if count := trips.reader.trips.ids_assumed_western:
+        yield f"{counted(count, 'id')} not in UTF-8, read as Windows-1252; see --encoding"
+
+
+def _notes_on_details(trips: Trips) -> Iterator[str]:
+    details, layout = trips.reader.details, trips.layout
+    if statuses := details.not_ridden:
+        name = layout.names[layout.columns["status"]]
+        flag = shlex.quote(f"{name}={','.join(status for status, _ in statuses.most_common() if status)}")
+        yield (
+            f"{counted(statuses.total(), 'request')} ended without a ride, by {shown(name)}: {_tally(statuses)}. "
+            f"They stay, since they are demand; --leave-out {flag} drops them"
+        )
+    if aids := details.unknown_aids:
+        yield f"in {shown(layout.names[layout.columns['wheelchairs']])}, read as no wheelchair: {_tally(aids)}"
+    if details.with_load:
+        yield (
+            f"the vehicles of --fleet have only seats, and cannot take {counted(details.with_load, 'request')} "
+            "with a wheelchair, a load or a need; --vehicles gives a roster of ones that can"
+        )
+    if count := trips.reader.trips.far_deadlines:
+        flag = shlex.quote(f"appointment={layout.names[layout.columns['latest_arrival']]}")
+        yield (
+            f"{counted(count, 'request')} will be driven at once, though due over {FAR_DEADLINE_HOURS} hours later; "
+            f"if that is when riders want to be there, say --column {flag}"
+        )
+
+
+def _tally(counts: Counter[str]) -> str:
+    return ", ".join(f"{count:,} {shown(value) if value else 'others'}" for value, count in counts.most_common())
+
+
+def _unused(trips: Trips) -> Iterator[str]:
+    if trips.layout.unused:
+        yield "Not used for the requests (see --column), though they look like:"
+    for kind, names in trips.layout.unused.items():
+        more = f" and {len(names) - MOST_NAMES_SHOWN:,} more" * (len(names) > MOST_NAMES_SHOWN)
+        yield f"  a {kind:<14} {', '.join(names[:MOST_NAMES_SHOWN])}{more}"
 
 
 def _warnings(trips: Trips) -> Iterator[str]:
@@ -112,7 +157,3 @@ def _how_to_swap(trips: Trips) -> str:
         if side not in layout.columns
     ]
     return f"if so, say {' '.join(flags)}" if flags else "WKT and GeoJSON have the longitude first"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
-from datetime import UTC
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -13,10 +11,8 @@ import numpy as np
 
 from stream_dera.model.events import Point
 from stream_dera.trips.cells.durations import length_of_time, unit_in
-from stream_dera.trips.cells.time_zones import zone_named
 from stream_dera.trips.column_choice.candidates import Candidates
 from stream_dera.trips.column_choice.observed import choose_observed
-from stream_dera.trips.column_names import senses
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.reader import Trips, open_table
 from stream_dera.trips.table import UnusableError
@@ -67,14 +63,7 @@ class _Durations:
         self._used = layout.columns
         table = Candidates(header, layout.sample, trips.name)
         self._pickup, self._dropoff, self._duration = choose_observed(table, given, layout.columns)
-        zone = zone_named(trips.options.timezone)
-        self._clocks = {
-            at: replace(
-                layout.clock, zone=UTC if "utc" in senses(header.names[at]) else zone, met=layout.clock.met.copy()
-            )
-            for at in (self._pickup, self._dropoff)
-            if at is not None
-        }
+        self._clocks = {at: layout.clock_for(at) for at in (self._pickup, self._dropoff) if at is not None}
         unit = None if self._duration is None else unit_in(header.names[self._duration])
         if len(self._clocks) < 2:
             self._dropoff = None

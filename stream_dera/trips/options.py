@@ -1,7 +1,7 @@
 """What a user can say about a trip table, for the cases that the file does not settle."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -13,12 +13,18 @@ TimeUnit = Literal["seconds", "minutes", "hours", "days"]
 
 UNIT_SECONDS: dict[TimeUnit, int] = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
 SIDES = ("origin", "destination")
-LIMITS = ("earliest_pickup", "latest_pickup", "latest_arrival")
+LIMITS = ("answer_by", "earliest_pickup", "latest_pickup", "earliest_arrival", "latest_arrival")
+WISHED_TIMES = (*LIMITS, "appointment")
+"""An appointment is no field of a request. It gives both limits of the arrival."""
+DETAILS = (
+    *("passenger_types", "wheelchairs", "attendants", "guests", "load", "needs"),
+    *("boarding_s", "max_ride_s", "tolerance_km", "priority", "shared", "private"),
+)
 FIELDS = (
     "time",
     "date",
     "am_pm",
-    *LIMITS,
+    *WISHED_TIMES,
     "pickup_date",
     "origin_lat",
     "origin_lon",
@@ -27,6 +33,8 @@ FIELDS = (
     "origin",
     "destination",
     "seats",
+    *DETAILS,
+    "status",
     "id",
 )
 """`date` is for a `time` that has none, and `pickup_date` for such limits. `origin` and `destination` hold both
@@ -51,6 +59,8 @@ class TableOptions:
     sheet: str | None = None
     region: str = "default"
     fleet_seats: int = 4
+    leave_out: Sequence[tuple[str, str]] = ()
+    """A column's name and values, with commas between them. Rows that have one of these make no request."""
 
 
 def half_of(field: str) -> str:

@@ -10,21 +10,22 @@ from tempfile import TemporaryDirectory
 from typing import IO
 
 import msgspec
-import numpy as np
 
 from stream_dera.model import limits
 from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import InputError
 from stream_dera.model.times import format_time
-from stream_dera.trips.batch_reader import Extent, TripBatch, read_plain_rows
+from stream_dera.trips.batch_reader import Extent
+from stream_dera.trips.cells.numbers import PROJECTED, are_projected
 from stream_dera.trips.cells.places import Places
 from stream_dera.trips.formats.opening import open_format, rereadable
 from stream_dera.trips.formats.places_file import read_places
 from stream_dera.trips.layout import find_layout
 from stream_dera.trips.options import SIDES, TableOptions
-from stream_dera.trips.row_reader import NO_LIMIT, TripReader
+from stream_dera.trips.row_reader import NO_LIMIT
+from stream_dera.trips.rows_reader import RowsReader
 from stream_dera.trips.sorting import REPEATED_ID, TripSorter
-from stream_dera.trips.table import Row, Table, UnusableError, shown
+from stream_dera.trips.table import Table, shown
 
 DUTY_AFTER_LAST_REQUEST_S = 86_400
 
@@ -48,19 +49,18 @@ class Trips:
         self._seed = seed
         self.causes = Counter[str]()
         """How many rows are dead letters for each cause."""
-        self.ids_assumed_western = 0
+        self.left_out = 0
+        self.reader = RowsReader(self.layout, options.point_order, seed)
+        """With its counts of what it met."""
         has_ids = "id" in self.layout.columns
-        self._store = TripSorter(folder, table.unit, has_ids=has_ids, limits=list(self.layout.limit_clocks))
+        self._store = TripSorter(folder, table.unit, has_ids=has_ids, limits=self.layout.limits)
         self._fill(on_progress)
         if repeats := self._store.sort():
             self.causes[REPEATED_ID] = repeats
         self.rows = self._store.rows
-        self.requests = self.rows - self.causes.total()
+        self.requests = self.rows - self.causes.total() - self.left_out
         if not self.requests:
-            commonest = self.causes.most_common(1)[0][0]
-            example = next(letter for letter in self.dead_letters() if letter.cause.startswith(commonest))
-            read = ", ".join(f"{field}={shown(table.header.names[at])}" for field, at in self.layout.columns.items())
-            raise InputError(f"{example.place}: {example.cause}; no row can be used with {read} (see --column)")
+            raise InputError(self._why_no_row_is_usable())
         ends = self._store.at_ranks([0, self.requests - 1])
         self.first_time, self.last_time = ends[0][0] / 1000, ends[self.requests - 1][0] / 1000
 
@@ -70,8 +70,8 @@ class Trips:
         Requests that state no deadlines get those of the replay's settings.
         """
         yield from ((0, offer) for offer in self._offers(fleet, seed))
-        region, limit_fields = self.options.region, list(self.layout.limit_clocks)
-        for line, time, lat, lon, to_lat, to_lon, seats, trip_id, *stated in self._store.trips():
+        region, limit_fields = self.options.region, self.layout.limits
+        for line, time, lat, lon, to_lat, to_lon, seats, trip_id, details, *stated in self._store.trips():
             request = {
                 "type": "ride_request",
                 "id": "request:" + trip_id,
@@ -85,6 +85,8 @@ class Trips:
             if stated:
                 pairs = zip(limit_fields, stated, strict=True)
                 request |= {field: format_time(ms / 1000) for field, ms in pairs if ms != NO_LIMIT}
+            if details:
+                request |= msgspec.json.decode(details)
             yield line, msgspec.json.encode(request)
 
     def dead_letters(self) -> Iterator[DeadLetter]:
@@ -93,65 +95,41 @@ class Trips:
 
     def usable_rows(self) -> Generator[tuple[Sequence[str], int, list[float]], None, None]:
         """Reads the file again. For each request, in the file's order: its cells, its time and its four coordinates."""
-        reader, draws = self._row_reader(), np.random.default_rng(self._seed)
+        reader = RowsReader(self.layout, self.options.point_order, self._seed)
         dead = (line for line, _, _ in self._store.dead_rows())
         next_dead = next(dead, None)
         with closing(self.table.batches()) as batches:
             for rows in batches:
-                trips, _ = self._read(rows, reader, draws)
-                for row, ms, places in zip(rows, trips.ms.tolist(), trips.places.T.tolist(), strict=True):
-                    if row.number == next_dead:
+                trips, _ = reader.read(rows)
+                for row, ms, places, read in zip(
+                    rows, trips.ms.tolist(), trips.places.T.tolist(), trips.read.tolist(), strict=True
+                ):
+                    if row.number == next_dead:  # it may have been read, and then found to repeat an id
                         next_dead = next(dead, None)
-                    else:
+                    elif read:
                         yield row.cells, ms, places
 
-    def _row_reader(self) -> TripReader:
-        layout = self.layout
-        names, order = self.table.header.names, self.options.point_order
-        return TripReader(names, layout.columns, layout.clock, order, layout.zones.sides if layout.zones else ())
-
     def _fill(self, on_progress: Callable[[float], None]) -> None:
-        reader, draws = self._row_reader(), np.random.default_rng(self._seed)
         with self._store as store, closing(self.table.batches()) as batches, _collector_paused():
             for rows in batches:
-                trips, faults = self._read(rows, reader, draws)
+                trips, faults = self.reader.read(rows)
                 self.causes.update(fault.cause for fault in faults)
+                self.left_out += int(trips.left_out.sum())
                 self.extent.add(trips)
                 store.add(rows, trips, [str(fault) for fault in faults])
                 on_progress(self.table.progress)
-        self.ids_assumed_western = reader.ids_assumed_western
         on_progress(1.0)
 
-    def _read(
-        self, rows: Sequence[Row], reader: TripReader, draws: np.random.Generator
-    ) -> tuple[TripBatch, list[UnusableError]]:
-        """The faults are those of the rows that are not read, in their order."""
-        columns, clock, zones, clocks = (
-            self.layout.columns,
-            self.layout.clock,
-            self.layout.zones,
-            self.layout.limit_clocks,
-        )
-        drawn = None
-        if zones:
-            # Every row takes the same number of draws, so that its points depend on no other row.
-            chances = draws.random((len(rows), len(SIDES), 3))
-            drawn = np.full((2 * len(SIDES), len(rows)), np.nan)
-            for number, side in enumerate(SIDES):
-                if side in zones.sides:
-                    ids = ["" if row.fault else row.cells[columns[side]] for row in rows]
-                    drawn[2 * number : 2 * number + 2] = zones.index.points(ids, chances[:, number])
-        trips, faults = read_plain_rows(rows, columns, clock, drawn), []
-        for index in range(len(rows)) if clocks else np.flatnonzero(~trips.read).tolist():
-            try:
-                if not trips.read[index]:
-                    trips.put(index, reader.read(rows[index], () if drawn is None else drawn[:, index].tolist()))
-                if clocks:
-                    trips.limits[:, index] = reader.limits(rows[index].cells, int(trips.ms[index]), clocks)
-            except UnusableError as fault:
-                trips.read[index] = False
-                faults.append(UnusableError(fault.cause, fault.detail))  # without its traceback, which is a cycle
-        return trips, faults
+    def _why_no_row_is_usable(self) -> str:
+        if not self.causes:
+            return f"--leave-out leaves no row of {self.name}"
+        layout, commonest = self.layout, self.causes.most_common(1)[0][0]
+        example = next(letter for letter in self.dead_letters() if letter.cause.startswith(commonest))
+        places = [at for field, at in layout.columns.items() if field.startswith(SIDES)]
+        if "coordinates" in commonest and are_projected(row.cells[at] for row in layout.sample for at in places):
+            return f"{example.place}: {example.cause}; {PROJECTED}"
+        read = ", ".join(f"{field}={shown(layout.names[at])}" for field, at in layout.columns.items())
+        return f"{example.place}: {example.cause}; no row can be used with {read} (see --column)"
 
     def _offers(self, fleet: int, seed: int) -> Iterator[bytes]:
         """Each vehicle starts where a request drawn at random does. A smaller fleet is the start of a larger one."""

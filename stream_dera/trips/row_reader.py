@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from stream_dera.model import limits
-from stream_dera.trips.cells.numbers import degrees, is_empty, is_pair, number, point, trimmed
+from stream_dera.trips.cells.numbers import degrees, is_empty, is_pair, point, trimmed
+from stream_dera.trips.cells.parties import whole_number
 from stream_dera.trips.cells.request_times import RequestTimes
 from stream_dera.trips.cells.time_shapes import is_half_of_day
-from stream_dera.trips.column_names import squashed
+from stream_dera.trips.column_names import senses, squashed
 from stream_dera.trips.options import LIMITS, SIDES, PointOrder, half_of
 from stream_dera.trips.table import Row, UnusableError, shown
 
@@ -21,6 +22,10 @@ LONGEST_ID = limits.ID_LENGTH - 16
 """Leaves room for the prefix of the event's id."""
 LIKELY_TRIP_DEGREES = 2
 """Shifted cells can pass for coordinates, but not for two places this near each other."""
+EARLY_FOR_APPOINTMENT_MS = 1_800_000
+FAR_DEADLINE_HOURS = 4
+_BOOKED = ("earliest_pickup", "earliest_arrival", "appointment")
+_SETS_THE_PICKUP = ("earliest_pickup", "latest_pickup", "earliest_arrival")
 
 
 class TripReader:
@@ -36,7 +41,10 @@ class TripReader:
         self._names, self._columns, self._clock, self._zone_sides = names, columns, clock, zone_sides
         self._time, self._date = columns["time"], columns.get("date")
         self._seats, self._id = columns.get("seats"), columns.get("id")
+        self._time_is_pickup = "start" in senses(names[self._time])
         self.ids_assumed_western = 0
+        self.far_deadlines = 0
+        """Requests that are driven at once, though all they say is to arrive much later."""
         self._longitude_first = {
             side: point_order == "lon-lat" if point_order else _names_longitude_first(names[columns[side]])
             for side in SIDES
@@ -67,22 +75,30 @@ class TripReader:
 
     def limits(self, cells: Sequence[str], asked_ms: int, clocks: Mapping[str, RequestTimes]) -> list[int]:
         """Epoch milliseconds or `NO_LIMIT`, in the order of `LIMITS`. Raises UnusableError."""
-        found, start = dict.fromkeys(LIMITS, NO_LIMIT), asked_ms
+        found, start = dict[str, int](), asked_ms
         date = cells[self._columns["pickup_date"]] if "pickup_date" in self._columns else None
         for field, clock in clocks.items():
-            if is_empty(cells[self._columns[field]]):
+            at = self._columns[field]
+            if is_empty(cells[at]):
                 continue
             cell = self._time_in(cells, field)
             try:
-                found[field] = clock.milliseconds_after(cell, start, date)
+                found[field] = clock.milliseconds_after(cell, start, None if field == "answer_by" else date)
             except UnusableError as error:
-                raise UnusableError(error.cause, f"{self._names[self._columns[field]]} {error.detail}") from None
+                raise UnusableError(error.cause, f"{self._names[at]} {error.detail}") from None
+            if field in _BOOKED and found[field] > asked_ms + 1000 * limits.BOOKED_AHEAD_S:
+                fault = f"is over {limits.BOOKED_AHEAD_S // 86_400} days after the request"
+                raise UnusableError("booked too far ahead", self._about(cells, at, fault))
             if field == "earliest_pickup":
                 start, date = found[field], None
-        if start > asked_ms + 1000 * limits.BOOKED_AHEAD_S:
-            fault = f"is over {limits.BOOKED_AHEAD_S // 86_400} days after the request"
-            raise UnusableError("booked too far ahead", self._about(cells, self._columns["earliest_pickup"], fault))
-        return list(found.values())
+        says_when_to_leave = self._time_is_pickup or not found.keys().isdisjoint(_SETS_THE_PICKUP)
+        if "appointment" in found:
+            due = found["latest_arrival"] = min(found["appointment"], found.get("latest_arrival", found["appointment"]))
+            if not says_when_to_leave and due - EARLY_FOR_APPOINTMENT_MS > asked_ms:
+                found["earliest_arrival"] = due - EARLY_FOR_APPOINTMENT_MS
+        elif not says_when_to_leave:
+            self.far_deadlines += found.get("latest_arrival", 0) > asked_ms + FAR_DEADLINE_HOURS * 3_600_000
+        return [found.get(field, NO_LIMIT) for field in LIMITS]
 
     def _time_in(self, cells: Sequence[str], field: str) -> str:
         cell, half = cells[self._columns[field]], self._columns.get(half_of(field))
@@ -138,13 +154,9 @@ class TripReader:
 
     def _party(self, cells: Sequence[str], at: int) -> int:
         try:
-            party = 0.0 if is_empty(cells[at]) else number(cells[at])
-        except ValueError:
-            party = -1.0
-        if not (0 <= party <= limits.SEATS and party.is_integer()):
-            fault = f"is not a whole number from 0 to {limits.SEATS}"
-            raise UnusableError("unusable party size", self._about(cells, at, fault))
-        return max(1, int(party))
+            return max(1, whole_number(cells[at]))
+        except ValueError as error:
+            raise UnusableError("unusable party size", self._about(cells, at, str(error))) from None
 
     def _trip_id(self, row: Row, at: int) -> str | None:
         trip_id = trimmed(row.cells[at])

@@ -33,6 +33,7 @@ _TRIPS = pa.schema(
         *((axis, pa.float64()) for axis in AXES),
         ("seats", pa.int32()),
         ("id", pa.string()),
+        ("details", pa.string()),
         *((limit, pa.int64()) for limit in LIMITS),
         ("ordinal", pa.int64()),
         *_PLACE,
@@ -60,7 +61,7 @@ class TripSorter:
         self._open.close()
 
     def add(self, rows: Sequence[Row], trips: TripBatch, causes: Sequence[str]) -> None:
-        """`causes` are those of the rows that `trips` has not read."""
+        """`causes` are those of the rows that `trips` has neither read nor left out."""
         # Any row with an id may yet turn out to be a repeat, whose dead letter needs its bytes.
         raws = [
             b"" if read and not self._has_ids else row.raw for row, read in zip(rows, trips.read.tolist(), strict=True)
@@ -70,11 +71,11 @@ class TripSorter:
         self._raw.write(b"".join(raws))
         ordinals = self.rows + 1 + np.arange(len(rows))
         self.rows += len(rows)
-        columns = [trips.ms, *trips.places, trips.seats, trips.ids, *trips.limits, ordinals, *places]
+        columns = [trips.ms, *trips.places, trips.seats, trips.ids, trips.details, *trips.limits, ordinals, *places]
         self._trips.write(pa.table(columns, schema=_TRIPS).filter(trips.read))
         if causes:
             texts = [cause.encode(errors="backslashreplace").decode() for cause in causes]
-            self._unusable.write(pa.table([*places[:, ~trips.read], texts], schema=_UNUSABLE))
+            self._unusable.write(pa.table([*places[:, ~(trips.read | trips.left_out)], texts], schema=_UNUSABLE))
 
     def sort(self) -> int:
         """Of the trips that share an id, the first in the file is kept. Returns the number of the others."""
@@ -89,7 +90,7 @@ class TripSorter:
                     wait([sorting], timeout=0.1)
 
     def trips(self) -> Iterator[tuple[Any, ...]]:
-        """In time order: line, RFC 3339 time, the four coordinates, seats, id, and the table's limits."""
+        """In time order: line, RFC 3339 time, the four coordinates, seats, id, details, and the table's limits."""
         for line, ms, *rest in self._read("sorted"):
             times = np.datetime_as_string(ms.astype("datetime64[ms]"), timezone="UTC")
             yield from zip(*(column.tolist() for column in (line, times, *rest)), strict=True)
@@ -130,7 +131,7 @@ class TripSorter:
         self._save(
             database,
             "sorted",
-            f"""SELECT line, ms, {", ".join([*AXES, "seats", "id", *self._limits])} FROM named
+            f"""SELECT line, ms, {", ".join([*AXES, "seats", "id", "details", *self._limits])} FROM named
             ANTI JOIN repeats USING (line) ORDER BY ms, line""",
         )
         self._save(

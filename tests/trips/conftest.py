@@ -40,12 +40,13 @@ def load(tmp_path_factory):
             lines = [line for _, line in trips.events(fleet, seed)]
             events = [msgspec.json.decode(line) for line in lines]
             dead = list(trips.dead_letters())
-            imported = Imported(events[:fleet], events[fleet:], dead, trips.rows, "\n".join(describe_import(trips)))
+            offers, requests = ([e for e in events if e["type"] == kind] for kind in ("driver_offer", "ride_request"))
+            imported = Imported(offers, requests, dead, trips.rows, "\n".join(describe_import(trips)))
             assert (trips.requests, trips.causes.total()) == (len(imported.requests), len(dead))
         parsed = [parse_event(line) for line in lines]
         assert [event.time for event in parsed] == sorted(event.time for event in parsed)
         assert len({event.id for event in parsed}) == len(parsed)
-        assert imported.rows == len(imported.requests) + len(dead)
+        assert imported.rows == len(imported.requests) + len(dead) + trips.left_out
         return imported
 
     return load

@@ -211,3 +211,28 @@ def test_swapped_coordinates_are_shown_and_the_advice_mends_them(load, layout, a
     assert f"Antarctica, so latitude and longitude may be swapped; if so, say {advice}" in account
     mended = load(table(layout), **options)
     assert (mended.each("origin"), "Warning" in mended.account) == ([TRIP["origin"]], False)
+
+
+def test_a_stop_is_a_place_beside_an_end_and_else_the_end(load, tmp_path):
+    (stops := tmp_path / "stops.txt").write_text("stop_id,stop_lat,stop_lon\n5,40.75,-73.99\n6,40.78,-73.96\n")
+    for layout, options in [
+        ("time=T,from_stop_id=5,to_stop_id=6", {"places": stops}),
+        ("time=T,BoardingStop=5,AlightingStop=6", {"places": stops}),
+        ("pickup_stop_time=T,pickup_stop_lat=LAT,pickup_stop_lon=LON,to_stop_lat=TO_LAT,to_stop_lon=TO_LON", {}),
+        ("stop_time=LATER,start_time=T,start_lat=LAT,start_lon=LON,stop_lat=TO_LAT,stop_lon=TO_LON", {}),
+    ]:
+        (request,) = load(table(layout), **options).requests
+        assert {field: request[field] for field in TRIP} == TRIP
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "time=T,fromX=583960.5,fromY=4507523.1,toX=584960.2,toY=4508523.9",
+        "time=T,origin=POINT (583960.5 4507523.1),destination=POINT (584960.2 4508523.9)",
+    ],
+)
+def test_projected_coordinates_are_called_so(load, layout):
+    with pytest.raises(InputError, match=r"projected coordinates.*cs2cs") as caught:
+        load(table(layout))
+    assert "--column" not in str(caught.value)

@@ -5,6 +5,7 @@ import re
 
 from stream_dera.trips.cells.numbers import normalised
 from stream_dera.trips.cells.time_shapes import count_of
+from stream_dera.trips.column_names import words_of
 
 _UNITS = {
     0.001: "ms millis milliseconds",
@@ -13,7 +14,6 @@ _UNITS = {
     3600.0: "h hr hrs hour hours horas heures stunden",
 }
 _SECONDS_IN = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
-_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _CLOCK = re.compile(r"(?:0 days? )?(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _PART = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-z]+)\.? ?")
 _LONGEST = 40
@@ -21,7 +21,7 @@ _LONGEST = 40
 
 def unit_in(name: str) -> float | None:
     """The seconds in the unit that a column's name ends with, as `trip_seconds` and `Duration (min)` do."""
-    last = "".join(_WORD.findall(name)[-1:]).lower()
+    last = "".join(words_of(name)[-1:])
     joined = (seconds for word, seconds in _SECONDS_IN.items() if len(word) > 2 and last.endswith(word))
     return _SECONDS_IN.get(last) or next(joined, None)
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _NO_VALUE = {"", "-", "--", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "(null)", "none", "\\n"}
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{NON-BREAKING HYPHEN}\N{HYPHEN}", "-"))
@@ -13,6 +14,10 @@ _NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
 _LONGITUDE_FIRST = re.compile(r"""(SRID=4326;)?(POINT|LINESTRING)\s*\(|\[\s*\[|\{.*["']coordinates["']""", re.I)
 _PAIR = re.compile(rf"[(\[]?\s*({_NUMBER.pattern})\s*[,; ]\s*({_NUMBER.pattern})\s*[)\]]?")
 _LONGEST_NUMBER = 64
+PROJECTED = (
+    "these look like projected coordinates, in metres or feet. Convert them to WGS 84 degrees first: with the code "
+    "of their projection, `cs2cs -f %.6f EPSG:CODE EPSG:4326` or pyproj's Transformer does that"
+)
 
 
 def trimmed(cell: str) -> str:
@@ -29,6 +34,11 @@ def normalised(cell: str) -> str:
     """With ASCII for digits, spaces and minus signs."""
     cell = trimmed(cell)
     return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS)
+
+
+def plain_value(cell: str) -> str:
+    """The same for cells that a person would call equal."""
+    return "" if is_empty(cell) else " ".join(normalised(cell).casefold().split())
 
 
 def number(cell: str) -> float:
@@ -55,6 +65,12 @@ def degrees(cell: str, hemispheres: str) -> float:
         raise ValueError(cell)
     size = float(whole) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
     return -size if minus or before + after == hemispheres[1] else size
+
+
+def are_projected(cells: Iterable[str]) -> bool:
+    """Whether most numbers in these cells are far too large for degrees."""
+    sizes = [abs(float(value)) for cell in cells for value in re.findall(r"(?<![\d.,])\d+", cell[:_LONGEST_NUMBER])]
+    return 2 * sum(size > 360 for size in sizes) > len(sizes)
 
 
 def is_pair(cell: str) -> bool:

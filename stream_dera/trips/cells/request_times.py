@@ -8,7 +8,15 @@ from functools import lru_cache
 
 from stream_dera.trips.cells import datetimes
 from stream_dera.trips.cells.numbers import is_empty, normalised
-from stream_dera.trips.cells.time_shapes import DAY_NUMBERS, DAY_S, FIRST_EPOCH, LATE_HOUR, count_of, from_epoch
+from stream_dera.trips.cells.time_shapes import (
+    DAY_NUMBERS,
+    DAY_S,
+    FIRST_EPOCH,
+    LATE_HOUR,
+    PLACEHOLDER_DATE,
+    count_of,
+    from_epoch,
+)
 from stream_dera.trips.cells.time_zones import EPOCH, LAST_MOMENT, UTC_NAMES, offsets_at, steady_offset
 from stream_dera.trips.options import UNIT_SECONDS, DateOrder, RepeatedHour, TimeUnit
 from stream_dera.trips.table import UnusableError, shown
@@ -28,6 +36,8 @@ class RequestTimes:
     """Of the times that have none."""
     unit: TimeUnit | None = None
     """Of the numbers that count from a day's midnight."""
+    placeholder_dates: bool = False
+    """Whether a date such as 1900-01-01 only stands before a time of day."""
     met: Counter[str] = field(default_factory=Counter)
     """How many times were "counted" in `unit`, "undated", or "local" (stated no zone), and of the last "repeated" or
     "skipped" by a clock change."""
@@ -36,7 +46,7 @@ class RequestTimes:
 
     def milliseconds(self, cell: str, date_cell: str | None = None) -> int:
         try:
-            seconds = self._seconds(normalised(cell), date_cell)
+            seconds = self._seconds(self._text(cell), date_cell)
         except datetimes.UnclearDateError as error:
             raise UnusableError("unclear date (see --date-order)", shown(str(error))) from None
         except (ValueError, OverflowError):
@@ -51,7 +61,7 @@ class RequestTimes:
 
     def milliseconds_after(self, cell: str, start_ms: int, date_cell: str | None) -> int:
         """The same, but a time of day without a date is the next such time from about `start_ms` on."""
-        text = normalised(cell)
+        text = self._text(cell)
         if not _is_time_of_day(text):
             return self.milliseconds(cell, date_cell if self.unit and count_of(text) is not None else None)
         if date_cell is not None:
@@ -65,6 +75,11 @@ class RequestTimes:
         day = datetimes.day_of(written, self.order)
         self.date_forms.setdefault(_form_of(written), written)
         return day.toordinal() - EPOCH.toordinal()
+
+    def _text(self, cell: str) -> str:
+        text = normalised(cell)
+        placeholder = self.placeholder_dates and PLACEHOLDER_DATE.match(text)
+        return text[placeholder.end() :] if placeholder else text
 
     def _on(self, day: date, cell: str) -> int:
         return replace(self, day=day, date_forms={}).milliseconds(cell)

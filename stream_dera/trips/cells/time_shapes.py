@@ -20,6 +20,11 @@ LATE_HOUR = re.compile(r"(2[4-9]|[3-9]\d)(:\d\d(?::\d\d)?)")
 """Timetables go on counting after midnight: 25:10 is ten past one."""
 _PACKED_DATE = re.compile(r"(19|20)\d{6}(\d{4}|\d{6})?")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(?!:\d[1-9]|:[1-5])|12:00(:00)? AM)")
+PLACEHOLDER_DATE = re.compile(
+    r"\s*((19[07]0|1904)[./-]0?1[./-]0?1|0?1[./-]0?1[./-](19[07]0|1904)"
+    r"|1899[./-]12[./-]3[01]|(12[./-]3[01]|3[01][./-]12)[./-]1899)[ T]+(?=\d)"
+)
+"""The day that spreadsheets, databases and pandas put before a bare time of day."""
 _HALF_OF_DAY = re.compile(r"[AaPp]\.? ?[Mm]\.?")
 _BARE_CLOCK = re.compile(r"(?<![\d:+-])(\d\d?):\d\d(:\d\d([.,]\d+)?)?$")
 # One comma or point alone is taken for a decimal mark, so a number needs more than that to show its thousands.
@@ -46,13 +51,21 @@ def all_at_midnight(cells: Sequence[str]) -> bool:
     return all(_MIDNIGHT.search(cell) for cell in cells if not is_empty(cell))
 
 
+def on_a_placeholder_date(cells: Sequence[str]) -> bool:
+    dated = [cell for cell in cells if ":" in cell]
+    return bool(dated) and all(map(PLACEHOLDER_DATE.match, dated))
+
+
 def is_half_of_day(cell: str) -> bool:
     return bool(_HALF_OF_DAY.fullmatch(normalised(cell)))
 
 
 def are_halves_of_day(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells if not is_empty(cell)]
-    return 2 * sum(map(is_half_of_day, filled)) >= max(1, len(filled))
+    """Not where AM is one code among others, as in AM and WC."""
+    filled = [normalised(cell) for cell in cells if not is_empty(cell)]
+    halves = [cell for cell in filled if is_half_of_day(cell)]
+    has_other_codes = any(cell.isalpha() and cell.isupper() and not is_half_of_day(cell) for cell in filled)
+    return 2 * len(halves) >= max(1, len(filled)) and (not has_other_codes or any(cell[0] in "Pp" for cell in halves))
 
 
 def lack_half_of_day(cells: Sequence[str]) -> bool:

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from stream_dera.model.errors import InputError
-from stream_dera.trips.cells.numbers import number, point
+from stream_dera.trips.cells.numbers import number, plain_value, point
 from stream_dera.trips.cells.places import Places
 from stream_dera.trips.column_choice.candidates import Candidates, listed
+from stream_dera.trips.column_choice.details import drop_those_in_the_total, pick_details
 from stream_dera.trips.column_choice.times import pick_times
+from stream_dera.trips.column_choice.unused import unused_columns
 from stream_dera.trips.column_choice.zones import Zones, pick_zones
 from stream_dera.trips.column_names import BARE_ID_RANK, RIDER_ID_RANK, zone_side
-from stream_dera.trips.options import FIELDS, LIMITS, SIDES, TableOptions, half_of
+from stream_dera.trips.options import FIELDS, SIDES, WISHED_TIMES, TableOptions, half_of
 from stream_dera.trips.table import Header, Row
 
 MANY_REPEATS = 10
@@ -22,6 +24,9 @@ class Choice(NamedTuple):
     """The position of each field that the table has."""
     zones: Zones | None
     notes: list[str]
+    unused: dict[str, list[str]]
+    left_out: dict[int, set[str]]
+    """By column, the values whose rows make no request, as `plain_value` gives them."""
 
 
 def choose_columns(
@@ -32,11 +37,13 @@ def choose_columns(
     for field, name in options.columns.items():
         if field in FIELDS:
             table.give(field, name)
+    pick_details(table)
     pick_times(table, options)
     unplaced = [side for side in SIDES if not _pick_coordinates(table, side, has_places=places is not None)]
     zones = pick_zones(table, unplaced, places, options.place_id) if places else None
     table.pick("seats", lambda at: not table.is_filled(at) or table.any_reads(at, number))  # `Passenger` may be names
-    table.pick("id", lambda at: _can_be_id(table, at))
+    drop_those_in_the_total(table, set(options.columns))
+    _pick_id(table)
     missing = ["time"] * (table.chosen.get("time") is None)
     if not places:
         missing += _missing_coordinates(table, unplaced)
@@ -44,8 +51,13 @@ def choose_columns(
         table.faults.insert(0, _about_missing(table, header, missing))
     if table.faults:
         raise InputError(f"{file}: {'. Also, '.join(table.faults)}")
-    keys = (*FIELDS, *map(half_of, LIMITS))
-    return Choice({key: at for key in keys if (at := table.chosen.get(key)) is not None}, zones, table.notes)
+    keys = (*FIELDS, *map(half_of, WISHED_TIMES))
+    columns = {key: at for key in keys if (at := table.chosen.get(key)) is not None}
+    left_out: dict[int, set[str]] = {}
+    for name, values in options.leave_out:
+        at = table.position("--leave-out", "", name)
+        left_out.setdefault(at, set()).update(map(plain_value, [values, *values.split(",")]))
+    return Choice(columns, zones, table.notes, unused_columns(table), left_out)
 
 
 def _pick_coordinates(table: Candidates, side: str, *, has_places: bool) -> bool:
@@ -62,6 +74,12 @@ def _pick_coordinates(table: Candidates, side: str, *, has_places: bool) -> bool
     for axis in sorted(axes):
         table.pick(axis)
     return all(table.chosen.get(axis) is not None for axis in axes)
+
+
+def _pick_id(table: Candidates) -> None:
+    """Of two that are named alike, the one without repeats: the other is a vehicle's trip with several riders."""
+    ranks = {at: rank for at, rank in table.free("id").items() if _can_be_id(table, at)}
+    table.pick_among("id", {at: 2 * rank + (len({*table.cells(at)}) < len(table.sample)) for at, rank in ranks.items()})
 
 
 def _can_be_id(table: Candidates, position: int) -> bool:

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 from stream_dera.model.errors import InputError
-from stream_dera.trips.cells.numbers import is_empty
+from stream_dera.trips.cells.numbers import is_empty, normalised
 from stream_dera.trips.column_names import claims, squashed
-from stream_dera.trips.options import FIELDS, LIMITS, SIDES
+from stream_dera.trips.options import FIELDS, SIDES, WISHED_TIMES
 from stream_dera.trips.table import Header, Row, shown
 
 MOST_NAMES_SHOWN = 40
@@ -28,9 +28,9 @@ class Candidates:
         self.notes: list[str] = []
 
     def give(self, field: str, name: str) -> None:
-        self.chosen[field] = self._position(field, name) if name else None
+        self.chosen[field] = self.position("--column", field, name) if name else None
         twin = next((other for other, at in self.chosen.items() if other != field and at == self.chosen[field]), None)
-        if name and twin and not {twin, field} & {"id", "pickup_date", *SIDES, *LIMITS}:
+        if name and twin and not {twin, field} & {"id", "pickup_date", *SIDES, *WISHED_TIMES}:
             raise InputError(f"--column: {shown(name)} is given for both {twin} and {field}")
 
     def pick(self, field: str, fits: Callable[[int], bool] = lambda _: True) -> None:
@@ -43,7 +43,7 @@ class Candidates:
         lowest = min(order.values())
         best = [at for at in order if order[at] == lowest]
         self.chosen[field] = best[0]
-        if best[1:]:
+        if not all(self._agree(best[0], other) for other in best[1:]):
             names = " and ".join(map(self.shown, best[:MOST_NAMES_SHOWN]))
             tie = f"{names} {'all' if best[2:] else 'both'} fit {field}"
             self.faults.append(f"{tie}: choose as in {self.flag(field, best[0])}")
@@ -55,7 +55,13 @@ class Candidates:
         pair = f"{field}={name if plain else f'#{position + 1}'}"
         return f"--column {pair if re.fullmatch(r'[A-Za-z0-9_=#.]+', pair) else shlex.quote(pair)}"
 
-    def _position(self, field: str, name: str) -> int:
+    def _agree(self, first: int, second: int) -> bool:
+        """Only by what they hold: two empty columns may differ further down."""
+        pairs = zip(self.cells(first), self.cells(second), strict=True)
+        return self.is_filled(first) and all(normalised(one) == normalised(other) for one, other in pairs)
+
+    def position(self, flag: str, field: str, name: str) -> int:
+        """Of the column that the user named after `flag`, and after `field=` if there is a field."""
         if name not in self.names and re.fullmatch(r"#[0-9]{1,6}", name) and 0 < int(name[1:]) <= len(self.names):
             return int(name[1:]) - 1
         found = [at for at, own in enumerate(self.names) if own == name]
@@ -63,11 +69,11 @@ class Candidates:
         if len(found) == 1:
             return found[0]
         if found:
-            places = " or ".join(f"{field}=#{at + 1}" for at in found)
-            raise InputError(f"--column: {self.file} has {len(found)} columns {shown(name)}; write {places}")
+            places = " or ".join(f"{field}{field and '='}#{at + 1}" for at in found)
+            raise InputError(f"{flag}: {self.file} has {len(found)} columns {shown(name)}; write {places}")
         near = get_close_matches(name, self.names, n=1)
         hint = f"did you mean {shown(near[0])}?" if near else f"it has {listed(self.names)}"
-        raise InputError(f"--column: {self.file} has no column {shown(name)}; {hint}")
+        raise InputError(f"{flag}: {self.file} has no column {shown(name)}; {hint}")
 
     def free(self, field: str) -> dict[int, int]:
         """A route's one column gives both ends, so those may share it."""

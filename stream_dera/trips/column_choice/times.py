@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from functools import cache
 
+from stream_dera.trips.cells import datetimes
 from stream_dera.trips.cells.date_order import date_orders
 from stream_dera.trips.cells.numbers import is_empty, normalised
 from stream_dera.trips.cells.request_times import RequestTimes
@@ -14,12 +15,13 @@ from stream_dera.trips.cells.time_shapes import (
     are_halves_of_day,
     count_of,
     lack_half_of_day,
+    on_a_placeholder_date,
     shape_of,
 )
 from stream_dera.trips.cells.time_zones import zone_named
 from stream_dera.trips.column_choice.candidates import Candidates
 from stream_dera.trips.column_names import SIDELESS_RANK, UNKNOWN_WORD_RANK, hints_at_a_limit, senses, squashed
-from stream_dera.trips.options import LIMITS, TableOptions, half_of
+from stream_dera.trips.options import WISHED_TIMES, TableOptions, half_of
 from stream_dera.trips.table import UnusableError, shown
 
 BOOKED_AHEAD_MS = 1_800_000
@@ -38,11 +40,19 @@ def pick_times(table: Candidates, options: TableOptions) -> None:
         times.pick_halves_of_day()
 
 
+def _same_clock(first: str, second: str) -> bool:
+    try:
+        one, other = (datetimes.split(normalised(cell)).seconds for cell in (first, second))
+    except ValueError:
+        return True  # a fault in a row says nothing about its columns
+    return one is None or other is None or one // 60 == other // 60
+
+
 class _Times:
     def __init__(self, table: Candidates, options: TableOptions) -> None:
         self._table, self._options = table, options
-        self._written_shape = cache(lambda at: shape_of(table.cells(at), table.names[at]))
-        late = table.ranks["latest_pickup"].keys() | table.ranks["latest_arrival"].keys()
+        self._written_shape = cache(self._shape_as_written)
+        late = {at for field in WISHED_TIMES if field != "earliest_pickup" for at in table.ranks[field]}
         self._ranks = {at: rank for at, rank in table.free("time").items() if at not in late}
         named = {at for at in (*self._ranks, table.chosen.get("time")) if at is not None}
         self._has_times_of_day = any(self._written_shape(at) == "time of day" for at in named)
@@ -58,6 +68,7 @@ class _Times:
         counts = {
             at: rank for at, rank in ranks.items() if self._shape(at) == "count" and self._says(at, "time", "date")
         }
+        readable = {at: rank for at, rank in readable.items() if not self._repeats_another(at, readable)}
         likely = readable or {at: rank for at, rank in counts.items() if self._says(at, "start", *_ASKED)}
         like = next(iter(likely), None)
         wished = {at: rank for at, rank in table.free("earliest_pickup").items() if self._is_limit(at, like)}
@@ -87,27 +98,29 @@ class _Times:
     def pick_limits(self, time: int) -> None:
         table, options = self._table, self._options
         counted = self._shape(time) in ("count", "day number")
-        for field in LIMITS:
-            table.pick(field, lambda at: self._is_limit(at, time) or self._may_fill_later(at))
-        limits = [at for field in LIMITS if (at := table.chosen.get(field)) is not None]
+        if "latest_arrival" in options.columns:
+            table.chosen.setdefault("appointment", None)
+        for field in WISHED_TIMES:
+            ranks = {at: rank for at, rank in table.free(field).items() if self._may_be_limit(at, time)}
+            table.pick_among(field, {at: rank for at, rank in ranks.items() if not self._repeats_another(at, ranks)})
+        limits = [at for field in WISHED_TIMES if (at := table.chosen.get(field)) is not None]
         if any(self._shape(at) in ("time of day", "count") for at in limits):
             dates = [at for at in table.unused() if self._says(at, "date") and self._says(at, "start", "trip")]
             dates += [at for at in table.free("earliest_pickup") if at not in dates]
             table.pick_among("pickup_date", {at: 0 for at in dates if self._shape(at) == "date"})
+            days = [at for at in table.free("appointment") if self._shape(at) == "date"]
+            table.pick_among("pickup_date", dict.fromkeys(days[:1], 0))
             if counted and (date := table.chosen.get("date")) is not None:
                 table.chosen.setdefault("pickup_date", date)
         arrival = None if "latest_arrival" in options.columns else table.chosen.get("latest_arrival")
         if arrival is not None and table.ranks["latest_arrival"][arrival] == SIDELESS_RANK:
             advice = f"if it is the latest pickup, say {table.flag('latest_pickup', arrival)}"
             table.notes.append(f"{table.shown(arrival)} is taken as the latest arrival; {advice}")
-        for at in table.unused():
-            if hints_at_a_limit(table.names[at]) and self._shape(at) and not options.columns.keys() & set(LIMITS):
-                table.notes.append(f"{table.shown(at)} is not read; --column can make it one of {', '.join(LIMITS)}")
 
     def pick_halves_of_day(self) -> None:
         """A column of AM and PM belongs to the time on its left, or else to the request's if there is no other."""
         table = self._table
-        wanting = {field: at for field in ("time", *LIMITS) if (at := table.chosen.get(field)) is not None}
+        wanting = {field: at for field in ("time", *WISHED_TIMES) if (at := table.chosen.get(field)) is not None}
         wanting = {field: at for field, at in wanting.items() if lack_half_of_day(table.cells(at))}
         halves = [at for at in table.unused() if are_halves_of_day(table.cells(at))] if wanting else []
         for field, at in wanting.items():
@@ -194,6 +207,23 @@ class _Times:
             f"{table.shown(time)} has numbers such as {shown(next(iter(counts)))}, an unclear time: {advice}"
         )
 
+    def _repeats_another(self, at: int, ranks: dict[int, int]) -> bool:
+        """Whether it is only the time of day of a column that is as likely, and has the date too."""
+        if self._shape(at) != "time of day":
+            return False
+        fuller = (other for other in ranks if ranks[other] <= ranks[at] and self._shape(other) == "moment")
+        return any(all(map(_same_clock, self._table.cells(at), self._table.cells(other))) for other in fuller)
+
+    def _shape_as_written(self, at: int) -> Shape | None:
+        table = self._table
+        shape = shape_of(cells := table.cells(at), table.names[at])
+        if shape != "moment" or not on_a_placeholder_date(cells):
+            return shape
+        # With no other day to put them on, times in 1970 can be taken as they are.
+        dates = (shape_of(table.cells(other), table.names[other]) == "date" for other in table.ranks["time"])
+        has_day = self._options.date or table.chosen.get("date") is not None or any(dates)
+        return "time of day" if has_day or not any("1970" in cell for cell in cells) else shape
+
     def _shape(self, at: int) -> Shape | None:
         shape = self._written_shape(at)
         is_date = self._has_times_of_day and shape == "moment" and all_at_midnight(self._table.cells(at))
@@ -218,8 +248,9 @@ class _Times:
             return False
         return time is None or (shape in numbers) == (self._shape(time) in numbers)
 
-    def _may_fill_later(self, at: int) -> bool:
-        return self._says(at, "time", "start", "end") and not self._table.is_filled(at)
+    def _may_be_limit(self, at: int, time: int) -> bool:
+        """An empty column may fill further down."""
+        return self._is_limit(at, time) or (self._says(at, "time", "start", "end") and not self._table.is_filled(at))
 
     def _holds_start_times(self, at: int) -> bool:
         """By its cells, for a name that is not known. A number could as well be an id."""
