@@ -74,6 +74,25 @@ def test_a_mistake_in_the_file_is_named(error_of, config, message):
     assert error_of("replay x --config c.toml").startswith(message)
 
 
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("hold =\xa05", "no-break space (U+00A0), so type a plain space"),
+        ("hold\xa0= 5", "no-break space"),
+        ("\xa0\xa0hold = 5", "no-break space"),
+        ("hold = 1\u202f000", "narrow no-break space"),
+        ("hold = 5\u200b", "zero width space (U+200B), so delete it"),
+        ("solver = \u201cgreedy\u201d", "left double quotation mark"),
+        ("max\u2013slip = 5", "en dash"),
+    ],
+)
+def test_a_character_that_only_looks_right_is_named(error_of, line, name):
+    Path("c.toml").write_text(f"# a\xa0comment\n{line}\n", encoding="utf-8")
+    error = error_of("replay x --config c.toml")
+    assert "line 2" in error
+    assert f"the line has a {name}" in error
+
+
 def test_a_guess_at_the_code_page_is_not_silent(cli):
     Path("c.toml").write_bytes('# città\n[regions."台北"]'.encode("gbk"))
     (warning,) = cli("generate --config c.toml").stderr.splitlines()

@@ -1,6 +1,8 @@
 """Makes every flag a STREAM_DERA_* variable and a key of `--config`. Flag beats variable beats file."""
 
 import os
+import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -16,6 +18,13 @@ PREFIX = "STREAM_DERA_"
 REGIONS = "regions"
 LARGEST_CONFIG = 1_000_000
 """Characters: room for the tables of ten thousand regions."""
+_LOOK_ALIKES = {
+    "Zs": "type a plain space in its place",
+    "Cf": "delete it",
+    **dict.fromkeys(("Pi", "Pf"), 'type a plain " in its place'),
+    **dict.fromkeys(("Pd", "Sm"), "type the plain sign in its place"),
+}
+"""By Unicode category, what to do about one."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +134,18 @@ def _read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}{_about_look_alike(lines, str(error))}") from None
+
+
+def _about_look_alike(lines: list[str], error: str) -> str:
+    """Web pages and word processors put in spaces, quotes and dashes that look like the ones that TOML needs."""
+    place = re.search(r"at line (\d+), column (\d+)", error)
+    rest = lines[int(place[1]) - 1][int(place[2]) - 1 :] if place else ""
+    for character in rest.partition("#")[0]:
+        if not character.isascii() and (kind := _LOOK_ALIKES.get(unicodedata.category(character))):
+            name = unicodedata.name(character, "character").lower()
+            return f"; the line has a {name} (U+{ord(character):04X}), so {kind}"
+    return ""
 
 
 def _table(value: object, place: str) -> dict[str, Any]:
