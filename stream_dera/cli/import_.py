@@ -57,12 +57,18 @@ def _date(_: click.Context, __: click.Parameter, text: str | None) -> date | Non
 
 _TABLE_FLAGS: list[Callable[[Command], Command]] = [
     click.option(
+        "--vehicles",
+        type=FILE,
+        metavar="FILE",
+        help="In place of --fleet, a table of vehicles with their shifts, depots, breaks, seats and wheelchair places.",
+    ),
+    click.option(
         "--fleet-seats",
         type=click.IntRange(1, limits.SEATS),
         metavar="N",
         default=TableOptions.fleet_seats,
         show_default=True,
-        help="Seats of each vehicle that --fleet adds.",
+        help="Seats of each vehicle that --fleet adds, or that --vehicles gives none.",
     ),
     click.option(
         "--column",
@@ -141,6 +147,7 @@ def table_options(function: Command) -> Command:
     @functools.wraps(function)
     def with_table(**arguments: Any) -> Any:
         table = TableOptions(**{field.name: arguments.pop(field.name) for field in fields(TableOptions)})
+        table.check_fleet(arguments.get("fleet") or 0)
         return function(**arguments, table=table)
 
     for flag in reversed(_TABLE_FLAGS):
@@ -187,9 +194,10 @@ def command(file: Path, output: Path, dead_letters: Path | None, fleet: int, see
     coordinates or as --places; their columns are recognised by name. Every row becomes one request or one dead letter.
     """
     from stream_dera.model.records import dump_record
+    from stream_dera.trips.table import counted
 
     dead_path = dead_letters or _beside(output)
-    check_outputs([file, table.places, config_of(click.get_current_context()).path], [output, dead_path])
+    check_outputs([file, *table.files, config_of(click.get_current_context()).path], [output, dead_path])
     with ExitStack() as stack:
         log = stack.enter_context(atomic_output(output))
         dead = stack.enter_context(atomic_output(dead_letters)) if dead_letters else None
@@ -203,14 +211,15 @@ def command(file: Path, output: Path, dead_letters: Path | None, fleet: int, see
             for count, (_, event) in enumerate(trips.events(fleet, seed)):
                 log.write(event + b"\n")
                 if not count % EVENTS_PER_PROGRESS:
-                    on_progress(count / (trips.requests + fleet))
+                    on_progress(min(1, count / (trips.requests + fleet)))
+    vehicles = trips.roster.vehicles if trips.roster else fleet
     if output != STANDARD_STREAM:
-        vehicles = f" and {fleet:,} vehicle{'s' * (fleet > 1)}" if fleet else ""
-        say(f"Wrote {trips.requests:,} request{'s' * (trips.requests > 1)}{vehicles} to {output}")
+        drivers = f" and {counted(vehicles, 'vehicle')}" if vehicles else ""
+        say(f"Wrote {counted(trips.requests, 'request')}{drivers} to {output}")
     if trips.causes:
         say(f"Wrote the dead letters to {dead_path}" if dead_path else "To keep the dead letters, add --dead-letters")
-    if not fleet:
-        say("The log has no drivers: --fleet N adds some")
+    if not vehicles:
+        say("The log has no drivers: --fleet N or --vehicles FILE adds some")
 
 
 def _beside(output: Path) -> Path | None:

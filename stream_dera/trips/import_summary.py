@@ -12,6 +12,7 @@ from stream_dera.trips.cells.numbers import is_pair
 from stream_dera.trips.column_choice.candidates import MOST_NAMES_SHOWN
 from stream_dera.trips.options import SIDES
 from stream_dera.trips.reader import Trips
+from stream_dera.trips.roster.offers import describe_roster
 from stream_dera.trips.row_reader import FAR_DEADLINE_HOURS
 from stream_dera.trips.sorting import REPEATED_ID
 from stream_dera.trips.table import counted, shown
@@ -48,6 +49,8 @@ def describe_import(trips: Trips) -> Iterator[str]:
     yield from (f"Note: {note}" for note in (*trips.layout.notes, *_notes(trips), *_notes_on_details(trips)))
     yield from _unused(trips)
     yield from (f"Warning: {warning}" for warning in _warnings(trips))
+    if trips.roster:
+        yield from describe_roster(trips.roster, trips.demand())
 
 
 def _holds_pairs(trips: Trips, side: str) -> bool:
@@ -76,11 +79,11 @@ def _notes(trips: Trips) -> Iterator[str]:
         )
     if count := clock.met["skipped"]:
         yield f"{counted(count, 'time')} in the hour that is skipped when clocks go forward, moved on by the change"
-    if trips.options.timezone and not clock.met["local"]:
+    if trips.options.timezone and not (clock.met["local"] or trips.roster):
         yield "--timezone changed nothing: every time is an epoch or states its own zone"
-    if trips.options.date and not clock.met["undated"]:
+    if trips.options.date and not (clock.met["undated"] or trips.roster):
         yield "--date changed nothing: every time has its own date"
-    if trips.options.time_unit and not (clock.met["counted"] or clock.day_numbers):
+    if trips.options.time_unit and not (clock.met["counted"] or clock.day_numbers or trips.roster):
         yield "--time-unit changed nothing: no time is a count from midnight"
     if trips.first_time + 86_400 > trips.last_time and not trips.options.date_order:
         for date in filter(may_start_with_year, clock.date_forms.values()):
@@ -102,7 +105,7 @@ def _notes_on_details(trips: Trips) -> Iterator[str]:
         )
     if aids := details.unknown_aids:
         yield f"in {shown(layout.names[layout.columns['wheelchairs']])}, read as no wheelchair: {_tally(aids)}"
-    if details.with_load:
+    if details.with_load and not trips.roster:
         yield (
             f"the vehicles of --fleet have only seats, and cannot take {counted(details.with_load, 'request')} "
             "with a wheelchair, a load or a need; --vehicles gives a roster of ones that can"

@@ -6,12 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from stream_dera.model.errors import InputError
+
 DateOrder = Literal["day-first", "month-first", "year-first"]
 RepeatedHour = Literal["first", "second"]
 PointOrder = Literal["lat-lon", "lon-lat"]
 TimeUnit = Literal["seconds", "minutes", "hours", "days"]
 
 UNIT_SECONDS: dict[TimeUnit, int] = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400}
+DUTY_AFTER_LAST_REQUEST_S = 86_400
+"""Of a vehicle that is given no shift."""
 SIDES = ("origin", "destination")
 LIMITS = ("answer_by", "earliest_pickup", "latest_pickup", "earliest_arrival", "latest_arrival")
 WISHED_TIMES = (*LIMITS, "appointment")
@@ -59,8 +63,18 @@ class TableOptions:
     sheet: str | None = None
     region: str = "default"
     fleet_seats: int = 4
+    vehicles: Path | None = None
     leave_out: Sequence[tuple[str, str]] = ()
     """A column's name and values, with commas between them. Rows that have one of these make no request."""
+
+    @property
+    def files(self) -> list[Path | None]:
+        """Those that are read beside the table, and so must not be written."""
+        return [self.places, self.vehicles]
+
+    def check_fleet(self, fleet: int) -> None:
+        if fleet and self.vehicles:
+            raise InputError("--vehicles takes the place of --fleet: give one of them")
 
 
 def half_of(field: str) -> str:

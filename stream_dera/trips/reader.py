@@ -1,10 +1,12 @@
 """Turns a trip table into events in time order. Each row becomes one request or one dead letter."""
 
 import gc
+import heapq
 import random
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
+from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO
@@ -14,6 +16,8 @@ import msgspec
 from stream_dera.model import limits
 from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import InputError
+from stream_dera.model.events import Point
+from stream_dera.model.parsing import dump_event
 from stream_dera.model.times import format_time
 from stream_dera.trips.batch_reader import Extent
 from stream_dera.trips.cells.numbers import PROJECTED, are_projected
@@ -21,13 +25,13 @@ from stream_dera.trips.cells.places import Places
 from stream_dera.trips.formats.opening import open_format, rereadable
 from stream_dera.trips.formats.places_file import read_places
 from stream_dera.trips.layout import find_layout
-from stream_dera.trips.options import SIDES, TableOptions
+from stream_dera.trips.options import DUTY_AFTER_LAST_REQUEST_S, SIDES, TableOptions
+from stream_dera.trips.roster.offers import Demand, roster_offers
+from stream_dera.trips.roster.reader import Roster, read_roster
 from stream_dera.trips.row_reader import NO_LIMIT
 from stream_dera.trips.rows_reader import RowsReader
 from stream_dera.trips.sorting import REPEATED_ID, TripSorter
 from stream_dera.trips.table import Table, shown
-
-DUTY_AFTER_LAST_REQUEST_S = 86_400
 
 
 class Trips:
@@ -39,11 +43,13 @@ class Trips:
         name: str,
         options: TableOptions,
         places: Places | None,
+        roster: Roster | None,
         seed: int,
         folder: Path,
         on_progress: Callable[[float], None],
     ) -> None:
         self.name, self.table, self.options, self.places = name, table, options, places
+        self.roster = roster
         self.layout = find_layout(table, name, options, places)
         self.extent = Extent()
         self._seed = seed
@@ -64,12 +70,24 @@ class Trips:
         ends = self._store.at_ranks([0, self.requests - 1])
         self.first_time, self.last_time = ends[0][0] / 1000, ends[self.requests - 1][0] / 1000
 
+    def demand(self, seed: int = 0) -> Demand:
+        last_time = max(self.last_time, self.extent.last_booking)
+        return Demand(self.options.region, self.first_time, last_time, lambda fleet: self._starts(fleet, seed))
+
     def events(self, fleet: int = 0, seed: int = 0) -> Iterator[tuple[int, bytes]]:
         """Each event as a line of JSON, with the line of the table that it came from; 0 for the fleet.
 
         Requests that state no deadlines get those of the replay's settings.
         """
-        yield from ((0, offer) for offer in self._offers(fleet, seed))
+        self.options.check_fleet(fleet)
+        offers = self._fleet(fleet, self.demand(seed))
+        if self.roster:
+            own = roster_offers(self.roster, self.demand(seed))
+            offers = ((format_time(offer.time), 0, dump_event(offer)) for offer, _ in own)
+        # Times in this one form sort as text.
+        return map(itemgetter(1, 2), heapq.merge(offers, self._requests(), key=itemgetter(0)))
+
+    def _requests(self) -> Iterator[tuple[str, int, bytes]]:
         region, limit_fields = self.options.region, self.layout.limits
         for line, time, lat, lon, to_lat, to_lon, seats, trip_id, details, *stated in self._store.trips():
             request = {
@@ -87,7 +105,7 @@ class Trips:
                 request |= {field: format_time(ms / 1000) for field, ms in pairs if ms != NO_LIMIT}
             if details:
                 request |= msgspec.json.decode(details)
-            yield line, msgspec.json.encode(request)
+            yield time, line, msgspec.json.encode(request)
 
     def dead_letters(self) -> Iterator[DeadLetter]:
         for line, raw, cause in self._store.dead_rows():
@@ -131,26 +149,27 @@ class Trips:
         read = ", ".join(f"{field}={shown(layout.names[at])}" for field, at in layout.columns.items())
         return f"{example.place}: {example.cause}; no row can be used with {read} (see --column)"
 
-    def _offers(self, fleet: int, seed: int) -> Iterator[bytes]:
+    def _starts(self, fleet: int, seed: int) -> list[Point]:
         """Each vehicle starts where a request drawn at random does. A smaller fleet is the start of a larger one."""
         draw = random.Random(seed).random
         ranks = [int(draw() * self.requests) for _ in range(fleet)]
         starts = self._store.at_ranks(ranks) if ranks else {}
-        for number, rank in enumerate(ranks, 1):
-            _, lat, lon = starts[rank]
+        return [Point(*starts[rank][1:]) for rank in ranks]
+
+    def _fleet(self, fleet: int, demand: Demand) -> Iterator[tuple[str, int, bytes]]:
+        time, off_duty = format_time(demand.first_time), format_time(demand.last_time + DUTY_AFTER_LAST_REQUEST_S)
+        for number, origin in enumerate(demand.starts(fleet), 1):
             offer = {
                 "type": "driver_offer",
                 "id": f"offer:vehicle-{number}",
-                "time": format_time(self.first_time),
-                "region": self.options.region,
+                "time": time,
+                "region": demand.region,
                 "driver_id": f"vehicle-{number}",
-                "origin": {"lat": lat, "lon": lon},
+                "origin": origin,
                 "seats": self.options.fleet_seats,
-                "latest_arrival": format_time(
-                    max(self.last_time, self.extent.last_booking) + DUTY_AFTER_LAST_REQUEST_S
-                ),
+                "latest_arrival": off_duty,
             }
-            yield msgspec.json.encode(offer)
+            yield time, 0, msgspec.json.encode(offer)
 
 
 @contextmanager
@@ -169,6 +188,7 @@ def open_table(
     options = options or TableOptions()
     if not 0 < len(options.region) <= limits.ID_LENGTH or not options.region.isprintable():
         raise InputError(f"--region: should be 1 to {limits.ID_LENGTH} printable characters")
+    roster = read_roster(options.vehicles, options) if options.vehicles else None
     with TemporaryDirectory(prefix="stream-dera-") as temporary:
         folder, name = Path(temporary), path.name
         try:
@@ -177,7 +197,7 @@ def open_table(
             raise InputError(f"cannot read {path}: {error.strerror or error}") from None
         places = read_places(options.places, options, folder) if options.places else None
         try:
-            trips = Trips(table, name, options, places, seed, folder, on_progress or (lambda _: None))
+            trips = Trips(table, name, options, places, roster, seed, folder, on_progress or (lambda _: None))
         except OSError as error:
             raise InputError(f"cannot sort in {folder.parent} (set TMPDIR to move it): {error}") from None
         yield trips

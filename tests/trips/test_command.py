@@ -94,6 +94,11 @@ def test_flags_can_come_from_the_config_file(run):
         (HEADER + GOOD, "trips.csv -o log --column time", "'time' is not FIELD=NAME"),
         (HEADER + GOOD, "trips.csv -o log --column origin_lng=x", "did you mean origin_lon?"),
         (HEADER + GOOD, "trips.csv -o log --region=", "--region: should be"),
+        (HEADER + GOOD, "trips.csv -o log --leave-out cancelled", "'cancelled' is not NAME=VALUE"),
+        (HEADER + GOOD, "trips.csv -o log --vehicles missing.csv", "--vehicles: cannot read missing.csv"),
+        (HEADER + GOOD, "trips.csv -o log --vehicles trips.csv", "--vehicles: trips.csv: found no column of a roster"),
+        (HEADER + GOOD, "trips.csv -o log --vehicles vans.csv --fleet 2", "--vehicles takes the place of --fleet"),
+        (HEADER + GOOD, "other.csv -o trips.csv --vehicles trips.csv", "would overwrite the input"),
         (HEADER + BAD, "trips.csv -o log --dead-letters dead", "trips.csv:2: zero coordinates"),
         ('{"type":"tick","id":"1","time":1}\n' * 2, "trips.csv -o log", "JSON, not a table"),
     ],
@@ -104,6 +109,14 @@ def test_a_failure_is_one_line_and_writes_nothing(run, table, flags, message):
     (line,) = result.stderr.splitlines()
     assert message in line
     assert (files(), Path("trips.csv").read_text()) == (["trips.csv"], table)
+
+
+def test_a_roster_and_rows_left_out(run):
+    Path("vans.csv").write_text("van,start,end\n1,7,11\n1,15,19\n")
+    table = HEADER + GOOD + GOOD.replace("a", "b")
+    result = run(table, "trips.csv", "-o", "log", "--vehicles", "vans.csv", "--leave-out", "trip_id=B,c")
+    assert "Wrote 1 request and 1 vehicle to log" in result.stderr
+    assert (Path("log").read_text().count("driver_offer"), files()) == (2, ["log", "trips.csv", "vans.csv"])
 
 
 def test_a_header_cannot_steer_the_terminal(run):

@@ -14,7 +14,7 @@ from statistics import median
 
 from stream_dera.files.text import LONGEST_LINE, Line, open_text
 from stream_dera.model.errors import InputError
-from stream_dera.trips.formats.header import HEAD_ROWS, find_header, likeness
+from stream_dera.trips.formats.header import HEAD_ROWS, Likeness, find_header
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.table import Row, Table
 
@@ -27,7 +27,7 @@ _LINE_END = re.compile(r"\r\n|\r|\n")
 class Delimited(Table):
     unit = "line"
 
-    def __init__(self, path: Path, name: str, options: TableOptions) -> None:
+    def __init__(self, path: Path, name: str, options: TableOptions, likeness: Likeness) -> None:
         self._path, self._encoding = path, options.encoding
         with open_text(path, options.encoding) as file:
             head = list(islice((line for line in file.lines() if line.text.strip()), HEAD_ROWS))
@@ -36,8 +36,8 @@ class Delimited(Table):
             raise InputError(f"{name} is empty")
         if head[0].text.lstrip().startswith(('{"', "[{")) or head[0].text.strip() in ("{", "["):
             raise InputError(f"{name} is JSON, not a table; an event log needs no import")
-        self._separator = max(readings, key=lambda separator: _fit(readings[separator], options))
-        self.header = find_header(readings[self._separator], options.columns)
+        self._separator = max(readings, key=lambda separator: _fit(readings[separator], likeness))
+        self.header = find_header(readings[self._separator], likeness)
         self._header_end = _last_line(self.header.row) if self.header.row else 0
         self.form = f"{file.encoding.upper()} text" if not any(line.assumed for line in head) else "Windows-1252 text"
         self.form += f" with {SEPARATORS[self._separator]}"
@@ -113,8 +113,8 @@ def _continued(first: Line, source: Iterator[Line], put_back: deque[Line], separ
     return Row(first.number, cells, decoded._replace(number=first.number, text=text))
 
 
-def _fit(rows: Sequence[Row], options: TableOptions) -> tuple[int, float]:
-    return max(likeness(row, options.columns) for row in rows), median(len(row.cells) for row in rows)
+def _fit(rows: Sequence[Row], likeness: Likeness) -> tuple[int, float]:
+    return max(map(likeness, rows)), median(len(row.cells) for row in rows)
 
 
 def _last_line(row: Row) -> int:

@@ -1,7 +1,7 @@
 """Finds the header among a table's first rows, below any title or export details."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise, zip_longest
 
 from stream_dera.trips.column_names import claims, squashed
@@ -14,9 +14,12 @@ _ENDS = frozenset({"origin", "destination"})
 _WORD = re.compile(r"[^\W\d_]")
 _DECIMAL = re.compile(r"\d[.,]\d")
 
+Likeness = Callable[[Row], int]
+"""How many fields a row would name if it were the header."""
 
-def likeness(row: Row, columns: Mapping[str, str]) -> int:
-    """How many fields the row would name if it were the header; 0 if too few to tell it from a title."""
+
+def trips_likeness(row: Row, columns: Mapping[str, str]) -> int:
+    """0 if too few to tell it from a title."""
     cells = [cell for cell in row.cells if _WORD.search(cell)]
     fields = {claim.field for cell in cells for claim in claims(cell)}
     # Any name with "start" in it may hold a point, so those count only as a pair, and only without coordinates.
@@ -27,14 +30,14 @@ def likeness(row: Row, columns: Mapping[str, str]) -> int:
     return len(fields) if len(fields) >= _ENOUGH_FIELDS else 0
 
 
-def find_header(rows: Sequence[Row], columns: Mapping[str, str]) -> Header:
+def find_header(rows: Sequence[Row], likeness: Likeness) -> Header:
     """The row that names the most fields or, if none does, the one above the first row of data."""
-    best = max(rows, key=lambda row: likeness(row, columns))
-    if likeness(best, columns) < TIME_AND_COORDINATES:
+    best = max(rows, key=likeness)
+    if likeness(best) < TIME_AND_COORDINATES:
         for upper, lower in pairwise(rows):
-            if likeness(joined := _under_groups(upper, lower), columns) >= TIME_AND_COORDINATES:
+            if likeness(joined := _under_groups(upper, lower)) >= TIME_AND_COORDINATES:
                 return _header(joined)
-    if likeness(best, columns):
+    if likeness(best):
         return _header(best)
     first = next((index for index, row in enumerate(rows) if _holds_coordinates(row)), None)
     if first is None:

@@ -3,6 +3,7 @@
 import shutil
 import zipfile
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -11,6 +12,7 @@ from stream_dera.files.text import is_pipe, open_bytes
 from stream_dera.model.errors import InputError
 from stream_dera.trips import OLD_EXCEL_MAGIC, PARQUET_MAGIC
 from stream_dera.trips.formats.delimited import Delimited
+from stream_dera.trips.formats.header import Likeness, trips_likeness
 from stream_dera.trips.formats.parquet import Parquet
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.table import Table
@@ -25,7 +27,9 @@ def rereadable(path: Path, copy: Path, pipe: IO[bytes] | None = None) -> Path:
     return copy
 
 
-def open_format(path: Path, name: str, options: TableOptions) -> Table:
+def open_format(path: Path, name: str, options: TableOptions, likeness: Likeness | None = None) -> Table:
+    """`likeness` finds the header of a table that is not one of trips."""
+    likeness = likeness or partial(trips_likeness, columns=options.columns)
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == PARQUET_MAGIC:
@@ -35,8 +39,8 @@ def open_format(path: Path, name: str, options: TableOptions) -> Table:
     if magic == ZIP_MAGIC and _is_workbook(path, name):
         from stream_dera.trips.formats.workbook import Workbook
 
-        return Workbook(path, name, options)
-    return Delimited(path, name, options)
+        return Workbook(path, name, options, likeness)
+    return Delimited(path, name, options, likeness)
 
 
 def _is_workbook(path: Path, name: str) -> bool:

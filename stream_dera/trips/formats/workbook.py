@@ -13,7 +13,7 @@ from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.reader.excel import ExcelReader
 
 from stream_dera.model.errors import InputError
-from stream_dera.trips.formats.header import HEAD_ROWS, TIME_AND_COORDINATES, find_header, likeness
+from stream_dera.trips.formats.header import HEAD_ROWS, TIME_AND_COORDINATES, Likeness, find_header
 from stream_dera.trips.formats.workbook_limits import MeasuredArchive
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.table import Row, Table, shown
@@ -22,7 +22,7 @@ LAST_ROW, LAST_COLUMN = 1_048_576, 16_384
 
 
 class Workbook(Table):
-    def __init__(self, path: Path, name: str, options: TableOptions) -> None:
+    def __init__(self, path: Path, name: str, options: TableOptions, likeness: Likeness) -> None:
         self._path, self._name, self._measured = path, name, set[str]()
         self._book: openpyxl.Workbook | None = None
         self._stated_rows: dict[str, int] = {}
@@ -31,14 +31,14 @@ class Workbook(Table):
         with self._opened() as book:
             sheets = _candidates(book.worksheets, name, options.sheet)
             heads = {sheet.title: list(islice(self._rows_of(sheet), HEAD_ROWS)) for sheet in sheets}
-        fits = {title: max(likeness(row, options.columns) for row in rows) for title, rows in heads.items() if rows}
+        fits = {title: max(map(likeness, rows)) for title, rows in heads.items() if rows}
         if not fits:
             raise InputError(f"{name} is empty")
         self._title = max(fits, key=fits.__getitem__)
         rivals = [title for title, fit in fits.items() if fit and fit >= min(fits[self._title], TIME_AND_COORDINATES)]
         if len(rivals) > 1:
             raise InputError(f"{name}: the sheets {', '.join(map(shown, rivals))} all fit; choose one with --sheet")
-        self.header = find_header(heads[self._title], options.columns)
+        self.header = find_header(heads[self._title], likeness)
         self.form = f"sheet {shown(self._title)}"
 
     def rows(self) -> Generator[Row, None, None]:
