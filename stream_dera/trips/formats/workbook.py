@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import openpyxl
-from openpyxl.cell.read_only import ReadOnlyCell
-from openpyxl.reader.excel import ExcelReader
 
 from stream_dera.model.errors import InputError
 from stream_dera.trips.formats.header import HEAD_ROWS, TIME_AND_COORDINATES, Likeness, find_header
+from stream_dera.trips.formats.openpyxl_internals import load_from, read_sheets_from, yield_only_filled_cells
 from stream_dera.trips.formats.workbook_limits import MeasuredArchive
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.table import Row, Table, shown
@@ -52,12 +51,8 @@ class Workbook(Table):
             warnings.filterwarnings("ignore", module="openpyxl")
             try:
                 with MeasuredArchive(file, self._name, self._measured) as archive:
-                    if self._book is None:  # its styles and shared texts are read once
-                        reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
-                        reader.archive = archive
-                        reader.read()
-                        self._book = reader.wb
-                    self._book._archive = archive  # type: ignore[attr-defined]
+                    self._book = self._book or load_from(archive, file)
+                    read_sheets_from(archive, self._book)
                     yield self._book
             except InputError:
                 raise
@@ -69,8 +64,7 @@ class Workbook(Table):
         stated_rows, end = self._stated_rows.setdefault(sheet.title, sheet.max_row or LAST_ROW), 0
         # Many programs state the sheet's size wrongly, which would cut rows off.
         sheet.reset_dimensions()
-        # Left alone, openpyxl fills each row up to its last styled cell, which may be the 16,384th.
-        sheet._get_row = lambda cells, *_: [ReadOnlyCell(sheet, **cell) for cell in cells if cell["value"] is not None]
+        yield_only_filled_cells(sheet)
         for number, row in enumerate(islice(sheet.iter_rows(), self._ends.get(sheet.title)), 1):
             if number > LAST_ROW:
                 raise InputError(f"{self._name}: a sheet holds at most {LAST_ROW:,} rows")
