@@ -5,20 +5,19 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from itertools import count
+from itertools import count, cycle
 from operator import itemgetter
 from pathlib import Path
 from random import Random
-from typing import Any
 
 import msgspec
 
 from stream_dera.files.output import atomic_output
+from stream_dera.generator.operators import Fields, duties, equipment, with_wishes
 from stream_dera.generator.traffic import DAY_S, MODELS, Group, Traffic
 
 __all__ = ["MODELS", "Traffic", "generate", "generate_lines", "write_log"]
 
-Fields = dict[str, Any]
 Timed = tuple[float, Fields]
 Spot = complex
 """Kilometres east and north of the first district's centre."""
@@ -70,17 +69,24 @@ class _City:
         side, columns = traffic.radius_km * math.sqrt(math.pi), math.isqrt(traffic.scale - 1) + 1
         self.centres = [side * complex(*divmod(district, columns)) for district in range(traffic.scale)]
         random = self._random("fleet")
-        self.vehicles = {f"v{number + 1}": self._trip(random)[0] for number in range(traffic.fleet * traffic.scale)}
+        starts = cycle([self._trip(random)[0] for _ in range((traffic.depots or traffic.fleet) * traffic.scale)])
+        self.vehicles = {f"v{number + 1}": next(starts) for number in range(traffic.fleet * traffic.scale)}
+        self._wishes = self._random("wishes")
         self.recent_drivers = deque(self.vehicles.items(), RECENT_DRIVERS)
 
     def events(self) -> Iterator[Timed]:
         return heapq.merge(self._fleet(), self._commuters(), self._riders(), self._locations(), key=itemgetter(0))
 
     def _fleet(self) -> Iterator[Timed]:
-        off_duty = self._stamp(self.traffic.seconds + self.traffic.notice + DAY_S)
-        for name, spot in self.vehicles.items():
-            offer = {"driver_id": name, "origin": _point(spot), "seats": FLEET_SEATS, "latest_arrival": off_duty}
-            yield self._event("driver_offer", name, 0, offer)
+        for number, (name, spot) in enumerate(self.vehicles.items()):
+            vehicle = {"driver_id": name, "origin": _point(spot), "seats": FLEET_SEATS} | equipment(
+                self.traffic, number
+            )
+            if self.traffic.depots:
+                vehicle["depot"] = _point(spot)
+            for duty in duties(self.traffic, number, self._stamp):
+                offer_name = f"{name}-{duty['shift_id']}" if "shift_id" in duty else name
+                yield self._event("driver_offer", offer_name, 0, vehicle | duty)
 
     def _commuters(self) -> Iterator[Timed]:
         random = self._random("commuters")
@@ -142,16 +148,19 @@ class _City:
         origin, destination = self._trip(random)
         seats = max(1, round(random.gauss(group.mean_seats, group.seats_deviation)))
         fields: Fields = {"origin": _point(origin), "destination": _point(destination), "seats": seats}
-        ready, km = time + random.random() * traffic.notice, abs(destination - origin) * traffic.circuity
-        if traffic.notice:
+        chance, km = random.random(), abs(destination - origin) * traffic.circuity
+        ready = traffic.opens + chance * traffic.seconds if traffic.booked else time + chance * traffic.notice
+        if traffic.notice or traffic.booked:
             fields[ready_key] = self._stamp(ready)
         if traffic.fleet and group is self.model.riders:
             fields["latest_pickup"] = self._stamp(ready + traffic.slack / 2)
         else:
             fields["tolerance_km"] = round(1.5 * km + 7, 3)
-        # The paper's batches have no deadlines: a day is as good as none.
-        allowed = km / traffic.speed_kmh * 3600 + traffic.slack if traffic.seconds or traffic.fleet else DAY_S
-        fields["latest_arrival"] = self._stamp(ready + allowed)
+        direct_s = km / traffic.speed_kmh * 3600
+        # A day is as good as no deadline.
+        fields["latest_arrival"] = self._stamp(ready + (direct_s + traffic.slack if traffic.has_deadlines else DAY_S))
+        if group is self.model.riders:
+            fields = with_wishes(traffic, fields, time, ready, direct_s, self._wishes, self._stamp)
         return origin, fields
 
     def _trip(self, random: Random) -> tuple[Spot, Spot]:

@@ -1,9 +1,12 @@
 """What traffic to make up: the twelve models of the paper's Table 1, and the size and shape of the city."""
 
+import math
 from datetime import UTC, datetime
 from typing import Any, NamedTuple, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from stream_dera.model import limits
 
 
 class Group(NamedTuple):
@@ -35,10 +38,12 @@ MODELS = {
 }
 DAY_S = 86_400
 LONGEST_S = 366 * DAY_S
+MOST_ROSTERED_DAYS = 60
+"""All shifts are offered at the start, and a driver may have only so many."""
 
 
-def _field(default: object, metavar: str, description: str, **limits: Any) -> Any:
-    return Field(default, description=description, json_schema_extra={"metavar": metavar}, **limits)
+def _field(default: object, metavar: str, description: str, **bounds: Any) -> Any:
+    return Field(default, description=description, json_schema_extra={"metavar": metavar}, **bounds)
 
 
 class Traffic(BaseModel):
@@ -51,7 +56,7 @@ class Traffic(BaseModel):
     drivers: int | None = _field(
         None, "N", "Commuters. Default: in the model's proportion to riders, or none beside a fleet.", ge=0
     )
-    fleet: int = _field(0, "N", "Four-seat vehicles, on duty throughout.", ge=0, le=100_000)
+    fleet: int = _field(0, "N", "Four-seat vehicles, on duty throughout unless --shift is given.", ge=0, le=100_000)
     rate: float | None = _field(None, "N", "Make a stream of this many requests a minute.", gt=0, le=1e6)
     duration: float | None = _field(None, "S", "Make a stream that lasts this long.", gt=0, le=LONGEST_S)
     scale: int = _field(1, "N", "Districts side by side: N times the area and the traffic.", ge=1, le=100)
@@ -65,6 +70,24 @@ class Traffic(BaseModel):
         le=DAY_S,
     )
     notice: float = _field(0.0, "S", "Riders and commuters announce their trips up to this far ahead.", ge=0, le=DAY_S)
+    booked: bool = _field(
+        False, "", "The stream's requests are bookings, in random order, for the same hours a day later."
+    )
+    shift: float | None = _field(None, "S", "Each vehicle of the fleet works so long a day.", ge=600, le=DAY_S)
+    break_seconds: float = _field(0.0, "S", "A break in the middle third of each shift.", ge=0)
+    depots: int = _field(
+        0, "N", "Places where the fleet starts, and must be back by the end of its duty.", ge=0, le=1000
+    )
+    wheelchair_share: float = _field(
+        0.0, "SHARE", "Requests with a wheelchair. Three times that share of the fleet has two places.", ge=0, le=1
+    )
+    appointment_share: float = _field(0.0, "SHARE", "Requests that name a time of arrival, not of pickup.", ge=0, le=1)
+    private_share: float = _field(0.0, "SHARE", "Requests that share with nobody.", ge=0, le=1)
+    priority_share: float = _field(0.0, "SHARE", "Requests with a priority, from 1 to 10.", ge=0, le=1)
+    boarding_seconds: float = _field(
+        0.0, "S", "A party's time at each end. A wheelchair takes three times as long.", ge=0, le=limits.BOARDING_S / 3
+    )
+    answer_seconds: float | None = _field(None, "S", "Each request wants its answer within this time.", ge=0, le=DAY_S)
     cancel_share: float = _field(0.0, "SHARE", "Requests that are cancelled.", ge=0, le=1)
     decline_share: float = _field(0.0, "SHARE", "Requests that a driver who started nearby declines.", ge=0, le=1)
     location_every: float | None = _field(
@@ -99,7 +122,27 @@ class Traffic(BaseModel):
             raise ValueError("a stream lasts at most 366 days; raise the rate")
         if self.location_every and not (self.fleet and self.seconds):
             raise ValueError("locations need a fleet, and a rate or a duration")
+        if (self.booked or self.shift) and not self.seconds:
+            raise ValueError("bookings and shifts need a rate or a duration")
+        if (self.shift or self.depots) and not self.fleet:
+            raise ValueError("shifts and depots need a fleet")
+        if self.break_seconds > (self.shift or 0) / 3:
+            raise ValueError("a break needs a shift at least three times as long")
+        if (self.booked or self.shift) and self.seconds > MOST_ROSTERED_DAYS * DAY_S:
+            raise ValueError(f"a stream with bookings or shifts lasts at most {MOST_ROSTERED_DAYS} days")
+        if self.booked and self.notice:
+            raise ValueError("give booked or notice, but not both")
         return self
+
+    @property
+    def opens(self) -> float:
+        """Seconds from the first event to the first ride: whole days, so that all is booked by then."""
+        return math.ceil(self.seconds / DAY_S) * DAY_S if self.booked else 0
+
+    @property
+    def has_deadlines(self) -> bool:
+        """The paper's batches have none."""
+        return bool(self.seconds or self.fleet)
 
     @property
     def requests(self) -> int:

@@ -1,3 +1,4 @@
+import hashlib
 import math
 from collections import Counter
 from itertools import islice
@@ -75,3 +76,12 @@ def test_a_scaled_city_has_more_trips_of_the_same_length_over_more_ground():
 
 def test_a_stream_of_billions_is_made_as_it_is_read():
     assert len(list(islice(generate(Traffic(rate=1e6, duration=7 * 86_400)), 100))) == 100
+
+
+@pytest.mark.parametrize(
+    ("traffic", "digest"),
+    [(Traffic(), "6d646456577a262b"), (BUSY.model_copy(update={"notice": 600}), "d879482de6c01375")],
+    ids=["batch", "stream"],
+)
+def test_a_seed_gives_the_bytes_that_it_gave_in_earlier_releases(traffic, digest):
+    assert hashlib.sha256(b"\n".join(generate_lines(traffic)) + b"\n").hexdigest()[:16] == digest
