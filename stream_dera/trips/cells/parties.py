@@ -18,7 +18,8 @@ _CHAIR = re.compile(r"chair|scooter|rollstuhl|fauteuil|ruedas|rodas|^(w[chx]|[ep
 _NO_CHAIR = re.compile(r"^(am|amb|ambul.*|walk.*|cane|crutches|none|no|not.*|(no|non|without)(wheel|wc).*)$")
 _TYPE_AND_COUNT = re.compile(r"([A-Za-z]{2,12}) ?[:=]? ?(\d{1,3})")
 _NAME_AND_COUNT = re.compile(r"(?P<name>.*?) ?[:=] ?(?P<count>[^:=]*)|(?P<first>\d+) (?:x )?(?P<after>.+)")
-_LIST_SEPARATOR = re.compile(r"[,;|\n]")
+_LIST_SEPARATOR = re.compile(r"[,;|\r\n\t]")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _LIST_MARKS = str.maketrans("", "", "[]{}\"'")
 
 
@@ -64,7 +65,7 @@ def names(cell: str) -> list[str]:
     """From `ramp; child seat`, or a list as JSON or Python writes it."""
     parts = [part.strip() for part in _LIST_SEPARATOR.split(normalised(cell).translate(_LIST_MARKS))]
     parts = [part for part in parts if not is_empty(part)]
-    if len(parts) > limits.FEATURES or any(len(part) > limits.ID_LENGTH or not part.isprintable() for part in parts):
+    if len(parts) > limits.FEATURES or any(len(part) > limits.ID_LENGTH or _UNPRINTABLE.search(part) for part in parts):
         raise ValueError(f"is not a list of at most {limits.FEATURES} printable names of {limits.ID_LENGTH} characters")
     return parts
 
