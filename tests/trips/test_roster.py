@@ -160,8 +160,9 @@ def test_a_depot_may_be_one_of_the_places(roster, tmp_path):
 
 def test_what_a_roster_leaves_out_is_as_for_a_fleet(roster, load):
     times = ["2025-06-17 10:00", "2025-06-17 11:00"]
-    offers = roster("capacity,colour", "8,red", ",blue", times=times, fleet_seats=3).offers
+    offers = roster("capacity,colour", "8,red", "3,blue", times=times).offers
     assert [offer["seats"] for offer in offers] == [8, 3]
+    assert roster("van", "a", fleet_seats=7).offers[0]["seats"] == 7
     for offer, plain in zip(offers, load(trips(*times), fleet=2).offers, strict=True):
         assert offer.items() >= (plain | {"seats": offer["seats"]}).items()
 
@@ -205,6 +206,8 @@ def test_a_workbook_with_typed_times_beside_the_trips(load, tmp_path):
         (["id,start,end,break", "a,7,16,17:00-17:30"], ":2: breaks.0: it lies outside the shift"),
         (["id,start,end,break_start", "a,7,16,12"], ":2: break_start '12' is not enough for a break"),
         (["id,start,end,break", "a,7,16,0.5"], ":2: break '0.5' has no unit"),
+        (["id,seats", "a,4", "b,6", "Total,10"], ":4: it looks like a row of totals"),
+        (["id,seats", "a,4", "Printed on Monday"], ":3: seats is empty"),
         (["id,seats", "a,0"], ":2: seats: should be greater than or equal to 1"),
         (["id,wheelchairs", "a,some"], ":2: wheelchairs 'some' is not"),
         (["id,lat,lon", "a,0,0"], ":2: lon '0' puts the vehicle at 0, 0"),

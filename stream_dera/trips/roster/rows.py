@@ -9,6 +9,7 @@ from stream_dera.model.errors import InputError
 from stream_dera.trips.cells import parties
 from stream_dera.trips.cells.durations import unit_in
 from stream_dera.trips.cells.numbers import is_empty, trimmed
+from stream_dera.trips.column_names import squashed
 from stream_dera.trips.roster.columns import RosterColumns
 from stream_dera.trips.roster.places import RosterPlaces
 from stream_dera.trips.roster.times import ShiftClock, break_seconds, has_date, may_be_afternoon, time_ranges, weekdays
@@ -16,6 +17,7 @@ from stream_dera.trips.table import Row, shown
 
 Value = TypeVar("Value")
 EVERY_DAY = frozenset(range(7))
+_TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt"}
 _A_DAY = timedelta(days=1)
 
 
@@ -51,6 +53,8 @@ class RosterRow:
         self.place, self._cells, self._form = f"{form.file}:{row.number}", row.cells, form
         self._fields = fields = form.columns.fields
         self.vehicle = self._needed(fields["id"], trimmed) if "id" in fields else f"vehicle-{ordinal}"
+        if any(squashed(cell) in _TOTALS for cell in row.cells[:2]):
+            raise InputError(f"{self.place}: it looks like a row of totals, not a vehicle; take it out")
         if row.line and row.line.garbles(self.vehicle):
             raise InputError(f"{self.place}: the id is in another encoding; see --encoding")
         self.offer = self._vehicle()
@@ -75,9 +79,9 @@ class RosterRow:
         capacity = self._value("capacity", lambda cell: parties.with_wheelchairs(parties.loads(cell), wheelchairs))
         capacity = capacity or parties.with_wheelchairs({}, wheelchairs)
         stated = {"capacity": capacity, "features": self._value("features", parties.features), "depot": depot}
-        seats = self._value("seats", parties.whole_number)
-        own = {"origin": origin or depot, "seats": self._form.usual_seats if seats is None else seats}
-        return own | {name: value for name, value in stated.items() if value}
+        at = self._fields.get("seats")
+        seats = self._form.usual_seats if at is None else self._needed(at, parties.whole_number)
+        return {"origin": origin or depot, "seats": seats} | {name: value for name, value in stated.items() if value}
 
     def _own_date(self, date_column: int | None) -> date | None:
         """Of its start, or in its column of dates."""
