@@ -11,6 +11,8 @@ import numpy as np
 
 from stream_dera.model.events import Point
 from stream_dera.trips.cells.durations import length_of_time, unit_in
+from stream_dera.trips.cells.numbers import normalised
+from stream_dera.trips.cells.time_shapes import count_of
 from stream_dera.trips.column_choice.candidates import Candidates
 from stream_dera.trips.column_choice.observed import choose_observed
 from stream_dera.trips.options import TableOptions
@@ -92,6 +94,11 @@ class _Durations:
         return clock.milliseconds_after(cells[at], start_ms, date)
 
 
+def _as_number(cell: str) -> float:
+    """As it is written, or in seconds if it shows its unit. No mark is taken for one of thousands."""
+    return count_of(normalised(cell)) or length_of_time(cell, clock_unit=1)
+
+
 def _length_reader(trips: Trips, at: int, named_unit: float | None) -> Callable[[str], float]:
     """Where the name has no unit, the one that gives the first rows a likely speed."""
     speeds = []
@@ -99,7 +106,9 @@ def _length_reader(trips: Trips, at: int, named_unit: float | None) -> Callable[
         for _, (cells, _, (lat, lon, to_lat, to_lon)) in zip(trips.layout.sample, rows, strict=False):
             km = _KM_PER_DEGREE * math.hypot(to_lat - lat, (to_lon - lon) * math.cos(math.radians(lat)))
             with suppress(ValueError, ZeroDivisionError):
-                speeds += [3600 * km / length_of_time(cells[at], clock_unit=1)] if km else []
+                speeds += [3600 * km / _as_number(cells[at])] if km else []
     units = np.array([0.001, 1, 60, 3600])
-    unit = named_unit or float(units[np.abs(np.log(median(speeds or [USUAL_KMH]) / units / USUAL_KMH)).argmin()])
+    unit = named_unit or float(
+        units[np.abs(np.log(median([kmh for kmh in speeds if kmh > 0] or [USUAL_KMH]) / units / USUAL_KMH)).argmin()]
+    )
     return lambda cell: length_of_time(cell, unit, clock_unit=60 if unit >= 60 and not named_unit else 1)

@@ -16,6 +16,7 @@ _UNITS = {
 _SECONDS_IN = {word: seconds for seconds, words in _UNITS.items() for word in words.split()}
 _CLOCK = re.compile(r"(?:0 days? )?(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _PART = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-z]+)\.? ?")
+_THOUSANDS = re.compile(r"([1-9]\d{0,2})[.,](\d{3})")
 _LONGEST = 40
 
 
@@ -32,6 +33,9 @@ def length_of_time(cell: str, unit: float = 1.0, *, clock_unit: float = 60.0) ->
     if clock := _CLOCK.fullmatch(text):
         whole = int(clock[1]) * 60 + int(clock[2])
         return whole * clock_unit if clock[3] is None else whole * 60 + float(clock[3])
+    # Nothing here lasts 1.2 seconds, so 1,200 has a mark of thousands; 90.000 has decimals.
+    if unit <= 1 and (marked := _THOUSANDS.fullmatch(text)) and int(marked[1]) * unit < 10:
+        text = marked[1] + marked[2]
     if (count := count_of(text)) is not None and 0 <= count < math.inf:
         return count * unit
     parts = _PART.findall(text)

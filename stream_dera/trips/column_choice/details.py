@@ -67,16 +67,17 @@ def _rank_for_wheelchairs(table: Candidates, at: int) -> int | None:
     name, words = squashed(table.names[at]), set(words_of(table.names[at]))
     if words & _OF_THE_VEHICLE:
         return None
-    cells = [cell for cell in table.cells(at) if not is_empty(cell)]
-    aids = [is_wheelchair(cell) for cell in cells]
+    counts = _WHEELCHAIR.search(name) or words & {"wc", "wav"}
+    # Under another name it takes `AM` beside them: `electric` and `scooter` alone are as likely the vehicle.
+    if not (counts or _MOBILITY.search(name) or any(cell.lstrip()[:2].lower() == "am" for cell in table.cells(at))):
+        return None
+    aids = [is_wheelchair(cell) for cell in table.cells(at) if not is_empty(cell)]
     are_aids = 2 * sum(aid is not None for aid in aids) > len(aids)
-    if _WHEELCHAIR.search(name) or words & {"wc", "wav"}:
+    if counts:
         return 0 if any(aids) or are_aids or _most_read(table, at, how_many) else None
     if _MOBILITY.search(name):
-        return 1 if any(aids) or are_aids or not cells else None
-    # Under any other name it takes both kinds: `electric` and `scooter` alone are as likely the vehicle.
-    on_foot = any(squashed(cell).startswith("am") for cell, aid in zip(cells, aids, strict=True) if aid is False)
-    return 2 if are_aids and on_foot and any(aids) else None
+        return 1 if any(aids) or are_aids or not aids else None
+    return 2 if are_aids and any(aids) else None
 
 
 def _most_read(table: Candidates, at: int, read: Callable[[str], object]) -> bool:

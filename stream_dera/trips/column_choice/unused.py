@@ -8,7 +8,9 @@ from stream_dera.trips.cells.time_shapes import count_of, shape_of
 from stream_dera.trips.column_choice.candidates import Candidates
 from stream_dera.trips.column_names import hints_at_a_limit, senses, squashed, words_of
 
+ENOUGH_CELLS = 50
 _TIME = re.compile("timing|window|duration|appoint")
+_TIME_WORDS = {"hour", "hours", "minute", "minutes", "second", "seconds"}
 _PARTY = re.compile("passenger|attendant|escort|companion|guest|adult|child|infant|ambul")
 _NEED = re.compile("wheel|mobility|accessib|stretcher|walker|luggage|stroller|animal|requirement|priorit|shared")
 _NEED_WORDS = {"need", "needs", "wc", "wav", "lift", "ramp", "load", "bags", "bikes", "pram", "pets", "private", "pca"}
@@ -27,11 +29,11 @@ def unused_columns(table: Candidates) -> dict[str, list[str]]:
 def _look_of(name: str, cells: list[str]) -> str | None:
     said, plain, words = senses(name), squashed(name), set(words_of(name))
     # A long number may be an id as well as an epoch.
-    if cells and count_of(cells[0].strip()) is None and shape_of(cells):
+    if cells and count_of(cells[0].strip()) is None and shape_of(cells[:ENOUGH_CELLS]):
         return "time"
     if words & _NO_AMOUNT:
         return None
-    if said & {"time", "date"} or hints_at_a_limit(name) or _TIME.search(plain):
+    if said & {"time", "date"} or hints_at_a_limit(name) or _TIME.search(plain) or words & _TIME_WORDS:
         return "time"
     if said & {"party", "seats"} or _PARTY.search(plain):
         return "party"
