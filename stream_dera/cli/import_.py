@@ -15,13 +15,14 @@ from stream_dera.cli.common.console import progress_bar, say
 from stream_dera.cli.common.settings_flags import FILE, Command
 from stream_dera.files.output import STANDARD_STREAM, atomic_output, check_outputs
 from stream_dera.model import limits
-from stream_dera.trips.options import FIELDS, DateOrder, PointOrder, RepeatedHour, TableOptions, TimeUnit
+from stream_dera.trips.options import FIELDS, OBSERVED, DateOrder, PointOrder, RepeatedHour, TableOptions, TimeUnit
 
 if TYPE_CHECKING:
     from stream_dera.trips.reader import Trips
 
 MAX_FLEET = 100_000
 EVENTS_PER_PROGRESS = 16_384
+COLUMNS = (*FIELDS, *OBSERVED)
 
 
 def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -31,11 +32,17 @@ def _columns(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> d
         field = written.strip().lower().replace("-", "_").replace(".", "_")
         if not equals:
             raise click.BadParameter(f"{pair!r} is not FIELD=NAME")
-        if field not in FIELDS:
-            raise click.BadParameter(f"{written!r} is not one of {', '.join(FIELDS)}{did_you_mean(field, FIELDS)}")
+        if field not in COLUMNS:
+            raise click.BadParameter(f"{written!r} is not one of {', '.join(COLUMNS)}{did_you_mean(field, COLUMNS)}")
         if columns.setdefault(field, name.strip()) != name.strip():
             raise click.BadParameter(f"{field} is given twice")
     return columns
+
+
+def _values(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> list[tuple[str, str]]:
+    if unpaired := [pair for pair in pairs if "=" not in pair]:
+        raise click.BadParameter(f"{unpaired[0]!r} is not NAME=VALUE")
+    return [(name.strip(), values) for name, _, values in (pair.partition("=") for pair in pairs)]
 
 
 def _date(_: click.Context, __: click.Parameter, text: str | None) -> date | None:
@@ -50,12 +57,18 @@ def _date(_: click.Context, __: click.Parameter, text: str | None) -> date | Non
 
 _TABLE_FLAGS: list[Callable[[Command], Command]] = [
     click.option(
+        "--vehicles",
+        type=FILE,
+        metavar="FILE",
+        help="In place of --fleet, a table of vehicles with their shifts, depots, breaks, seats and wheelchair places.",
+    ),
+    click.option(
         "--fleet-seats",
         type=click.IntRange(1, limits.SEATS),
         metavar="N",
         default=TableOptions.fleet_seats,
         show_default=True,
-        help="Seats of each vehicle that --fleet adds.",
+        help="Seats of each vehicle that --fleet adds, or that --vehicles gives none.",
     ),
     click.option(
         "--column",
@@ -63,7 +76,14 @@ _TABLE_FLAGS: list[Callable[[Command], Command]] = [
         metavar="FIELD=NAME",
         multiple=True,
         callback=_columns,
-        help=f"The column of a trip table that holds a field: {', '.join(FIELDS)}. May be repeated.",
+        help=f"The column of a trip table that holds a field: {', '.join(COLUMNS)}. May be repeated.",
+    ),
+    click.option(
+        "--leave-out",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_values,
+        help="Skip a trip table's rows that have one of these values in this column, as status=cancelled,no-show.",
     ),
     click.option(
         "--places",
@@ -127,6 +147,7 @@ def table_options(function: Command) -> Command:
     @functools.wraps(function)
     def with_table(**arguments: Any) -> Any:
         table = TableOptions(**{field.name: arguments.pop(field.name) for field in fields(TableOptions)})
+        table.check_fleet(arguments.get("fleet") or 0)
         return function(**arguments, table=table)
 
     for flag in reversed(_TABLE_FLAGS):
@@ -173,9 +194,10 @@ def command(file: Path, output: Path, dead_letters: Path | None, fleet: int, see
     coordinates or as --places; their columns are recognised by name. Every row becomes one request or one dead letter.
     """
     from stream_dera.model.records import dump_record
+    from stream_dera.trips.table import counted
 
     dead_path = dead_letters or _beside(output)
-    check_outputs([file, table.places, config_of(click.get_current_context()).path], [output, dead_path])
+    check_outputs([file, *table.files, config_of(click.get_current_context()).path], [output, dead_path])
     with ExitStack() as stack:
         log = stack.enter_context(atomic_output(output))
         dead = stack.enter_context(atomic_output(dead_letters)) if dead_letters else None
@@ -189,14 +211,15 @@ def command(file: Path, output: Path, dead_letters: Path | None, fleet: int, see
             for count, (_, event) in enumerate(trips.events(fleet, seed)):
                 log.write(event + b"\n")
                 if not count % EVENTS_PER_PROGRESS:
-                    on_progress(count / (trips.requests + fleet))
+                    on_progress(min(1, count / (trips.requests + fleet)))
+    vehicles = trips.roster.vehicles if trips.roster else fleet
     if output != STANDARD_STREAM:
-        vehicles = f" and {fleet:,} vehicle{'s' * (fleet > 1)}" if fleet else ""
-        say(f"Wrote {trips.requests:,} request{'s' * (trips.requests > 1)}{vehicles} to {output}")
+        drivers = f" and {counted(vehicles, 'vehicle')}" if vehicles else ""
+        say(f"Wrote {counted(trips.requests, 'request')}{drivers} to {output}")
     if trips.causes:
         say(f"Wrote the dead letters to {dead_path}" if dead_path else "To keep the dead letters, add --dead-letters")
-    if not fleet:
-        say("The log has no drivers: --fleet N adds some")
+    if not vehicles:
+        say("The log has no drivers: --fleet N or --vehicles FILE adds some")
 
 
 def _beside(output: Path) -> Path | None:

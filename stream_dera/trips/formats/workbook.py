@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import openpyxl
-from openpyxl.cell.read_only import ReadOnlyCell
-from openpyxl.reader.excel import ExcelReader
 
 from stream_dera.model.errors import InputError
-from stream_dera.trips.formats.header import HEAD_ROWS, TIME_AND_COORDINATES, find_header, likeness
+from stream_dera.trips.formats.header import HEAD_ROWS, TIME_AND_COORDINATES, Likeness, find_header
+from stream_dera.trips.formats.openpyxl_internals import load_from, read_sheets_from, yield_only_filled_cells
 from stream_dera.trips.formats.workbook_limits import MeasuredArchive
 from stream_dera.trips.options import TableOptions
 from stream_dera.trips.table import Row, Table, shown
@@ -22,7 +21,7 @@ LAST_ROW, LAST_COLUMN = 1_048_576, 16_384
 
 
 class Workbook(Table):
-    def __init__(self, path: Path, name: str, options: TableOptions) -> None:
+    def __init__(self, path: Path, name: str, options: TableOptions, likeness: Likeness) -> None:
         self._path, self._name, self._measured = path, name, set[str]()
         self._book: openpyxl.Workbook | None = None
         self._stated_rows: dict[str, int] = {}
@@ -31,14 +30,14 @@ class Workbook(Table):
         with self._opened() as book:
             sheets = _candidates(book.worksheets, name, options.sheet)
             heads = {sheet.title: list(islice(self._rows_of(sheet), HEAD_ROWS)) for sheet in sheets}
-        fits = {title: max(likeness(row, options.columns) for row in rows) for title, rows in heads.items() if rows}
+        fits = {title: max(map(likeness, rows)) for title, rows in heads.items() if rows}
         if not fits:
             raise InputError(f"{name} is empty")
         self._title = max(fits, key=fits.__getitem__)
         rivals = [title for title, fit in fits.items() if fit and fit >= min(fits[self._title], TIME_AND_COORDINATES)]
         if len(rivals) > 1:
             raise InputError(f"{name}: the sheets {', '.join(map(shown, rivals))} all fit; choose one with --sheet")
-        self.header = find_header(heads[self._title], options.columns)
+        self.header = find_header(heads[self._title], likeness)
         self.form = f"sheet {shown(self._title)}"
 
     def rows(self) -> Generator[Row, None, None]:
@@ -52,12 +51,8 @@ class Workbook(Table):
             warnings.filterwarnings("ignore", module="openpyxl")
             try:
                 with MeasuredArchive(file, self._name, self._measured) as archive:
-                    if self._book is None:  # its styles and shared texts are read once
-                        reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
-                        reader.archive = archive
-                        reader.read()
-                        self._book = reader.wb
-                    self._book._archive = archive  # type: ignore[attr-defined]
+                    self._book = self._book or load_from(archive, file)
+                    read_sheets_from(archive, self._book)
                     yield self._book
             except InputError:
                 raise
@@ -69,8 +64,7 @@ class Workbook(Table):
         stated_rows, end = self._stated_rows.setdefault(sheet.title, sheet.max_row or LAST_ROW), 0
         # Many programs state the sheet's size wrongly, which would cut rows off.
         sheet.reset_dimensions()
-        # Left alone, openpyxl fills each row up to its last styled cell, which may be the 16,384th.
-        sheet._get_row = lambda cells, *_: [ReadOnlyCell(sheet, **cell) for cell in cells if cell["value"] is not None]
+        yield_only_filled_cells(sheet)
         for number, row in enumerate(islice(sheet.iter_rows(), self._ends.get(sheet.title)), 1):
             if number > LAST_ROW:
                 raise InputError(f"{self._name}: a sheet holds at most {LAST_ROW:,} rows")
