@@ -23,9 +23,12 @@ from typing import Any, Self, TypeVar
 
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.protocol.metadata import MetadataRequest
 from prometheus_client.parser import text_string_to_metric_families
 
+from stream_dera.service.kafka.aiokafka_internals import send_request
 from stream_dera.service.kafka.clients import Clients
+from stream_dera.service.kafka.topics import partition_counts
 from stream_dera.service.settings import Connection
 
 T = TypeVar("T")
@@ -159,7 +162,7 @@ class Cluster(contextlib.ExitStack):
         return self
 
     def metadata(self) -> dict[str, Any]:
-        return Deployment(self.address).admin(lambda admin: admin._get_cluster_metadata()).to_object()
+        return Deployment(self.address).admin(lambda admin: send_request(admin, MetadataRequest())).to_object()
 
     def live_nodes(self) -> set[int]:
         return {broker["node_id"] for broker in self.metadata()["brokers"]}
@@ -228,9 +231,10 @@ class Deployment:
 
         async def read() -> list[ConsumerRecord]:
             topic, found = self.topic(kind), []
-            async with self.clients.consumer(isolation_level=isolation, fetch_max_wait_ms=20) as consumer:
-                partitions = [TopicPartition(topic, n) for n in await consumer._client._wait_on_metadata(topic)]
-                consumer.assign(partitions)
+            while not (count := (await partition_counts(self.clients)).get(topic)):  # noqa: ASYNC110
+                await asyncio.sleep(0.05)
+            partitions = [TopicPartition(topic, number) for number in range(count)]
+            async with self.clients.consumer(partitions, isolation_level=isolation, fetch_max_wait_ms=20) as consumer:
                 for partition, end in sorted((await consumer.end_offsets(partitions)).items()):
                     while await consumer.position(partition) < end:
                         found += [m for batch in (await consumer.getmany(timeout_ms=20)).values() for m in batch]

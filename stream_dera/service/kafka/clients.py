@@ -7,33 +7,14 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import ProducerClosed
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
+from stream_dera.service.kafka.aiokafka_internals import BARE, FailoverClient, drop_unsent, network_of
 from stream_dera.service.kafka.brokers import Brokers
-from stream_dera.service.kafka.failover import FailoverClient
 from stream_dera.service.settings import Connection
 
 BATCH_BYTES = 256 * 1024
 CLOSE_SECONDS = 2.0
 POLL_MS = 200
-
-
-def _is_abort_marker(_: object, control_batch: Any) -> bool:
-    marker = next(control_batch, None)
-    return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
-
-
-# Compaction leaves control batches with no record in them, on which aiokafka 0.14 raises. They abort nothing.
-PartitionRecords._contains_abort_marker = _is_abort_marker
-
-BARE = object()
-"""As a consumer's `value_deserializer`: give the messages as they are decoded, with no topic or partition."""
-_wrap = PartitionRecords._consumer_record
-PartitionRecords._consumer_record = lambda self, partition, record: (
-    record if self._value_deserializer is BARE else _wrap(self, partition, record)
-)
 
 
 class Clients:
@@ -54,7 +35,7 @@ class Clients:
     @asynccontextmanager
     async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
         admin = AIOKafkaAdminClient(**self._options)
-        FailoverClient.adopt(admin._client, self._brokers)
+        FailoverClient.adopt(network_of(admin), self._brokers)
         try:
             async with self.deadline():
                 await admin.start()
@@ -69,7 +50,7 @@ class Clients:
         """Reads only what was committed, commits nothing itself, and starts at the beginning."""
         safe = {"isolation_level": "read_committed", "enable_auto_commit": False, "auto_offset_reset": "earliest"}
         consumer = AIOKafkaConsumer(**self._options | safe | options)
-        FailoverClient.adopt(consumer._client, self._brokers)
+        FailoverClient.adopt(network_of(consumer), self._brokers)
         try:
             async with self.deadline():
                 await consumer.start()
@@ -77,7 +58,7 @@ class Clients:
                 consumer.assign(assigned)
             yield consumer
         finally:
-            await _close(consumer.stop(), consumer._client)
+            await _close(consumer.stop(), network_of(consumer))
 
     @asynccontextmanager
     async def producer(self, transactional_id: str | None = None) -> AsyncIterator[AIOKafkaProducer]:
@@ -92,18 +73,14 @@ class Clients:
             max_batch_size=BATCH_BYTES,
             **self._options,
         )
-        FailoverClient.adopt(producer.client, self._brokers)
+        FailoverClient.adopt(network_of(producer), self._brokers)
         try:
             async with self.deadline():
                 await producer.start()
             yield producer
         finally:
-            # `stop` waits for the sender, which retries for as long as the broker is down.
-            sender = producer._sender.sender_task
-            while sender is not None and sender.cancel():
-                await asyncio.wait([sender], timeout=0.01)
-            producer._message_accumulator.fail_all(ProducerClosed())
-            await _close(producer.stop(), producer.client)
+            await drop_unsent(producer)
+            await _close(producer.stop(), network_of(producer))
 
     async def read(self, consumer: AIOKafkaConsumer, partition: TopicPartition, end: int) -> list[ConsumerRecord]:
         """The next messages before the offset `end`; none once it is reached. Raises TimeoutError on a stall."""

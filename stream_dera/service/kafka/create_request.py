@@ -12,6 +12,8 @@ from aiokafka.errors import KafkaError, NoError, NotControllerError, for_code
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.types import Boolean, CompactArray, CompactString, Int8, Int16, Int32, Schema, TaggedFields
 
+from stream_dera.service.kafka.aiokafka_internals import request_timeout_ms, send_request, send_to_controller
+
 CLUSTER_DEFAULT = -1
 _TEXT, _TAGS = CompactString("utf-8"), ("tags", TaggedFields)
 _SETTING = ("name", _TEXT), ("value", _TEXT)
@@ -66,14 +68,14 @@ async def create_topic(
     admin: AIOKafkaAdminClient, name: str, partitions: int, replicas: int, settings: Mapping[str, str], *, dry_run: bool
 ) -> Answer:
     topic: tuple[Any, ...] = name, partitions, replicas, [], [(key, value, {}) for key, value in settings.items()], {}
-    request = _Request([topic], admin._request_timeout_ms, dry_run, {})
+    request = _Request([topic], request_timeout_ms(admin), dry_run, {})
     try:
         # Under KRaft any broker will do, and the one that the metadata calls the controller may be silent.
-        reply = await admin._send_request(request)
+        reply = await send_request(admin, request)
     except NotImplementedError:
         return Answer(KafkaError, "the brokers are older than Kafka 2.4", CLUSTER_DEFAULT, {})
     if for_code(reply.topics[0][1]) is NotControllerError:
-        reply = await admin._send_to_controller(request)
+        reply = await send_to_controller(admin, request)
     _, code, message, _, replicas, given, _ = reply.topics[0]
     error = for_code(code)
     found = {key: value for key, value, *_ in given or () if value is not None}

@@ -7,6 +7,7 @@ from aiokafka import OffsetAndMetadata
 from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, for_code
 from aiokafka.protocol.commit import OffsetFetchRequest
 
+from stream_dera.service.kafka.aiokafka_internals import send_request
 from stream_dera.service.kafka.clients import Clients
 
 RETRY_SECONDS = 0.1
@@ -20,7 +21,7 @@ async def group_offsets(
     async with clients.admin() as admin, clients.deadline():
         while True:
             try:
-                reply = await admin._send_request(request, await admin.find_coordinator(group))
+                reply = await send_request(admin, request, await admin.find_coordinator(group))
                 rows = {topic: partitions[0] for topic, partitions in reply.topics}
                 if code := reply.error_code or next((code for *_, code in rows.values() if code), 0):
                     raise for_code(code)()

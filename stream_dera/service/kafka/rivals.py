@@ -12,6 +12,7 @@ from aiokafka.errors import KafkaError
 from aiokafka.protocol.admin import DescribeGroupsRequest_v0, ListGroupsRequest
 from aiokafka.protocol.api import Request
 
+from stream_dera.service.kafka.aiokafka_internals import network_of, send_request
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.settings import Group
 
@@ -44,7 +45,7 @@ class Rivals:
 
     async def find(self) -> set[str]:
         async with self._clients.admin() as admin:
-            nodes = [broker.nodeId for broker in admin._client.cluster.brokers()]
+            nodes = [broker.nodeId for broker in network_of(admin).cluster.brokers()]
             self._by_broker = {node: self._by_broker.get(node, set()) for node in nodes}
             await asyncio.gather(*(self._ask(admin, node) for node in nodes))
         return set().union(*self._by_broker.values())
@@ -53,9 +54,9 @@ class Rivals:
         """A broker knows the groups that it coordinates. If it is silent, what it said last holds."""
         with suppress(KafkaError, TimeoutError):
             async with asyncio.timeout(PATIENCE_SECONDS):
-                listed = (await admin._send_request(ListGroupsRequest(), node)).groups
+                listed = (await send_request(admin, ListGroupsRequest(), node)).groups
                 names = {name for name, kind in listed if kind == "consumer"} - self._strangers - {self._own}
-                groups = (await admin._send_request(_DescribeGroups(names), node)).groups if names else []
+                groups = (await send_request(admin, _DescribeGroups(names), node)).groups if names else []
             rivals = set()
             for _, name, _, _, _, members, *_ in groups:
                 client_ids = {client_id for _, client_id, *_ in members}

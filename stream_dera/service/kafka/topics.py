@@ -13,6 +13,7 @@ from aiokafka.protocol.admin import DescribeConfigsRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from stream_dera.service.errors import BrokerError, explained
+from stream_dera.service.kafka.aiokafka_internals import network_of, send_request
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.kafka.topic_creation import TopicCreation
 from stream_dera.service.kafka.topic_rules import Topic, risks
@@ -43,7 +44,7 @@ class Layout:
 
 async def read_layout(admin: AIOKafkaAdminClient) -> Layout:
     """Of all topics: asking for one by name would make some brokers create it, with the wrong settings."""
-    metadata = await admin._get_cluster_metadata()
+    metadata = await send_request(admin, MetadataRequest())
     layout = Layout({}, {}, {node for node, *_ in metadata.brokers})
     for _, name, *_, partitions in metadata.topics:
         if holders := [replicas for _, _, _, replicas, *_ in partitions]:
@@ -112,9 +113,9 @@ async def _create(
 
 async def _brokers_for_transactions(admin: AIOKafkaAdminClient) -> int:
     """The only sign of a broker that has never been up. It is 0 for a user who may not ask."""
-    node, _ = await admin._client.ask_any(MetadataRequest([]))
+    node, _ = await network_of(admin).ask_any(MetadataRequest([]))
     request = DescribeConfigsRequest([(ConfigResourceType.BROKER, str(node), [TRANSACTION_REPLICAS])], False)
-    _, _, _, _, entries = (await admin._send_request(request, node)).resources[0]
+    _, _, _, _, entries = (await send_request(admin, request, node)).resources[0]
     return int(_settings(entries).get(TRANSACTION_REPLICAS, 0))
 
 

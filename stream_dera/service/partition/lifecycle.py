@@ -13,7 +13,7 @@ from aiokafka.errors import IllegalOperation, KafkaError
 from stream_dera.engine.region import Region
 from stream_dera.model.errors import StateError
 from stream_dera.service.errors import BrokerError, PoisonError, describe, first_cause
-from stream_dera.service.kafka.clients import BARE
+from stream_dera.service.kafka.aiokafka_internals import BARE
 from stream_dera.service.kafka.group_offsets import group_offsets
 from stream_dera.service.partition.committer import Committer, Delivery
 from stream_dera.service.partition.intake import Intake

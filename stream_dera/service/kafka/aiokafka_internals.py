@@ -1,18 +1,18 @@
-"""aiokafka's network client, changed so that a silent broker costs no more time than the cluster needs to replace it.
-
-As it comes, it asks brokers at random, one at a time, and waits its whole request timeout for each. It opens one
-connection at a time, and goes on waiting for a leader or coordinator long after the cluster has chosen another.
-"""
+"""All use of aiokafka's private parts. Its version is bounded for their sake, and a test fails when they move."""
 
 import asyncio
 from collections import defaultdict
 from collections.abc import Awaitable
 from typing import Any, TypeVar
 
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.conn import AIOKafkaConnection, CloseReason
-from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.errors import KafkaConnectionError, NodeNotReadyError, ProducerClosed
 from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from stream_dera.service.kafka.brokers import FAILURES, Address, Brokers
 
@@ -20,11 +20,59 @@ ANY_BROKER = "any"
 DOUBT_SECONDS = 1.0
 """While a broker keeps us waiting, the others are asked so often whether it is still one of them."""
 RETRY_SECONDS = 0.1
+BARE = object()
+"""As a consumer's `value_deserializer`: give the messages as they are decoded, with no topic or partition."""
 
 T = TypeVar("T")
 
 
+def _is_abort_marker(_: object, control_batch: Any) -> bool:
+    marker = next(control_batch, None)
+    return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
+
+
+# Compaction leaves control batches with no record in them, on which aiokafka 0.14 raises. They abort nothing.
+PartitionRecords._contains_abort_marker = _is_abort_marker
+
+_wrap = PartitionRecords._consumer_record
+PartitionRecords._consumer_record = lambda self, partition, record: (
+    record if self._value_deserializer is BARE else _wrap(self, partition, record)
+)
+
+
+def network_of(owner: AIOKafkaAdminClient | AIOKafkaConsumer | AIOKafkaProducer) -> "FailoverClient":
+    client: FailoverClient = owner.client if isinstance(owner, AIOKafkaProducer) else owner._client
+    return client
+
+
+async def send_request(admin: AIOKafkaAdminClient, request: Any, node: int | None = None) -> Any:
+    """To any broker, unless one is named."""
+    return await admin._send_request(request, node)
+
+
+async def send_to_controller(admin: AIOKafkaAdminClient, request: Any) -> Any:
+    return await admin._send_to_controller(request)
+
+
+def request_timeout_ms(admin: AIOKafkaAdminClient) -> int:
+    return int(admin._request_timeout_ms)
+
+
+async def drop_unsent(producer: AIOKafkaProducer) -> None:
+    """`stop` waits for the sender, which retries for as long as the broker is down."""
+    sender = producer._sender.sender_task
+    while sender is not None and sender.cancel():
+        await asyncio.wait([sender], timeout=0.01)
+    producer._message_accumulator.fail_all(ProducerClosed())
+
+
 class FailoverClient(AIOKafkaClient):  # type: ignore[misc]
+    """The network client, changed so that a silent broker costs no more time than the cluster needs to replace it.
+
+    As it comes, it asks brokers at random, one at a time, and waits its whole request timeout for each. It opens one
+    connection at a time, and goes on waiting for a leader or coordinator long after the cluster has chosen another.
+    """
+
     _brokers: Brokers
     _connecting: defaultdict[tuple[int, int], asyncio.Lock]
 
