@@ -3,7 +3,9 @@
 import asyncio
 import os
 import threading
+import time
 from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from typing import NamedTuple
 
@@ -12,9 +14,11 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from stream_dera.metrics.recorder import Metrics
 from stream_dera.model.errors import InputError
+from stream_dera.service.http.limits import listening
 
 LOOPBACK = "127.0.0.1"
-SHUTDOWN_SECONDS = 1.0
+RENDERING_SHARE = 0.2
+"""Of a core, however many clients ask for the metrics."""
 
 WhyNotReady = Callable[[], str | None]
 """Says what the worker is waiting for, or None when it is ready. It must not block."""
@@ -39,16 +43,13 @@ class Address(NamedTuple):
 @asynccontextmanager
 async def serving(address: Address, metrics: Metrics, why_not_ready: WhyNotReady) -> AsyncIterator[Address]:
     """Answer on the running event loop, so that /healthz fails when that loop is stuck. Yields the bound address."""
-    runner = web.AppRunner(_application(metrics, why_not_ready), access_log=None, shutdown_timeout=SHUTDOWN_SECONDS)
-    await runner.setup()
-    try:
+    async with AsyncExitStack() as stack:
+        application = _application(metrics, why_not_ready, stack.enter_context(ThreadPoolExecutor(1, "metrics")))
         try:
-            await web.TCPSite(runner, address.host, address.port).start()
+            port = await stack.enter_async_context(listening(application, *address))
         except (OSError, ValueError) as error:
             raise InputError(f"--http {address}: cannot listen there: {_cause(error)}") from error
-        yield Address(address.host, runner.addresses[0][1])
-    finally:
-        await runner.cleanup()
+        yield Address(address.host, port)
 
 
 @contextmanager
@@ -70,11 +71,21 @@ def serving_in_thread(
         loop.close()
 
 
-def _application(metrics: Metrics, why_not_ready: WhyNotReady) -> web.Application:
+def _application(metrics: Metrics, why_not_ready: WhyNotReady, renderer: Executor) -> web.Application:
+    not_before = 0.0
+
+    def render() -> bytes:
+        nonlocal not_before
+        time.sleep(max(0, not_before - time.monotonic()))
+        begun, cpu = time.monotonic(), time.thread_time()
+        body = metrics.render()
+        not_before = begun + (time.thread_time() - cpu) / RENDERING_SHARE
+        return body
+
     async def expose(_: web.Request) -> web.Response:
         metrics.set_ready(why_not_ready() is None)
         # Many regions take long to write out, and the consumer's heartbeats share this loop.
-        body = await asyncio.to_thread(metrics.render)
+        body = await asyncio.get_running_loop().run_in_executor(renderer, render)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def health(_: web.Request) -> web.Response:
