@@ -102,7 +102,7 @@ class Roads:
 
     def _consult(self, fetch: Callable[[float | None], None]) -> None:
         """Run a fetch, which keeps what it gets as it goes: a router too slow for one call may do for the next."""
-        if not self._breaker.allows():
+        if (ticket := self._breaker.admit()) is None:
             return
         try:
             fetch(time.monotonic() + self._timeout if self._stand_in else None)
@@ -111,9 +111,9 @@ class Roads:
                 self._on_error()
             if not self._stand_in:
                 raise
-            self._breaker.failed(error)
+            self._breaker.failed(ticket, error)
         else:
-            self._breaker.succeeded(self._router.endpoint.name)
+            self._breaker.succeeded(ticket, self._router.endpoint.name)
 
     def _fetch_legs(self, missing: MissingLegs, deadline: float | None) -> None:
         def fetch(table: Table, deadline: float) -> Longs | None:

@@ -5,7 +5,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from stream_dera.model.errors import InputError, RouterError
-from stream_dera.travel.osrm.breaker import PAUSE_S, Breaker
+from stream_dera.travel.osrm.breaker import PAUSE_S, RELAPSE_S, Breaker
 from stream_dera.travel.osrm.client import Osrm
 from stream_dera.travel.osrm.roads import Roads
 from stream_dera.travel.straight import StraightLine
@@ -139,3 +139,30 @@ def test_a_malformed_url_is_refused_without_being_quoted(url):
     with pytest.raises(InputError, match="expected a URL") as caught:
         Osrm(url, 0.5)
     assert "s3cret" not in str(caught.value)
+
+
+def test_a_call_that_was_under_way_does_not_end_an_outage_and_one_call_tries_the_router_again():
+    now, error = 0.0, RouterError("slow")
+    breaker = Breaker(lambda: now)
+    failing, lucky, late = breaker.admit(), breaker.admit(), breaker.admit()
+    breaker.failed(failing, error)
+    breaker.succeeded(lucky, "router")
+    assert breaker.admit() is None
+    now = PAUSE_S
+    trial = breaker.admit()
+    assert (trial is None, breaker.admit() is None) == (False, True)
+    breaker.succeeded(trial, "router")
+    breaker.failed(late, error)
+    assert breaker.admit() is not None
+
+
+def test_a_router_that_fails_again_at_once_is_left_alone_for_ever_longer():
+    now = 0.0
+    breaker = Breaker(lambda: now)
+    with capture_logs() as lines:
+        for healthy_for in (1, 1, 1, 1, 1, RELAPSE_S, 0):
+            breaker.failed(breaker.admit(), RouterError("slow"))
+            now += lines[-1]["retry_in_s"]
+            breaker.succeeded(breaker.admit(), "router")
+            now += healthy_for
+    assert [line["retry_in_s"] for line in lines[::2]] == [20, 40, 80, 160, 320, 320, 20]
