@@ -218,10 +218,15 @@ class Deployment:
             partition,
         )
 
-    def send_raw(self, messages: Iterable[tuple[bytes | None, bytes | None]], kind: str, partition: int | None) -> None:
+    def send_raw(self, messages: Iterable[tuple[Any, ...]], kind: str, partition: int | None) -> None:
+        """Each is a key, a value, and perhaps a list of headers."""
+
         async def publish() -> None:
             async with self.clients.producer() as producer:
-                sent = [await producer.send(self.topic(kind), value, key, partition) for key, value in messages]
+                topic = self.topic(kind)
+                sent = [
+                    await producer.send(topic, value, key, partition, None, *rest) for key, value, *rest in messages
+                ]
                 await asyncio.gather(*sent)
 
         asyncio.run(publish())

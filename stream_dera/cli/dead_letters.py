@@ -39,14 +39,14 @@ def command(output: Path, since: float, group: Group) -> None:
 
 async def _save(group: Group, since: float, write: Callable[[bytes], object]) -> int:
     from stream_dera.service.dead_letters import read_letters
-    from stream_dera.service.lines import editable_line
+    from stream_dera.service.lines import line_to_mend
 
     saved = 0
     async for letter in read_letters(group, since):
-        if not letter.raw:
+        if not (letter.raw or letter.headers):
             say(f"nothing to save: {letter.cause} ({letter.place})")
             continue
-        write(editable_line(letter.raw) + b"\n")
+        write(line_to_mend(letter) + b"\n")
         saved += 1
         cut = f"; only its first {len(letter.raw):,} bytes were kept" if (letter.size or 0) > len(letter.raw) else ""
         say(f"line {saved}: {letter.cause} ({letter.place}{cut})")

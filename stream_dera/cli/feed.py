@@ -43,48 +43,53 @@ def command(log: Path, pace: float, keep_times: bool, encoding: str | None, conn
 
     Each event is stamped with the time at which it is sent, and its deadlines move with it, unless --keep-times.
     Of two --events-topic, the first gets the drivers' events and the second the riders'. A line that is a
-    dead letter is sent as the message in it.
+    dead letter is sent as the message in it, with its headers.
     """
     from stream_dera.cli.common.event_loop import run
     from stream_dera.files.event_log import log_entries
     from stream_dera.replay.pace import paced
     from stream_dera.service.feed import feed
 
-    entries = map(_unwrapped, log_entries(log, encoding))
+    letters: dict[str, DeadLetter] = {}
+    entries = (_out_of_letter(entry, letters) for entry in log_entries(log, encoding))
     first = list(itertools.islice(entries, 1))  # so that a missing file is told before any topic is created
     whole = itertools.chain(first, entries)
-    sent = run(
-        feed(connection, _outgoing(paced(whole, pace) if pace else whole, keep_times, hurried=not 0 < pace <= 1))
-    )
+    outgoing = _outgoing(paced(whole, pace) if pace else whole, letters, keep_times, hurried=not 0 < pace <= 1)
+    sent = run(feed(connection, outgoing))
     say(f"Sent {sent:,} messages to {','.join(connection.events_topic)}")
 
 
-def _unwrapped(entry: "Entry | DeadLetter") -> "Entry | DeadLetter":
-    if not isinstance(entry, DeadLetter):
+def _out_of_letter(entry: "Entry | DeadLetter", letters: dict[str, DeadLetter]) -> "Entry | DeadLetter":
+    """The letter is left in `letters`, under its place in the log, for the message's own bytes and headers."""
+    if not (isinstance(entry, DeadLetter) and (letter := DeadLetter.from_json(entry.raw))):
         return entry
     from stream_dera.files.event_log import parse_entry
-    from stream_dera.service.dead_letters import open_letter
+    from stream_dera.model.envelopes.layers import self_contained
 
-    letter = open_letter(entry.raw)
-    return parse_entry(letter.raw, entry.place) if letter else entry
+    letters[entry.place] = letter
+    return parse_entry(self_contained(letter.raw, letter.headers), entry.place)
 
 
-def _outgoing(entries: "Entries", keep_times: bool, *, hurried: bool) -> Iterator["Outgoing"]:
+def _outgoing(
+    entries: "Entries", letters: dict[str, DeadLetter], keep_times: bool, *, hurried: bool
+) -> Iterator["Outgoing"]:
     from stream_dera.model.parsing import dump_event
     from stream_dera.service.feed import Outgoing, shifted
 
     first_shift, warned = None, False
     for entry in entries:
+        letter = letters.pop(entry.place, None)
+        raw, headers = (letter.raw, letter.headers) if letter else (entry.raw or b"", ())
         if isinstance(entry, DeadLetter):
-            if len(entry.raw) > LONGEST_LINE:
+            if len(raw) > LONGEST_LINE:
                 say(f"{entry.place}: only the first {LONGEST_LINE:,} bytes are sent")
-            yield Outgoing(entry.raw[:LONGEST_LINE], None)
+            yield Outgoing(raw[:LONGEST_LINE], None, headers)
         elif keep_times:
-            yield Outgoing(entry.raw or dump_event(entry.event), entry.event)
+            yield Outgoing(raw, entry.event, headers)
         else:
             shift = time.time() - entry.event.time
             first_shift = shift if first_shift is None else first_shift
             if hurried and not warned and first_shift - shift > NOTICED_SECONDS:
                 warned = True
                 say(SQUEEZED)
-            yield Outgoing(dump_event(shifted(entry.event, shift)), entry.event)
+            yield Outgoing(dump_event(shifted(entry.event, shift)), entry.event, headers)

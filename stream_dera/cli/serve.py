@@ -1,7 +1,6 @@
 """`stream-dera serve`."""
 
 import os
-import threading
 
 import click
 
@@ -9,8 +8,6 @@ from stream_dera.cli.common.console import collect_rarely
 from stream_dera.cli.common.settings_flags import settings_options
 from stream_dera.model.settings import Settings
 from stream_dera.service.settings import Service
-
-THREADS = "region"
 
 
 @click.command("serve")
@@ -23,21 +20,14 @@ def command(service: Service, settings: Settings) -> None:
     --group share the partitions, and take over from one that dies.
     """
     import asyncio
-    from concurrent.futures import ThreadPoolExecutor
 
     from stream_dera.service.logs import configure_logs
+    from stream_dera.service.partition.threads import Threads
     from stream_dera.service.worker import serve
 
     configure_logs(service.log_level, service.log_format)
     collect_rarely()
-    # More threads than cores, so that regions that search for long, or wait for a router, leave some for the rest.
-    threads = ThreadPoolExecutor(4 + 2 * (os.cpu_count() or 1), THREADS)
+    threads = Threads()
     asyncio.run(serve(service, settings, threads))
-    threads.shutdown(wait=False, cancel_futures=True)
-    if any(_stays_busy(thread) for thread in threading.enumerate() if thread.name.startswith(THREADS)):
-        os._exit(0)  # a compilation or a search cannot be interrupted, and nobody wants its result
-
-
-def _stays_busy(thread: threading.Thread) -> bool:
-    thread.join(0.5)
-    return thread.is_alive()
+    if not threads.stop():
+        os._exit(0)  # nobody wants the result that it is working on

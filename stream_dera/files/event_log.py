@@ -8,6 +8,8 @@ from typing import IO, NamedTuple
 from stream_dera.files import json_values
 from stream_dera.files.text import UTF8, Line, TextFile, open_text
 from stream_dera.model.dead_letters import DeadLetter
+from stream_dera.model.envelopes.frames import FRAME_BYTES, BinaryFormatError
+from stream_dera.model.envelopes.layers import DeletionError
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import Event
 from stream_dera.model.parsing import dump_event, parse_event
@@ -16,6 +18,8 @@ from stream_dera.model.times import NO_ZONE, LocalZone
 LINES_PER_PROGRESS = 256
 PADDING = " \t\r\n\ufeff\xa0\x1a"
 """What editors and old tools leave around a line."""
+TOMBSTONE = b"null"
+"""As Kafka's console consumer prints the one that follows a deletion."""
 
 
 class Entry(NamedTuple):
@@ -30,6 +34,10 @@ class Entry(NamedTuple):
 
     def refused(self, cause: object) -> DeadLetter:
         return DeadLetter(self.raw or dump_event(self.event), self.place, str(cause))
+
+
+class Deletion(DeadLetter):
+    """A change stream's word that a row is gone. In a log it is passed over."""
 
 
 Entries = Iterable[Entry | DeadLetter]
@@ -48,8 +56,11 @@ class EntryParser:
         self._ignored = ()
         try:
             return Entry(parse_event(raw, self._on_ignored, self._zone), place, raw, self._ignored)
+        except DeletionError as error:
+            return Deletion(raw, place, str(error))
         except EventError as error:
-            cause = str(error) if _is_utf8(raw) else "message: not UTF-8; name its --encoding"
+            is_named = isinstance(error, BinaryFormatError) or _is_utf8(raw[FRAME_BYTES:] if raw[:1] == b"\0" else raw)
+            cause = str(error) if is_named else "message: not UTF-8; name its --encoding"
             return DeadLetter(raw, place, cause.replace(NO_ZONE, self._no_zone))
 
     def _keep_ignored(self, _: Event, names: list[str]) -> None:
@@ -69,12 +80,15 @@ def log_entries(
     stream: IO[bytes] | None = None,
 ) -> Iterator[Entry | DeadLetter]:
     """Of one event a line, or of a JSON array. `stream` is the content of a pipe that is already open."""
-    parse, name = (parser or EntryParser()).parse, str(path)
+    parse, name, has_deletions = (parser or EntryParser()).parse, str(path), False
     with open_text(path, encoding, stream) as file:
         for count, (raw, place) in enumerate(_messages(file, name)):
             if on_progress and not count % LINES_PER_PROGRESS:
                 on_progress(file.progress)
-            yield parse(raw, place)
+            if type(entry := parse(raw, place)) is Deletion:
+                has_deletions = True
+            elif not (has_deletions and raw == TOMBSTONE):
+                yield entry
 
 
 def _messages(file: TextFile, name: str) -> Iterator[tuple[bytes, str]]:
@@ -91,7 +105,10 @@ def _messages(file: TextFile, name: str) -> Iterator[tuple[bytes, str]]:
         # The start of a long line stands for all of it.
         if line.number != last and (text := line.text.strip(PADDING)):
             last = line.number
-            yield text.encode() if text.isascii() or not line.garbles(text) else line.raw, f"{name}:{last}"
+            if text[0] != "\0":
+                yield text.encode() if text.isascii() or not line.garbles(text) else line.raw, f"{name}:{last}"
+            elif line.raw != bytes(FRAME_BYTES - 1):  # a schema's id of 10 or 13 is a line end
+                yield line.raw, f"{name}:{last}"
 
 
 def _head(pieces: Iterator[Line]) -> list[Line]:

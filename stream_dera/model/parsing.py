@@ -1,7 +1,8 @@
 """Messages to events, and back.
 
-msgspec reads an event that is written as the schema states, straight into its class. Any other is respelt first.
-What still does not fit goes to pydantic, which is slower, takes a number in quotes, and says what is wrong.
+msgspec reads an event that is written as the schema states, straight into its class. Any other is unwrapped and
+respelt first. What still does not fit goes to pydantic, which is slower, takes a number in quotes, and says
+what is wrong.
 """
 
 from collections.abc import Callable
@@ -15,9 +16,11 @@ from pydantic import ValidationError
 from pydantic_core import from_json, to_json
 
 from stream_dera.model import limits
+from stream_dera.model.dead_letters import Headers
+from stream_dera.model.envelopes.layers import decoded_value, unwrapped
 from stream_dera.model.errors import EventError
 from stream_dera.model.events import EVENTS, MODELS, SPELLINGS, Event
-from stream_dera.model.spellings import is_time
+from stream_dera.model.spellings import composed, is_time
 from stream_dera.model.times import LocalZone, format_time
 from stream_dera.model.validation_errors import explain
 
@@ -29,8 +32,10 @@ OnIgnored = Callable[[Event, list[str]], None]
 """Told an event, and the names of its fields that were not read."""
 
 
-def parse_event(raw: bytes, on_ignored: OnIgnored | None = None, zone: LocalZone | None = None) -> Event:
-    """One message or line. Raises EventError, whose message names the field."""
+def parse_event(
+    raw: bytes, on_ignored: OnIgnored | None = None, zone: LocalZone | None = None, headers: Headers = ()
+) -> Event:
+    """One message or line. Raises EventError, whose message names the field; DeletionError is one."""
     if len(raw) > limits.MESSAGE_BYTES:
         raise EventError(f"message: {len(raw):,} bytes is over the size limit of {limits.MESSAGE_BYTES:,}")
     if zone is None:
@@ -39,8 +44,10 @@ def parse_event(raw: bytes, on_ignored: OnIgnored | None = None, zone: LocalZone
         except _MISFIT:
             pass
         else:
-            return event
-    event, ignored = _read_respelt(raw, zone)
+            return event if event.region.isascii() else _in_composed_region(event)
+    event, ignored = _read_respelt(raw, zone, headers)
+    if not event.region.isascii():
+        event = _in_composed_region(event)
     if ignored and on_ignored:
         on_ignored(event, ignored)
     return event
@@ -74,13 +81,28 @@ def _fields_of(kind: type[Struct]) -> list[tuple[str, object, bool]]:
     return [(field.name, field.default, is_time(field.type)) for field in msgspec.structs.fields(kind)]
 
 
-def _read_respelt(raw: bytes, zone: LocalZone | None) -> tuple[Event, list[str]]:
-    if raw.count(b"{") + raw.count(b"[") > limits.NESTING and _nests_too_deep(raw):
-        raise EventError(f"message: nesting is over the limit of {limits.NESTING} levels")
-    try:
-        written, all_finite = _decode_json(raw), True
-    except _MISFIT:
-        written, all_finite = _decode_loosely(raw), False
+def _in_composed_region(event: Event) -> Event:
+    if (region := composed(event.region)) == event.region:
+        return event
+    if len(region) > limits.ID_LENGTH:  # a few letters have only a longer form
+        raise EventError(f"region: should have at most {limits.ID_LENGTH} characters in Unicode's form NFC")
+    return event.model_copy(update={"region": region})
+
+
+def _read_respelt(raw: bytes, zone: LocalZone | None, headers: Headers) -> tuple[Event, list[str]]:
+    all_finite = True
+
+    def decode(text: bytes) -> Any:
+        nonlocal all_finite
+        if text.count(b"{") + text.count(b"[") > limits.NESTING and _nests_too_deep(text):
+            raise EventError(f"message: nesting is over the limit of {limits.NESTING} levels")
+        try:
+            return _decode_json(text)
+        except _MISFIT:
+            all_finite = False
+            return _decode_loosely(text)
+
+    written = unwrapped(decoded_value(raw, headers, decode), headers, decode)
     if (spelling := SPELLINGS.for_fields(written)) is None:
         return _validated(written), []
     fields, ignored = spelling.renamed(written)

@@ -4,6 +4,7 @@ It refuses nothing: what it cannot make sense of is left as it is, for the model
 """
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import lru_cache
@@ -17,6 +18,11 @@ from stream_dera.model.times import LocalZone, parse_time
 AXES = {"lat": "lat", "latitude": "lat", "lon": "lon", "lng": "lon", "long": "lon", "longitude": "lon"}
 LONGEST_NAME = 64
 _SEPARATORS = re.compile(r"[\s_.-]")
+
+
+def composed(region: str) -> str:
+    """A region's name, whether an accent was written as part of its letter or after it."""
+    return unicodedata.normalize("NFC", region)
 
 
 def plain_name(name: object) -> str:

@@ -1,25 +1,14 @@
 """Reads dead letters back into the messages that they were."""
 
-import base64
 from collections.abc import AsyncIterator
 
 from aiokafka import TopicPartition
 
-from stream_dera.model.dead_letters import DeadLetter, DeadLetterJson
+from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.service.errors import BrokerError, explained
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.kafka.topics import partition_counts
 from stream_dera.service.settings import Group
-
-
-def open_letter(message: bytes) -> DeadLetter | None:
-    """None unless it is a `dead_letter` record."""
-    try:
-        letter = DeadLetterJson.model_validate_json(message)
-        raw = base64.b64decode(letter.raw) if letter.encoding == "base64" else letter.raw.encode()
-    except ValueError:
-        return None
-    return DeadLetter(raw, letter.place, letter.cause, letter.size)
 
 
 async def read_letters(group: Group, since: float = 0) -> AsyncIterator[DeadLetter]:
@@ -33,4 +22,5 @@ async def read_letters(group: Group, since: float = 0) -> AsyncIterator[DeadLett
             async for message in clients.scan(TopicPartition(topic, number)):
                 if message.timestamp >= since * 1000:
                     raw, place = message.value or b"", f"{topic} partition {number} offset {message.offset}"
-                    yield open_letter(raw) or DeadLetter(raw, place, "it is no dead letter, and was saved as it is")
+                    cause = "it is no dead letter, and was saved as it is"
+                    yield DeadLetter.from_json(raw) or DeadLetter(raw, place, cause, headers=message.headers)

@@ -1,5 +1,9 @@
 """Failures of the service that an operator can act on."""
 
+import errno
+import math
+import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -34,6 +38,35 @@ class PoisonError(Exception):
         self.message = topic, offset
 
 
+class _Descriptors:
+    """aiokafka reports a lack of file descriptors as brokers that do not answer, and only after it has freed some."""
+
+    REMEMBER_SECONDS = 30.0
+
+    def __init__(self) -> None:
+        self._lacked_at = -math.inf
+
+    def note(self, error: OSError) -> None:
+        """For each connection that fails. A name look-up fails in ways of its own, so a file is tried as well."""
+        try:
+            os.close(os.open(os.devnull, os.O_RDONLY))
+        except OSError as trial:
+            error = trial
+        if error.errno in (errno.EMFILE, errno.ENFILE):
+            self._lacked_at = time.monotonic()
+
+    def complaint(self) -> str | None:
+        if time.monotonic() - self._lacked_at > self.REMEMBER_SECONDS:
+            return None
+        return (
+            f"this process has run out of file descriptors (its limit is {os.sysconf('SC_OPEN_MAX'):,}); raise the "
+            "limit with `ulimit -n` or LimitNOFILE, or add workers, since each partition needs its own connections"
+        )
+
+
+DESCRIPTORS = _Descriptors()
+
+
 def first_cause(error: BaseException) -> BaseException:
     return first_cause(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
 
@@ -43,6 +76,8 @@ def describe(error: BaseException) -> str:
     error = first_cause(error)
     if isinstance(error, StreamDeraError):
         return str(error)
+    if isinstance(error, KafkaError | OSError) and (complaint := DESCRIPTORS.complaint()):
+        return complaint
     if isinstance(error, TimeoutError):
         return "no answer within --broker-timeout"
     if isinstance(error, ProducerFenced):

@@ -5,10 +5,24 @@ import queue
 import threading
 from collections.abc import AsyncIterator, Iterable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
+from stream_dera.model.dead_letters import Headers
 from stream_dera.model.errors import InputError
-from stream_dera.model.events import Assign, Dropoff, Event, NoShow, Pickup, RideCancel, RideRequest
+from stream_dera.model.events import (
+    SPELLINGS,
+    Assign,
+    DriverOffer,
+    Dropoff,
+    Event,
+    NoShow,
+    Pickup,
+    RideCancel,
+    RideChange,
+    Wish,
+)
 from stream_dera.service.errors import explained
 from stream_dera.service.kafka.clients import Clients
 from stream_dera.service.kafka.topic_rules import event_topics
@@ -16,19 +30,28 @@ from stream_dera.service.kafka.topics import prepare_topics
 from stream_dera.service.settings import Connection
 
 READ_AHEAD = 5000
-TIME_FIELDS = ("time", "earliest_departure", "earliest_pickup", "latest_pickup", "latest_arrival")
-RIDERS_EVENTS = RideRequest, RideCancel, Pickup, Dropoff, NoShow, Assign
+RIDERS_EVENTS = Wish, RideChange, RideCancel, Pickup, Dropoff, NoShow, Assign
 
 
 class Outgoing(NamedTuple):
     raw: bytes
     event: Event | None
     """None if it is not a valid one. It is sent all the same, to become a dead letter."""
+    headers: Headers = ()
 
 
 def shifted(event: Event, seconds: float) -> Event:
-    times = {name: getattr(event, name, None) for name in TIME_FIELDS}
-    return event.model_copy(update={name: max(0.0, at + seconds) for name, at in times.items() if at is not None})
+    def moved(at: float) -> float:
+        return max(0.0, at + seconds)
+
+    times = {name: getattr(event, name) for name in SPELLINGS.of(event.type).times}
+    update: dict[str, Any] = {name: moved(at) for name, at in times.items() if at is not None}
+    if isinstance(event, DriverOffer):
+        update["breaks"] = tuple(
+            replace(pause, earliest_start=moved(pause.earliest_start), latest_start=moved(pause.latest_start))
+            for pause in event.breaks
+        )
+    return event.model_copy(update=update)
 
 
 async def feed(connection: Connection, messages: Iterable[Outgoing]) -> int:
@@ -43,9 +66,10 @@ async def feed(connection: Connection, messages: Iterable[Outgoing]) -> int:
             async for batch in _batches(messages):
                 async with clients.deadline():
                     receipts = []
-                    for raw, event in batch:
+                    for raw, event, headers in batch:
                         topic = topics[-1] if isinstance(event, RIDERS_EVENTS) else topics[0]
-                        receipts.append(await producer.send(topic, raw, event.region.encode() if event else None))
+                        key = event.region.encode() if event else None
+                        receipts.append(await producer.send(topic, raw, key, headers=list(headers)))
                     await asyncio.gather(*receipts)
                 count += len(batch)
     return count

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
@@ -13,6 +13,7 @@ from aiokafka.partitioner import DefaultPartitioner
 from stream_dera.engine.region import Region
 from stream_dera.model.errors import InputError, StateError
 from stream_dera.model.settings import Settings
+from stream_dera.model.spellings import composed
 from stream_dera.model.times import format_time
 from stream_dera.service.errors import BrokerError, explained
 from stream_dera.service.kafka.clients import Clients
@@ -41,7 +42,7 @@ class Question:
 
 async def inspect(group: Group, settings: Settings, question: Question) -> Object:
     """Raises InputError if there is no such region, rider or driver."""
-    clients = Clients(group)
+    clients, question = Clients(group), replace(question, region=question.region and composed(question.region))
     await clients.check()
     with explained(f"read the state of {group.group_id}"):
         counts = await partition_counts(clients)
@@ -82,19 +83,21 @@ class _Inspection:
             return list(range(self._counts[self._group.state_topic]))
         claims = RegionClaims(self._clients, self._group.regions_topic)
         await claims.read()
-        if region not in claims.known:
+        if not (homes := {home for name, home in claims.known.items() if composed(name) == region}):
             raise InputError(
                 f"the group {self._group.group_id} has no region {region!r}; without --region it lists all"
             )
-        return [claims.known[region]]
+        return sorted(homes)
 
     async def _describe(self, partitions: list[int]) -> list[Object]:
         found = []
         for number in partitions:
             try:
                 state = await self._read_state(number)
-                names = [name for name in state.regions if self._question.region in (None, name)]
-                found += [self._entry(self._open(name, state.regions[name].parts), number, state) for name in names]
+                names = [name for name in state.regions if self._question.region in (None, composed(name))]
+                found += [
+                    self._entry(self._open(composed(name), state.regions[name].parts), number, state) for name in names
+                ]
             except StateError as error:
                 self._unreadable[number] = str(error)
         return found

@@ -8,15 +8,19 @@ from itertools import takewhile
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
+from stream_dera.model.envelopes.layers import DeletionError, is_tombstone, self_contained
 from stream_dera.model.errors import EventError, InputError, StateError
 from stream_dera.model.events import RECORDING_VERSION, Tick
 from stream_dera.model.parsing import dump_event, parse_event
+from stream_dera.model.spellings import composed
 from stream_dera.service.errors import BrokerError, explained
 from stream_dera.service.kafka.clients import Clients
-from stream_dera.service.kafka.topics import common_count, partition_counts
+from stream_dera.service.kafka.inputs import Inputs, topic_of
+from stream_dera.service.kafka.topics import partition_counts
 from stream_dera.service.lines import harmless_line, json_line
 from stream_dera.service.partition.topic_merge import Arrival, TopicMerge
 from stream_dera.service.settings import Group
+from stream_dera.service.stored.region_claims import group_count, read_claims
 from stream_dera.service.stored.trace import Reading, Run, Trace, load_trace
 
 Write = Callable[[bytes], object]
@@ -33,7 +37,7 @@ class Recorded:
 
 async def record(group: Group, write: Write, regions: Sequence[str] = ()) -> Recorded:
     """Write the lines of all that the topics hold now; of all regions, unless some are named."""
-    clients, recorded = Clients(group), Recorded()
+    clients, recorded, wanted = Clients(group), Recorded(), set(map(composed, regions))
 
     def keep_unreadable(raw: bytes) -> None:
         if not regions:
@@ -45,7 +49,7 @@ async def record(group: Group, write: Write, regions: Sequence[str] = ()) -> Rec
         async with AsyncExitStack() as stack:
             weaves = await _open(stack, clients, group, keep_unreadable)
             async for arrival in _in_time_order([weave.arrivals(recorded) for weave in weaves]):
-                if not regions or arrival.region in regions:
+                if not regions or arrival.region in wanted:
                     recorded.readings += arrival.offset < 0
                     recorded.events += arrival.offset >= 0
                     write(json_line(arrival.raw))
@@ -56,8 +60,8 @@ async def _open(stack: AsyncExitStack, clients: Clients, group: Group, on_unread
     counts = await partition_counts(clients)
     if absent := [topic for topic in group.events_topic if topic not in counts]:
         raise BrokerError(f"there is no topic {absent[0]}; name the right one with --events-topic")
-    count = common_count(list(group.events_topic), counts) or 0
-    traced = counts.get(group.trace_topic) == count
+    count = group_count(await read_claims(clients, group, counts), group, counts) or counts[group.events_topic[0]]
+    traced = counts.get(group.trace_topic, 0) >= count
 
     async def open_source(topic: str, number: int) -> _Source:
         partition = TopicPartition(topic, number)
@@ -67,11 +71,14 @@ async def _open(stack: AsyncExitStack, clients: Clients, group: Group, on_unread
 
     # The traces' ends are taken first, so that all they speak of lies before the inputs' ends.
     traces = [await open_source(group.trace_topic, number) if traced else None for number in range(count)]
-    topics = group.input_topics if traced and counts.get(group.forwarded_topic) == count else group.events_topic
+    counts = await partition_counts(clients)
+    event_counts = {topic: counts[topic] for topic in group.events_topic}
+    forwarded = group.forwarded_topic if traced and counts.get(group.forwarded_topic, 0) >= count else None
     weaves = []
     for number, trace in enumerate(traces):
-        inputs = {topic: await open_source(topic, number) for topic in topics}
-        weaves.append(_Weave(trace, inputs, group.forwarded_topic, on_unreadable))
+        inputs = Inputs.of(number, count, event_counts, forwarded)
+        sources = {name: await open_source(*own) for name, own in zip(inputs.names, inputs.partitions, strict=True)}
+        weaves.append(_Weave(trace, sources, group.forwarded_topic, on_unreadable))
     return weaves
 
 
@@ -99,12 +106,14 @@ class _Source:
 
     async def _read(self) -> None:
         messages = await self._clients.read(self._consumer, self.partition, self._end)
-        self._held |= {message.offset: message.value or b"" for message in messages}
+        for message in messages:
+            if not is_tombstone(message.value, message.headers):
+                self._held[message.offset] = self_contained(message.value or b"", message.headers)
         self._read_to = messages[-1].offset + 1 if messages else math.inf
 
 
 class _Weave:
-    """One partition number: its inputs, ordered by its trace where that has anything to say."""
+    """One partition of the group: its inputs, ordered by its trace where that has anything to say."""
 
     def __init__(self, trace: _Source | None, inputs: dict[str, _Source], forwarded: str, on_unreadable: Write) -> None:
         self._trace, self._inputs, self._forwarded, self._on_unreadable = trace, inputs, forwarded, on_unreadable
@@ -145,6 +154,7 @@ class _Weave:
             if set(topics) <= self._inputs.keys():
                 yield trace
             elif set(topics) & self._inputs.keys():
+                topics = list(dict.fromkeys(map(topic_of, topics)))
                 raise InputError(f"the group reads {','.join(topics)}; name them all with --events-topic")
 
     async def _events(self, trace: Trace, run: Run) -> list[Arrival]:
@@ -163,6 +173,8 @@ class _Weave:
     def _parse(self, offset: int, raw: bytes) -> Arrival | None:
         try:
             event = parse_event(raw)
+        except DeletionError:
+            return None
         except EventError:
             self._on_unreadable(raw)
             return None
@@ -172,9 +184,9 @@ class _Weave:
         return Arrival(event.region, event.time, raw, 0, offset, 0.0)
 
     def _tick(self, reading: Reading) -> Arrival:
-        self._on_wall_clock.add(reading.region)
+        self._on_wall_clock.add(region := composed(reading.region))
         name = f"clock-{reading.time:.3f}"
-        tick = Tick(id=name, time=reading.time, region=reading.region, wall=True, recording=RECORDING_VERSION)
+        tick = Tick(id=name, time=reading.time, region=region, wall=True, recording=RECORDING_VERSION)
         return Arrival(tick.region, tick.time, dump_event(tick), 0, -1, 0.0)
 
 

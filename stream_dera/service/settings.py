@@ -43,7 +43,9 @@ class Connection(BaseModel):
         "Topic of the events. Repeat it when drivers and riders have their own.",
         min_length=1,
     )
-    partitions: int = _flag(4, "N", "Partitions of topics that have to be created.", ge=1, le=10_000)
+    partitions: int = _flag(
+        4, "N", "Partitions of a new group and its topics, unless the events topic exists.", ge=1, le=10_000
+    )
     replication_factor: int | None = _flag(
         None,
         "N",
@@ -161,11 +163,6 @@ class Group(Connection):
     def forwarded_topic(self) -> str:
         return f"{self.group_id}-forwarded"
 
-    @property
-    def input_topics(self) -> tuple[str, ...]:
-        """Offsets and traces name a topic by its place here."""
-        return *self.events_topic, self.forwarded_topic
-
 
 class Service(Group):
     """One worker."""
@@ -197,7 +194,7 @@ class Service(Group):
     @model_validator(mode="after")
     def _topics_differ(self) -> Self:
         own = [self.records_topic, self.letters_topic, self.state_topic, self.regions_topic, self.trace_topic]
-        topics = [*self.input_topics, *own]
+        topics = [*self.events_topic, self.forwarded_topic, *own]
         if twice := next((topic for topic in topics if topics.count(topic) > 1), None):
             raise ValueError(f"the topic {twice} is named for two purposes; give each its own")
         return self

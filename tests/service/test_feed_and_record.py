@@ -8,6 +8,7 @@ from aiokafka import AIOKafkaProducer
 from stream_dera import Settings
 from stream_dera.generator.events import Traffic, write_log
 from stream_dera.model.times import parse_time
+from stream_dera.service.feed import shifted
 from tests.service.support import (
     EVENT_CLOCK,
     ONE_PARTITION,
@@ -18,7 +19,7 @@ from tests.service.support import (
     record,
     replayed,
 )
-from tests.support.events import offer, request, tick
+from tests.support.events import T0, offer, request, tick
 from tools.audit import load
 from tools.cluster import Deployment, stream_dera
 
@@ -91,6 +92,15 @@ def test_only_committed_input_is_read_and_in_any_compression(deployment, serve, 
     assert list(deployment.committed().values()) == deployment.ends("events", [0])
     record(deployment, tmp_path / "log.jsonl")
     assert load(tmp_path / "log.jsonl") == events
+
+
+def test_every_time_of_an_event_moves_with_it():
+    def events(later):
+        pause = {"earliest_start": T0 + later + 60, "latest_start": T0 + later + 90, "duration_s": 30}
+        times = {"earliest_arrival": later + 600, "answer_by": later + 5}
+        return [offer("d", at=later, id="1", breaks=[pause]), request("r", at=later, id="2", **times)]
+
+    assert [shifted(event, 1000) for event in events(0)] == events(1000)
 
 
 def test_record_names_a_topic_that_is_not_there(deployment):

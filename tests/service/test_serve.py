@@ -1,5 +1,6 @@
 """The real command on a real broker."""
 
+import asyncio
 import base64
 import json
 import socket
@@ -9,6 +10,7 @@ from collections import Counter
 from stream_dera import Settings
 from stream_dera.generator.events import Traffic, generate
 from stream_dera.model.times import parse_time
+from stream_dera.service.partition.threads import THREADS_IN_A_POOL
 from tests.service.support import (
     EVENT_CLOCK,
     LIVE,
@@ -71,9 +73,9 @@ def test_a_message_that_cannot_be_used_is_a_dead_letter_and_the_run_goes_on(depl
     deployment.send_raw([(b"no value", None)], "events", 0)
     deployment.send(good[2:])
 
-    letters = published(worker, deployment, len(bad) + 2, "dead-letters")
+    letters = published(worker, deployment, len(bad) + 1, "dead-letters")
     by_offset = {int(letter["place"].split()[-1]): letter for letter in letters}
-    assert sorted(by_offset) == list(range(2, len(bad) + 4))
+    assert sorted(by_offset) == list(range(2, len(bad) + 3))
     for offset, named in enumerate(bad, 2):
         assert named in by_offset[offset]["cause"]
     assert by_offset[2]["raw"] == "{oops"
@@ -137,15 +139,15 @@ def test_a_backlog_on_two_topics_is_merged_by_time_and_an_idle_topic_stops_nothi
     assert answers(expected)["hasty"] == "cancelled"
 
 
-def test_a_region_that_waits_for_its_router_holds_up_neither_its_neighbour_nor_the_group(deployment, serve, tmp_path):
+def test_regions_that_wait_for_their_router_hold_up_neither_a_neighbour_nor_the_group(deployment, serve, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent_router:
         config = tmp_path / "config.toml"
-        config.write_text(
-            f'[regions.slow]\nosrm = "http://127.0.0.1:{silent_router.getsockname()[1]}"\nosrm_timeout = 600'
-        )
+        table = f'osrm = "http://127.0.0.1:{silent_router.getsockname()[1]}"\nosrm_timeout = 600\n'
+        slow = [f"slow{number}" for number in range(THREADS_IN_A_POOL + 1)]
+        config.write_text("".join(f"[regions.{region}]\n{table}" for region in slow))
         flags = *EVENT_CLOCK, *ONE_PARTITION, "--config", str(config), "--session-timeout", "2"
         worker = serve(*flags)
-        for region in ("slow", "quick"):
+        for region in (*slow, "quick"):
             deployment.send(
                 as_json(offer("d", region=region), request(region, region=region), tick(200, region=region))
             )
@@ -156,13 +158,28 @@ def test_a_region_that_waits_for_its_router_holds_up_neither_its_neighbour_nor_t
         assert list(deployment.committed().values()) == [0]
         worker.kill()
 
-    # The next owner reads from the slow region's first event, and passes over what the quick one has committed.
+    # The next owner reads from the slow regions' first event, and passes over what the quick one has committed.
     worker = serve(*flags)
-    records = published(worker, deployment, 4)
-    assert [record["rider_id"] for record in records if record["type"] == "assigned"] == ["quick", "slow"]
+    records = published(worker, deployment, 2 + 2 * len(slow))
+    assert sorted(record["rider_id"] for record in records if record["type"] == "assigned") == sorted(["quick", *slow])
     assert worker.metric("router_errors_total") > 0
     assert worker.metric("events_total", region="quick") == 0
     assert "straight lines" in worker.output
+
+
+def test_events_behind_a_producers_open_transaction_count_as_lag(deployment, serve):
+    worker, topic = serve(*EVENT_CLOCK, *ONE_PARTITION), deployment.topic("events")
+
+    async def hold_a_transaction_open():
+        async with deployment.clients.producer(f"{deployment.name}-app") as producer, producer.transaction():
+            await producer.send_and_wait(topic, json.dumps(as_json(offer("d"))[0]).encode())
+            await asyncio.to_thread(deployment.send, as_json(request("r"), tick(200)))
+            await asyncio.to_thread(worker.wait_for, lambda: worker.metric("consumer_lag_messages") == 3, "the lag")
+            assert worker.metric("events_total") == 0
+
+    asyncio.run(hold_a_transaction_open())
+    assert answers(published(worker, deployment, 2)) == {"r": "d"}
+    worker.wait_for(lambda: worker.metric("consumer_lag_messages") == 0, "the lag to end")
 
 
 def test_a_search_is_cut_short_at_the_time_limit_and_its_best_is_published(deployment, serve):

@@ -18,7 +18,8 @@ from aiokafka.errors import (
 )
 from aiokafka.protocol.metadata import MetadataRequest
 
-from stream_dera.service.errors import BrokerError, describe
+from stream_dera.model.certificates import why_refused
+from stream_dera.service.errors import DESCRIPTORS, BrokerError, describe
 from stream_dera.service.kafka.security import security_options
 from stream_dera.service.settings import Connection
 
@@ -47,7 +48,11 @@ class Brokers:
         self._recent: tuple[float, Any] | None = None
 
     async def connect(self, address: Address, **options: Any) -> AIOKafkaConnection:
-        connection = await create_conn(*address, **self.options | options)
+        try:
+            connection = await create_conn(*address, **self.options | options)
+        except OSError as error:
+            DESCRIPTORS.note(error)
+            raise
         if path := self._connection.sasl_token_file:
             # aiokafka takes the refusal of a token for a welcome. The broker then serves no request.
             welcome = False
@@ -127,7 +132,9 @@ class Brokers:
 
     def _explain(self, error: BaseException) -> str:
         if isinstance(error, ssl.SSLCertVerificationError):
-            return f"its certificate is not trusted ({error.verify_message}); see --tls-ca-file"
+            return why_refused(error, "--tls-ca-file")
+        if complaint := DESCRIPTORS.complaint():
+            return complaint
         if isinstance(error, ConnectionResetError | KafkaConnectionError | ssl.SSLError):
             certificate = ", and does it want another --tls-cert-file" if self._connection.uses_tls else ""
             return f"it hung up; does --security-protocol match that port{certificate}?"

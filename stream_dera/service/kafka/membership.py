@@ -6,6 +6,7 @@ interrupts no partition that stays, and nothing that matters happens in a listen
 
 import asyncio
 from collections.abc import Callable, Iterable
+from functools import cache
 
 import structlog
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
@@ -22,6 +23,31 @@ log = structlog.get_logger()
 RETRY_SECONDS = 1.0
 
 
+class _GroupsPartitions:
+    """Stands in for the cluster before the assignor, so that partitions added to the topic are nobody's share."""
+
+    def __init__(self, topic: str, count: int) -> None:
+        self._topic, self._count = topic, count
+
+    def topics(self) -> set[str]:
+        return {self._topic}
+
+    def partitions_for_topic(self, topic: str) -> set[int] | None:
+        return set(range(self._count)) if topic == self._topic else None
+
+
+@cache
+def _assignor(topic: str, count: int) -> type:
+    """The class itself remembers the last assignment."""
+
+    class Assignor(StickyPartitionAssignor):  # type: ignore[misc]
+        @classmethod
+        def assign(cls, _: object, members: object) -> object:
+            return super().assign(_GroupsPartitions(topic, count), members)
+
+    return Assignor
+
+
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, clients: Clients, service: Service, on_assigned: Callable[[set[int]], None]) -> None:
         self._clients, self._service, self._on_assigned = clients, service, on_assigned
@@ -29,11 +55,11 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         self.settled = asyncio.Event()
         """Set between rebalances."""
 
-    async def run(self) -> None:
+    async def run(self, partition_count: int) -> None:
         """Stay in the group until cancelled, joining anew when the client gives up."""
         while True:
             try:
-                await self._take_part()
+                await self._take_part(partition_count)
             except GroupAuthorizationFailedError:
                 raise BrokerError(f"the brokers do not let this user into the group {self._service.group_id}") from None
             except InvalidSessionTimeoutError:
@@ -43,18 +69,18 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             self.settled.clear()
             await asyncio.sleep(RETRY_SECONDS)
 
-    async def _take_part(self) -> None:
+    async def _take_part(self, partition_count: int) -> None:
         service = self._service
         async with self._clients.consumer(
             group_id=service.group_id,
             client_id=member_name(service),
-            partition_assignment_strategy=[StickyPartitionAssignor],
+            partition_assignment_strategy=[_assignor(service.events_topic[0], partition_count)],
             session_timeout_ms=round(service.session_timeout * 1000),
             heartbeat_interval_ms=round(service.heartbeat_seconds * 1000),
             # A join waits for dead members to time out, and must not time out first.
             request_timeout_ms=round((service.session_timeout + service.broker_timeout) * 1000),
         ) as self._consumer:
-            # The first topic stands for all of them, which keeps equal partition numbers on one worker.
+            # The first topic stands for the group's partitions, as it does for the workers of older releases.
             self._consumer.subscribe(service.events_topic[:1], listener=self)
             while True:
                 await self._consumer.getmany(timeout_ms=1000)

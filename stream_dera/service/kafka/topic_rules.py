@@ -47,15 +47,18 @@ class Topic:
     name: str
     rules: tuple[Rule, ...]
     partitions: int | None = None
-    """None: as many as the events have."""
+    """None: as many as the group has."""
     co_partitioned: bool = False
+    """It must have every partition of the group."""
     tuning: Mapping[str, str] = field(default_factory=dict)
     optional: bool = False
     """A worker starts without it, if it may not create it."""
 
 
 def event_topics(connection: Connection) -> list[Topic]:
-    return [Topic(name, (NOT_COMPACTED,), co_partitioned=True) for name in connection.events_topic]
+    """The workers share out the group's partitions by way of the first."""
+    names = connection.events_topic
+    return [Topic(name, (NOT_COMPACTED,), co_partitioned=name == names[0]) for name in names]
 
 
 def service_topics(service: Service) -> list[Topic]:

@@ -28,10 +28,12 @@ TRANSACTION_REPLICAS = "transaction.state.log.replication.factor"
 
 class Prepared(NamedTuple):
     partitions: int
-    """Of the events."""
+    """The group's."""
     missing: set[str]
     """Optional topics that could not be created."""
     unsafe: set[str]
+    counts: dict[str, int]
+    """The partitions of every topic."""
 
 
 @dataclass
@@ -42,9 +44,9 @@ class Layout:
     """Those that are up, and those that hold a replica of a topic that this user can see."""
 
 
-async def read_layout(admin: AIOKafkaAdminClient) -> Layout:
-    """Of all topics: asking for one by name would make some brokers create it, with the wrong settings."""
-    metadata = await send_request(admin, MetadataRequest())
+async def read_layout(admin: AIOKafkaAdminClient, topics: list[str] | None = None) -> Layout:
+    """Of all topics, unless some are named."""
+    metadata = await send_request(admin, MetadataRequest(topics, allow_auto_topic_creation=False))
     layout = Layout({}, {}, {node for node, *_ in metadata.brokers})
     for _, name, *_, partitions in metadata.topics:
         if holders := [replicas for _, _, _, replicas, *_ in partitions]:
@@ -58,24 +60,30 @@ async def partition_counts(clients: Clients) -> dict[str, int]:
         return (await read_layout(admin)).partitions
 
 
-def common_count(names: list[str], counts: Mapping[str, int]) -> int | None:
-    """The number of partitions of those of the topics that exist, which must agree."""
-    found = {name: counts[name] for name in names if name in counts}
-    if len(set(found.values())) > 1:
-        listed = ", ".join(f"{name} has {count}" for name, count in found.items())
-        raise BrokerError(
-            f"these topics must have the same number of partitions, but {listed}; "
-            "to change the number, use new topics and a new --group"
-        )
-    return next(iter(found.values()), None)
+def _check_counts(topics: list[Topic], counts: Mapping[str, int], wanted: int) -> None:
+    for topic in topics:
+        if topic.co_partitioned and (count := counts.get(topic.name, wanted)) < wanted:
+            raise BrokerError(
+                f"the group has {wanted} partitions, but {topic.name} has only {count}; "
+                f"add the rest with `kafka-topics.sh --alter --topic {topic.name} --partitions {wanted}`"
+            )
 
 
-async def prepare_topics(clients: Clients, connection: Connection, topics: list[Topic]) -> Prepared:
-    in_step = [topic.name for topic in topics if topic.co_partitioned]
+async def prepare_topics(
+    clients: Clients, connection: Connection, topics: list[Topic], group_count: int | None = None
+) -> Prepared:
+    """Unless the group has its number of partitions, the first of its topics that exists gives it."""
+    leading = [topic.name for topic in topics if topic.co_partitioned] + list(connection.events_topic)
+
+    def settle(counts: Mapping[str, int]) -> int:
+        count = group_count or next((counts[name] for name in leading if name in counts), connection.partitions)
+        _check_counts(topics, counts, count)
+        return count
+
     with explained("prepare the topics"):
         async with clients.admin() as admin, clients.deadline():
             layout = await read_layout(admin)
-            partitions = common_count(in_step, layout.partitions) or connection.partitions
+            partitions = settle(layout.partitions)
             unsafe = await _check(admin, [topic for topic in topics if topic.name in layout.partitions], layout)
             new = [topic for topic in topics if topic.name not in layout.partitions]
             missing = await _create(admin, new, partitions, connection.replication_factor, layout)
@@ -85,7 +93,12 @@ async def prepare_topics(clients: Clients, connection: Connection, topics: list[
                 layout = await read_layout(admin)
             # A setting may have been refused, or someone else may have created them first.
             unsafe |= await _check(admin, new, layout)
-    return Prepared(common_count(in_step, layout.partitions) or partitions, missing, unsafe)
+    partitions = settle(layout.partitions)
+    if "partitions" in connection.model_fields_set and partitions != connection.partitions:
+        cause = f"{'the group began with' if group_count else 'a topic that exists already has'} {partitions}"
+        advice = "leave the flag out, or use a new --group on an events topic that has so many"
+        log.warning("partitions_ignored", flag=f"--partitions {connection.partitions}", cause=cause, advice=advice)
+    return Prepared(partitions, missing, unsafe, layout.partitions)
 
 
 async def _create(

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
 
-from aiokafka import AIOKafkaProducer, OffsetAndMetadata, TopicPartition
+from aiokafka import AIOKafkaProducer, OffsetAndMetadata
 
 from stream_dera.metrics.catalog import TransactionOutcome
 from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.records import dump_record
+from stream_dera.service.kafka.inputs import Inputs
 from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.stored.covered_offsets import CoveredOffsets
 from stream_dera.service.stored.offset_mark import dump_mark
@@ -27,6 +28,7 @@ class Message(NamedTuple):
     value: bytes | None
     key: bytes | None = None
     partition: int | None = None
+    headers: list[tuple[str, bytes | None]] | None = None
 
 
 @dataclass
@@ -41,10 +43,10 @@ class Delivery:
     trace: list[Run | Reading] = field(default_factory=list)
     """The messages of its runs are covered by this delivery."""
     unreadable: list[tuple[int, int]] = field(default_factory=list)
-    """So are these, by topic and offset."""
+    """So are these, by input and offset."""
 
     def __bool__(self) -> bool:
-        return bool(self.records or self.dead_letters or self.state.writes or self.trace)
+        return bool(self.records or self.dead_letters or self.state.writes or self.trace or self.unreadable)
 
 
 class Committer:
@@ -53,14 +55,14 @@ class Committer:
     def __init__(
         self,
         context: WorkerContext,
-        partition: int,
+        inputs: Inputs,
         producer: AIOKafkaProducer,
         state: State,
         covered: list[CoveredOffsets],
     ) -> None:
-        self._context, self._partition, self._producer = context, partition, producer
+        self._context, self._partition, self._producer = context, inputs.number, producer
         self._state, self._covered = state, covered
-        self._topics = context.input_topics
+        self._inputs, self._names = inputs, inputs.names
         self._settled = [offsets.start for offsets in covered]
         self._waiting: list[tuple[Delivery, asyncio.Event]] = []
         self._has_work = asyncio.Event()
@@ -97,11 +99,11 @@ class Committer:
             self._cover(delivery)
 
         trace = [entry for delivery in deliveries for entry in delivery.trace]
-        for value in dump_trace(self._topics, self._settled, trace):
+        for value in dump_trace(self._names, self._settled, trace):
             yield Message(service.trace_topic, value, partition=self._partition)
         self._settled = [offsets.start for offsets in self._covered]
 
-        covered = {topic: offsets.dump() for topic, offsets in zip(self._topics, self._covered, strict=True)}
+        covered = {name: offsets.dump() for name, offsets in zip(self._names, self._covered, strict=True)}
         changes = [*(delivery.state for delivery in deliveries), state.input.replace(state.input.parts | covered)]
         for change in changes:
             state.chunk_sum.add(change.chunk_sum)
@@ -121,16 +123,19 @@ class Committer:
     async def _transact(self, messages: list[Message]) -> None:
         service, producer = self._context.service, self._producer
         offsets = {
-            TopicPartition(topic, self._partition): OffsetAndMetadata(start, dump_mark(self._state.saved))
-            for topic, start in zip(self._topics, self._settled, strict=True)
-            if start or topic in service.events_topic
+            partition: OffsetAndMetadata(start, dump_mark(self._state.saved))
+            for partition, start in zip(self._inputs.partitions, self._settled, strict=True)
+            if start or partition != self._inputs.forwarded
         }
         outcome: TransactionOutcome = "aborted"
         started = time.monotonic()
         try:
             async with self._context.clients.deadline():
                 await producer.begin_transaction()
-                receipts = [await producer.send(*message) for message in messages]
+                receipts = [
+                    await producer.send(topic, value, key, partition, headers=headers)
+                    for topic, value, key, partition, headers in messages
+                ]
                 # aiokafka would commit in spite of a failed send.
                 await asyncio.gather(producer.send_offsets_to_transaction(offsets, service.group_id), *receipts)
                 outcome = "unknown"

@@ -1,17 +1,20 @@
-"""Reads one partition of the input topics, finds each message's region, and hands them on in time order."""
+"""Reads a partition's inputs, finds each message's region, and hands them on in time order."""
 
 import asyncio
 import time
 from typing import Any, NoReturn
 
 import msgspec
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord
 
 from stream_dera.model import limits
+from stream_dera.model.envelopes.layers import DeletionError, is_tombstone
 from stream_dera.model.errors import EventError, StateError
 from stream_dera.model.events import Event
 from stream_dera.model.parsing import parse_event
+from stream_dera.model.spellings import composed
 from stream_dera.model.times import parse_time
+from stream_dera.service.kafka.inputs import Inputs
 from stream_dera.service.partition.region_tasks import RegionTasks
 from stream_dera.service.partition.routing import Routing
 from stream_dera.service.partition.topic_merge import Arrival, TopicMerge
@@ -26,29 +29,29 @@ GATHER_SECONDS = 0.02
 """A pause after a small batch: every fetch has a fixed cost."""
 
 
-class _Envelope(msgspec.Struct, gc=False):
+class _Address(msgspec.Struct, gc=False):
     region: str
     time: Any = None
 
 
-_open_envelope = msgspec.json.Decoder(_Envelope).decode
+_read_address = msgspec.json.Decoder(_Address).decode
 
 
 class Intake:
     def __init__(
         self,
         context: WorkerContext,
-        number: int,
+        inputs: Inputs,
         consumers: list[AIOKafkaConsumer],
         covered: list[CoveredOffsets],
         region_tasks: RegionTasks,
         routing: Routing,
     ) -> None:
-        """`consumers` and `covered` have an entry for each input topic. Topics can share a consumer."""
+        """`consumers` and `covered` have an entry for each of the inputs. These can share a consumer."""
         self._context, self._consumers, self._covered = context, consumers, covered
         self._region_tasks, self._routing = region_tasks, routing
-        self._inputs = [TopicPartition(topic, number) for topic in context.input_topics]
-        self._event_topics = len(context.service.events_topic)
+        self._inputs = inputs.partitions
+        self._event_topics = len(inputs.events)
         self._wall = context.service.clock == "wall"
         patience = 0 if self._wall else context.service.idle_topic_wait
         self._merge = TopicMerge(len(self._inputs), patience, time.time(), expected=self._event_topics)
@@ -58,8 +61,9 @@ class Intake:
 
     @property
     def lag(self) -> int:
-        """Messages that no region has taken yet."""
-        unread = sum(max(0, end - at) for end, at in zip(self._ends(), self._positions, strict=True))
+        """Messages that no region has taken yet, also those that a producer's open transaction holds back."""
+        written = [c.highwater(partition) or 0 for c, partition in zip(self._consumers, self._inputs, strict=True)]
+        unread = sum(max(*ends, at) - at for at, *ends in zip(self._positions, written, self._ends(), strict=True))
         queues = [*self._merge.queues, *(runner.queue for runner in self._region_tasks.runners.values())]
         return unread + sum(map(len, queues))
 
@@ -154,7 +158,7 @@ class Intake:
             ignored.append(names)
 
         for message in messages:
-            offset, raw = message.offset, message.value or b""
+            offset, raw, headers = message.offset, message.value or b"", message.headers or ()
             if offset != expected:
                 offsets.cover(expected, offset)
             expected = offset + 1
@@ -162,28 +166,33 @@ class Intake:
                 continue
             place = (message.key or b"?").decode(errors="replace") if forwarded else None
             try:
-                event = parse_event(raw, on_ignored)
+                event = parse_event(raw, on_ignored, None, headers)
             except EventError as error:
-                if envelope := self._envelope_of(raw):
-                    arrivals.append(Arrival(*envelope, raw, topic, offset, now, place))
+                if isinstance(error, DeletionError) or is_tombstone(message.value, headers):
+                    self._routing.pass_over(topic, offset)
+                elif address := self._address_of(raw):
+                    arrivals.append(Arrival(*address, raw, topic, offset, now, place, headers=headers))
                 else:
-                    self._routing.reject(raw, topic, offset, str(error))
+                    self._routing.reject(raw, headers, topic, offset, str(error))
             else:
                 names = ignored.pop() if ignored else None
-                arrivals.append(Arrival(event.region, event.time, raw, topic, offset, now, place, event, names))
+                arrivals.append(
+                    Arrival(event.region, event.time, raw, topic, offset, now, place, event, names, headers)
+                )
         self._positions[topic] = expected
         self._merge.extend(arrivals)
 
-    def _envelope_of(self, raw: bytes) -> tuple[str, float] | None:
+    def _address_of(self, raw: bytes) -> tuple[str, float] | None:
         """The region and time of a message that is no event, if it names a region that exists: it cannot found one."""
         try:
-            envelope = _open_envelope(raw)
+            address = _read_address(raw)
         except (msgspec.DecodeError, RecursionError, ValueError):
             return None
-        is_elsewhere = envelope.region in self._context.claims.known and len(raw) <= limits.MESSAGE_BYTES
-        if not (is_elsewhere or envelope.region in self._region_tasks.runners):
+        region = composed(address.region)
+        is_elsewhere = self._context.claims.home(region) is not None and len(raw) <= limits.MESSAGE_BYTES
+        if not (is_elsewhere or region in self._region_tasks.runners):
             return None
         try:
-            return envelope.region, parse_time(envelope.time)
+            return region, parse_time(address.time)
         except ValueError:
-            return envelope.region, 0.0
+            return region, 0.0

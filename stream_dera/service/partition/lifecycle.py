@@ -35,6 +35,7 @@ LONGEST_PAUSE_SECONDS = 10.0
 class Partition:
     def __init__(self, context: WorkerContext, number: int, group_settled: asyncio.Event) -> None:
         self._context, self.number, self._group_settled = context, number, group_settled
+        self.inputs = context.inputs(number)
         self.status: Literal["restoring", "active", "stopped"] = "restoring"
         self.trouble: str | None = None
         self._intake: Intake | None = None
@@ -75,7 +76,7 @@ class Partition:
                 if self._closing.is_set():
                     return  # its next owner has fenced it
                 if isinstance(error, PoisonError):
-                    self._context.poison[self.number].add(error.message)
+                    self._context.poison[self.inputs].add(error.message)
                 self.status, self.trouble = "restoring", describe(error)
                 # A producer that is fenced between two sends refuses the second as outside a transaction.
                 expected = isinstance(error, StateError | BrokerError | KafkaError | IllegalOperation | OSError)
@@ -93,24 +94,22 @@ class Partition:
         self._log.error("partition_stopped", cause=self.trouble)
 
     async def _own(self) -> None:
-        context, number, service = self._context, self.number, self._context.service
+        context, number, inputs, service = self._context, self.number, self.inputs, self._context.service
         started = time.monotonic()
         async with AsyncExitStack() as stack:
             stack.callback(self._let_go)
             try:
-                if number >= context.partition_count:
-                    raise StateError("the input has gained partitions; move to new topics and a new --group")
                 # Fence first: until then the last owner could still add to the state.
                 producer = await stack.enter_async_context(context.clients.producer(f"{service.group_id}-{number}"))
-                committed = await group_offsets(context.clients, service.group_id, context.input_topics, number)
+                committed = await group_offsets(context.clients, service.group_id, inputs.partitions)
                 state, runners, first_delivery = await self._read_state(may_fork=service.fork and not committed)
                 consumers = await self._open_consumers(stack)
-                covered = await find_covered_offsets(context, consumers[0], number, state, committed)
-                committer = Committer(context, number, producer, state, covered)
+                covered = await find_covered_offsets(context, consumers[0], inputs, state, committed)
+                committer = Committer(context, inputs, producer, state, covered)
                 tasks = await stack.enter_async_context(asyncio.TaskGroup())
-                self._region_tasks = region_tasks = RegionTasks(context, number, committer, tasks)
-                routing = Routing(context, number, region_tasks, committer)
-                intake = Intake(context, number, consumers, covered, region_tasks, routing)
+                self._region_tasks = region_tasks = RegionTasks(context, inputs, committer, tasks)
+                routing = Routing(context, inputs, region_tasks, committer)
+                intake = Intake(context, inputs, consumers, covered, region_tasks, routing)
                 await intake.seek()
             except Exception:
                 context.metrics.observe_restore("failed", time.monotonic() - started)
@@ -138,6 +137,8 @@ class Partition:
         begins = service.shadow and not latest
         if begins and may_fork:
             latest = await read_committed(context.clients, TopicPartition(service.production.state_topic, self.number))
+        if not all(key.isascii() for key in latest):
+            await context.claims.read()
         state, runners = await context.off_loop(partial(self._restore, latest))
         if begins:
             copied = latest.keys() - {HEAD, *state.unlisted}
@@ -151,18 +152,21 @@ class Partition:
         )
         if state.unlisted:
             self._log.warning("chunks_unlisted", count=len(state.unlisted), note="left over, and will be deleted")
-        return state, [open_runner(context, self.number, *region) for region in state.regions.items()]
+        stored = state.regions.items()
+        return state, [
+            open_runner(context, self.inputs, context.claims.name_in_use(name), parts) for name, parts in stored
+        ]
 
     async def _open_consumers(self, stack: AsyncExitStack) -> list[AIOKafkaConsumer]:
-        """For each input topic. One fetch covers all of a consumer's, so a long wait on a quiet one delays the rest."""
+        """For each input. One fetch covers all of a consumer's, so a long wait on a quiet one delays the rest."""
 
         async def open_one(wait_ms: int) -> AIOKafkaConsumer:
             options = {"auto_offset_reset": "none", "fetch_max_wait_ms": wait_ms, "value_deserializer": BARE}
             return await stack.enter_async_context(self._context.clients.consumer((), **options))
 
-        topics = len(self._context.service.events_topic)
-        consumers = [await open_one(500 if topics == 1 else 50)] * topics
-        return [*consumers, await open_one(500)] if self._context.forwards else consumers
+        count = len(self.inputs.events)
+        consumers = [await open_one(500 if count == 1 else 50)] * count
+        return [*consumers, await open_one(500)] if self.inputs.forwarded else consumers
 
     def _let_go(self) -> None:
         if self._region_tasks:

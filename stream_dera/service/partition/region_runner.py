@@ -22,6 +22,7 @@ from stream_dera.model.parsing import parse_event
 from stream_dera.model.records import dump_record
 from stream_dera.model.settings import Settings
 from stream_dera.service.errors import PoisonError
+from stream_dera.service.kafka.inputs import Inputs
 from stream_dera.service.partition.committer import Delivery
 from stream_dera.service.partition.topic_merge import Arrival
 from stream_dera.service.settings import Service
@@ -53,15 +54,11 @@ class Outcome:
     """For each window, the real time at which it could have closed."""
 
 
-def place_of(service: Service, partition: int, topic: int, offset: object) -> str:
-    return f"{service.input_topics[topic]} partition {partition} offset {offset}"
-
-
 class RegionRunner:
     def __init__(
         self,
         name: str,
-        partition: int,
+        inputs: Inputs,
         stored_parts: StoredParts,
         service: Service,
         settings: Settings,
@@ -73,10 +70,10 @@ class RegionRunner:
         self.queue: deque[Arrival] = deque()
         self.bytes_taken = 0
         self.poison: Collection[tuple[int, int]] = ()
-        """The topic and offset of events on which the engine has failed."""
-        self._partition, self._service, self._now = partition, service, now
+        """The input and offset of events on which the engine has failed."""
+        self._inputs, self._service, self._now = inputs, service, now
         self._wall = service.clock == "wall"
-        limit = service.time_limit or (settings.for_region(name).window * SEARCH_SHARE if self._wall else None)
+        limit = service.time_limit or (settings.for_region(name).window_seconds * SEARCH_SHARE if self._wall else None)
         if parts := stored_parts.parts:
             self._region = Region.restore(name, settings, travel, parts, time_limit=limit, wall_clock=self._wall)
         else:
@@ -86,6 +83,17 @@ class RegionRunner:
         self._quiet_at = math.inf if self._wall else now() + QUIET_SECONDS
         self._snapshot_seconds = 0.0
         self._watch = InputWatch(settings, self._warn, ids=WATCHED_IDS, repeat_after=WARN_AGAIN_SECONDS, now=now)
+        self._rests_since: float | None = None
+        self._rest_if_empty()
+
+    @property
+    def settings(self) -> Settings:
+        return self._region.settings
+
+    def seconds_at_rest(self) -> float:
+        """How long it has been empty and has had no message. A region at rest closes no window and saves nothing."""
+        since = self._rests_since
+        return 0.0 if since is None or self.queue or self._save_at < math.inf else self._now() - since
 
     def next_turn(self, *, clock_held: bool) -> float:
         """The real time at which there is something to do, unless an event comes first."""
@@ -102,7 +110,8 @@ class RegionRunner:
 
         The clock is held while a backlog is being read, since it may cancel the rides that a window would match.
         """
-        if self._wall and self._region.clock is None:
+        wakes = bool(self.queue) and self._rests_since is not None
+        if self._wall and (self._region.clock is None or (wakes and not clock_held)):
             self._set_clock()
         # A large region takes longer turns, so that snapshots stay a small share of its time.
         until = min(self._now() + max(TURN_SECONDS, 4 * self._snapshot_seconds), self._overdue(clock_held))
@@ -123,10 +132,18 @@ class RegionRunner:
         self._snapshot_seconds = time.thread_time() - started
         outcome.delivery.records = [dump_record(record) for record in outcome.step.records]
         self._unsaved, self._save_at = Outcome(Delivery(self.name)), math.inf
+        if not self._wall:
+            self._rest_if_empty()
         return outcome
 
+    def _rest_if_empty(self) -> None:
+        region = self._region
+        if self._rests_since is None and region.is_empty and region.next_due == math.inf:
+            # The wall clock stays in the state, so that a restart does not begin the count anew.
+            self._rests_since = region.clock if self._wall else self._now()
+
     def _window_due(self) -> float:
-        next_close = self._region.next_close
+        next_close = self._region.next_close if self._rests_since is None else None
         return next_close + self._service.grace if self._wall and next_close is not None else math.inf
 
     def _overdue(self, clock_held: bool) -> float:
@@ -136,12 +153,13 @@ class RegionRunner:
         now = self._now()
         if now >= self._window_due() + (0 if drained else OVERDUE_SECONDS):
             self._set_clock()
+            self._rest_if_empty()
         elif now >= self._quiet_at and not self.queue:
             self._quiet_at = math.inf
             self._keep(self._region.quiet(), now)
 
     def _set_clock(self) -> None:
-        due = self._region.next_close
+        due = self._region.next_close if self._rests_since is None else None
         # Rounded up to what a log can hold, so that a replay is told the very same time.
         reading = math.ceil((self._now() - self._service.grace) * 1000) / 1000
         self._keep(self._region.advance(reading), due or reading)
@@ -151,6 +169,7 @@ class RegionRunner:
         """Returns how many messages it took. Nearly all of a worker's time is spent in this loop."""
         queue, region, unsaved, poison = self.queue, self._region, self._unsaved, self.poison
         trace, count, size = unsaved.delivery.trace, 0, 0
+        self._rests_since = None
         run = trace[-1] if trace and isinstance(trace[-1], Run) else None
         windows, apply = len(unsaved.step.windows), region.apply
         while count < most:
@@ -158,7 +177,7 @@ class RegionRunner:
             count, size = count + 1, size + len(arrival.raw)
             kind: RunKind = "refused"
             try:
-                event = arrival.event or parse_event(arrival.raw, self._watch.on_ignored)
+                event = arrival.event or parse_event(arrival.raw, self._watch.on_ignored, None, arrival.headers)
                 if arrival.ignored:
                     self._watch.on_ignored(event, arrival.ignored)
                 if poison or event.time > arrival.received:
@@ -193,12 +212,12 @@ class RegionRunner:
             self._unsaved.delivery.dead_letters.append(letter)
 
     def _dead_letter(self, arrival: Arrival, cause: str) -> DeadLetter:
-        place = arrival.place or place_of(self._service, self._partition, arrival.topic, arrival.offset)
-        return DeadLetter(arrival.raw, place, cause)
+        place = arrival.place or self._inputs.place(arrival.topic, arrival.offset)
+        return DeadLetter(arrival.raw, place, cause, headers=arrival.headers)
 
     def _screen(self, event: Event, arrival: Arrival) -> None:
         """Refuse what only the service knows to be wrong."""
-        if self._wall and (ahead := event.time - arrival.received) > (limit := self._region.settings.max_jump):
+        if self._wall and (ahead := event.time - arrival.received) > (limit := self.settings.max_jump):
             raise EventError(f"time: {ahead:,.0f} s ahead of the real clock, over --max-jump {limit:g}")
         if self.poison and (arrival.topic, arrival.offset) in self.poison:
             raise EventError("message: the matcher failed on it, which is a bug; the worker's log has more")

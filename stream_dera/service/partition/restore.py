@@ -8,6 +8,7 @@ from stream_dera.model.errors import StateError
 from stream_dera.model.times import format_time
 from stream_dera.service.errors import BrokerError
 from stream_dera.service.kafka.clients import Clients
+from stream_dera.service.kafka.inputs import Inputs
 from stream_dera.service.partition.worker_context import WorkerContext
 from stream_dera.service.stored.covered_offsets import CoveredOffsets
 from stream_dera.service.stored.offset_mark import load_mark
@@ -56,29 +57,34 @@ def _keep_latest(latest: dict[bytes, bytes], messages: Iterable[ConsumerRecord])
 async def find_covered_offsets(
     context: WorkerContext,
     consumer: AIOKafkaConsumer,
-    number: int,
+    inputs: Inputs,
     state: State,
-    committed: Mapping[str, OffsetAndMetadata],
+    committed: Mapping[TopicPartition, OffsetAndMetadata],
 ) -> list[CoveredOffsets]:
-    """The state's own offsets hold. The group's count only for a topic that the state knows nothing of.
+    """The state's own offsets hold. The group's count only for an input that the state knows nothing of.
 
     `committed` must have been read before the state, or a newer owner's commit could pass for a lost one.
     """
-    service = context.service
-    covered = {topic: CoveredOffsets.load(part) for topic, part in state.input.parts.items()}
-    for topic, (offset, mark) in committed.items():
-        if (saved := load_mark(mark)) is None:
-            continue
-        if topic not in covered:
-            raise StateError(f"it is gone, although the group has read {topic} up to offset {offset}")
-        if offset > (start := covered[topic].start):
-            raise StateError(f"it has gone back in time: it covers {topic} up to offset {start}, the group to {offset}")
-        if saved > state.saved and topic in service.events_topic:
-            raise StateError(f"it has gone back in time: it lacks the group's commit of {format_time(saved / 1000)}")
-    for topic in [topic for topic in context.input_topics if topic not in covered]:
-        partition = TopicPartition(topic, number)
-        from_now = service.shadow and topic in service.events_topic and topic not in committed
-        async with context.clients.deadline():
-            bound = await (consumer.end_offsets if from_now else consumer.beginning_offsets)([partition])
-        covered[topic] = CoveredOffsets(max(bound[partition], committed[topic].offset if topic in committed else 0))
-    return [covered[topic] for topic in context.input_topics]
+    stored, covered = state.input.parts, []
+    begun = {partition.topic for partition in committed}
+    for name, partition in zip(inputs.names, inputs.partitions, strict=True):
+        offsets = CoveredOffsets.load(stored[name]) if name in stored else None
+        offset, mark = committed.get(partition, (0, None))
+        if (saved := load_mark(mark)) is not None:
+            if offsets is None:
+                raise StateError(f"it is gone, although the group has read {name} up to offset {offset}")
+            if offset > (start := offsets.start):
+                raise StateError(
+                    f"it has gone back in time: it covers {name} up to offset {start}, the group to {offset}"
+                )
+            if saved > state.saved and partition != inputs.forwarded:
+                raise StateError(
+                    f"it has gone back in time: it lacks the group's commit of {format_time(saved / 1000)}"
+                )
+        if offsets is None:
+            from_now = context.service.shadow and partition != inputs.forwarded and partition.topic not in begun
+            async with context.clients.deadline():
+                bound = await (consumer.end_offsets if from_now else consumer.beginning_offsets)([partition])
+            offsets = CoveredOffsets(max(bound[partition], offset))
+        covered.append(offsets)
+    return covered

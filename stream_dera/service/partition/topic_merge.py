@@ -7,6 +7,7 @@ from itertools import islice
 
 from msgspec import Struct
 
+from stream_dera.model.dead_letters import Headers
 from stream_dera.model.events import Event
 
 STRAY_SECONDS = 300.0
@@ -29,6 +30,7 @@ class Arrival(Struct, gc=False):
     """None if it is no event. Its region then finds out why."""
     ignored: list[str] | None = None
     """The event's fields that were not read."""
+    headers: Headers = ()
 
 
 class TopicMerge:

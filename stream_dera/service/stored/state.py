@@ -56,7 +56,6 @@ class Change:
 
 
 class _Stored(NamedTuple):
-    content: bytes
     chunk_sum: ChunkSum
     size: int
 
@@ -78,33 +77,27 @@ class StoredParts:
     def __init__(self, kind: str, owner: str = "") -> None:
         self._name = kind, owner
         self._stored: dict[str, _Stored] = {}
-
-    @property
-    def parts(self) -> dict[str, bytes]:
-        return {part: stored.content for part, stored in self._stored.items()}
-
-    @property
-    def size(self) -> int:
-        return sum(stored.size for stored in self._stored.values())
+        self.parts: dict[str, bytes] = {}
+        self.size = 0
 
     def replace(self, parts: Mapping[str, bytes]) -> Change:
         """The writes that leave the topic with exactly these parts. If they are not committed, drop this object."""
-        change = Change()
-        for part in sorted(self._stored.keys() | parts.keys()):
-            old, content = self._stored.get(part), parts.get(part)
-            if old and old.content == content:
-                continue
+        change, before, self.parts = Change(), self.parts, dict(parts)
+        # Most parts are the very same bytes as before, which compare at once.
+        changed = [part for part, content in parts.items() if before.get(part) != content]
+        for part in sorted([*changed, *(before.keys() - parts.keys())]):
+            old, content = self._stored.pop(part, None), parts.get(part)
             chunks: dict[bytes, bytes] = {}
-            if content is None:
-                del self._stored[part]
-            else:
+            if content is not None:
                 packed = pack(content)
                 for start in range(0, len(packed), CHUNK_BYTES):
                     chunks[self._key(part, len(chunks))] = packed[start : start + CHUNK_BYTES]
-                self._stored[part] = _Stored(content, ChunkSum.of(chunks), len(packed))
+                self._stored[part] = _Stored(ChunkSum.of(chunks), len(packed))
+                self.size += len(packed)
                 change.chunk_sum.add(self._stored[part].chunk_sum)
                 change.writes += chunks.items()
             if old:
+                self.size -= old.size
                 change.chunk_sum.add(old.chunk_sum, -1)
                 change.writes += [(self._key(part, gone), None) for gone in range(len(chunks), old.chunk_sum.chunks)]
         return change
@@ -112,7 +105,8 @@ class StoredParts:
     def load(self, part: str, chunks: Mapping[int, bytes]) -> None:
         keyed = {self._key(part, number): chunks[number] for number in range(len(chunks))}
         packed = b"".join(keyed.values())
-        self._stored[part] = _Stored(unpack(packed), ChunkSum.of(keyed), len(packed))
+        self.parts[part], self._stored[part] = unpack(packed), _Stored(ChunkSum.of(keyed), len(packed))
+        self.size += len(packed)
 
     def _key(self, part: str, chunk: int) -> bytes:
         return msgspec.json.encode([*self._name, part, chunk])

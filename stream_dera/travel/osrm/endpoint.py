@@ -1,5 +1,6 @@
 """HTTP for the router, under a deadline. No error from here holds the URL's password, path or query."""
 
+import ssl
 import time
 from contextlib import suppress
 from typing import Any
@@ -9,6 +10,7 @@ import msgspec
 import urllib3
 from urllib3.exceptions import HTTPError, NewConnectionError, ProtocolError, SSLError
 
+from stream_dera.model.certificates import why_refused
 from stream_dera.model.errors import InputError, RouterError
 
 KEPT_OPEN = 128
@@ -80,7 +82,9 @@ class Endpoint:
         except urllib3.exceptions.TimeoutError:
             raise self.too_slow() from None
         except SSLError as error:
-            raise self.error(f"cannot be reached over TLS: {error}") from None
+            inner = error.args[0] if error.args else None
+            cause = why_refused(inner, "SSL_CERT_FILE") if isinstance(inner, ssl.SSLCertVerificationError) else error
+            raise self.error(f"cannot be reached over TLS: {cause}") from None
         except (HTTPError, OSError) as error:
             raise self.error(f"failed with {type(error).__name__}") from None
 

@@ -19,7 +19,11 @@ from tools.cluster import Broker, Deployment
 
 def test_missing_topics_are_created_to_fit_the_events(deployment):
     deployment.create("events", 3)
-    assert prepare(deployment, partitions=8) == prepare(deployment) == (3, set(), set())
+    with capture_logs() as logs:
+        assert prepare(deployment, partitions=8)[:3] == prepare(deployment)[:3] == (3, set(), set())
+        prepare(deployment, partitions=3)
+    [warning] = [entry for entry in logs if entry["log_level"] == "warning"]
+    assert (warning["flag"], warning["cause"]) == ("--partitions 8", "a topic that exists already has 3")
     state = settings_of(deployment, "state")
     assert (state["cleanup.policy"], int(state["delete.retention.ms"]) / 86_400_000) == ("compact", 7)
 
@@ -47,8 +51,7 @@ def test_no_topic_is_made_with_fewer_replicas_than_the_cluster_is_set_up_for(tmp
 @pytest.mark.parametrize(
     ("kind", "partitions", "settings", "advice"),
     [
-        ("riders", 3, {}, "same number of partitions, but .*drivers has 2, .*riders has 3"),
-        ("state", 1, {"cleanup.policy": "compact"}, "same number of partitions"),
+        ("trace", 1, {}, "has 2 partitions, but .*trace has only 1; add the rest"),
         ("state", 2, {}, "has cleanup.policy=delete; set cleanup.policy=compact"),
         ("state", 2, {"cleanup.policy": "compact,delete"}, "set cleanup.policy=compact"),
         ("riders", 2, {"cleanup.policy": "compact"}, "set cleanup.policy=delete"),

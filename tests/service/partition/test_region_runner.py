@@ -1,12 +1,14 @@
 """One region under a clock that the test sets."""
 
 import json
+import math
 
 import pytest
 from structlog.testing import capture_logs
 
 from stream_dera.model.parsing import dump_event
 from stream_dera.model.times import parse_time
+from stream_dera.service.kafka.inputs import Inputs
 from stream_dera.service.partition.region_runner import RegionRunner
 from stream_dera.service.partition.topic_merge import Arrival
 from stream_dera.service.settings import Service
@@ -16,6 +18,8 @@ from stream_dera.travel.straight import StraightLine
 from tests.service.support import answers
 from tests.support.events import SETTINGS, T0, cancel, location, offer, pickup, request, tick
 
+INPUTS = Inputs.of(0, 1, {"ride-events": 1}, None)
+
 
 class Bench:
     def __init__(self, clock="wall", **settings):
@@ -24,7 +28,7 @@ class Bench:
         self.restart()
 
     def restart(self):
-        self.runner = RegionRunner("default", 0, self.stored_parts, *self._setup, now=lambda: T0 + self.now)
+        self.runner = RegionRunner("default", INPUTS, self.stored_parts, *self._setup, now=lambda: T0 + self.now)
 
     def turn(self, now, *events, held=False):
         self.now = now
@@ -118,3 +122,26 @@ def test_what_looks_wrong_is_logged_now_and_then():
             bench.turn(at)
             bench.turn(at + 31)
     assert [line["kind"] for line in logs if line["event"] == "suspect_input"] == ["misspelt_field", "no_drivers"] * 2
+
+
+def test_an_empty_region_closes_no_window_and_saves_nothing_until_an_event_wakes_it():
+    bench, night = Bench(), 12 * 3600
+    bench.turn(1, seen := cancel("nobody", at=1))
+    assert bench.turn(30.2).step.windows
+    for _ in range(2):
+        bench.now = night
+        assert (bench.runner.next_turn(clock_held=False), bench.runner.clock_lag()) == (math.inf, 0)
+        assert bench.runner.seconds_at_rest() == night - 30
+        bench.restart()
+    woken = bench.turn(night + 5, seen, offer("d", at=night + 5), request("r", at=night + 5))
+    assert (woken.step.repeated, woken.step.stray, max(woken.closed_at) > T0 + night) == (1, 0, True)
+    assert (answers(bench.records(night + 30.2)), bench.runner.seconds_at_rest()) == ({"r": "d"}, 0)
+
+
+def test_under_the_event_clock_a_rest_is_counted_in_real_time():
+    bench = Bench("event")
+    bench.turn(5, tick(-1e6))
+    bench.turn(7)
+    bench.turn(20)
+    bench.now = 100
+    assert 80 <= bench.runner.seconds_at_rest() <= 93

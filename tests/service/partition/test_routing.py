@@ -29,8 +29,7 @@ def test_librdkafkas_partitioner_and_messages_with_no_key_lose_nobody(deployment
     [first] = from_now(offer("d0", region="lima"))
     producer.produce(deployment.topic("events"), json.dumps(first), "lima")
     assert producer.flush(60) == 0
-    workers[0].wait_for(lambda: deployment.messages("regions"), "the claim")
-    [claim] = deployment.records("regions")
+    [claim] = workers[0].wait_for(lambda: [one for one in deployment.records("regions") if "region" in one], "a claim")
 
     deployment.send(from_now(*(offer(f"d{n}", 30 * n, region="lima") for n in range(1, 8))))
     for n, event in enumerate(from_now(*(request(f"r{n}", 30 * n + 1, 30 * n + 5, region="lima") for n in range(8)))):

@@ -27,6 +27,8 @@ def test_the_topic_holds_each_regions_last_parts_and_nothing_else(history):
         expected[region] = {part: NOISE[:size] for part, size in part_sizes.items()}
         stored_parts = load_state(topic.latest).regions.get(region) or StoredParts(REGION, region)
         topic.commit(stored_parts.replace(expected[region]))
+        own = [value for key, value in topic.latest.items() if key != HEAD and json.loads(key)[1] == region]
+        assert stored_parts.size == sum(map(len, own))
     restored = {region: stored_parts.parts for region, stored_parts in load_state(topic.latest).regions.items()}
     assert restored == {region: parts for region, parts in expected.items() if parts}
     assert all(len(value) <= CHUNK_BYTES for value in topic.latest.values())
