@@ -22,6 +22,7 @@ from stream_dera.generator.events import Traffic, generate
 from stream_dera.model.settings import Settings
 from stream_dera.model.times import parse_time
 from tools.audit import load
+from tools.benchmarks.service_answers import answers
 from tools.cluster import Broker, Deployment, Worker, exit_on_sigterm, wait_for
 
 Object = dict[str, Any]
@@ -165,6 +166,16 @@ main = click.Group(help=__doc__)
 main.command("intake", help="One worker, one region of 10,000 drivers; then its takeover.")(lambda: _measure(intake))
 main.command("cities", help="One worker, 1,000 small regions on 16 partitions.")(lambda: _measure(cities))
 main.command("scale", help="40 regions on four partitions, with one worker and with two.")(lambda: _measure(scale))
+
+
+@main.command("answers", context_settings={"ignore_unknown_options": True})
+@click.option("--scale", type=click.IntRange(1, 100), default=1, help="Times the cars, the requests and the area.")
+@click.option("--quotes", type=click.IntRange(0), default=0, help="Quotes before each request.")
+@click.option("--seconds", type=click.FloatRange(1), default=120.0, show_default=True)
+@click.argument("flags", nargs=-1)
+def answers_command(scale: int, quotes: int, seconds: float, flags: tuple[str, ...]) -> None:
+    """Time to an answer with --answer-within 1, 1,000 cars and 20 requests a second. FLAGS are for serve."""
+    _measure(answers, scale, quotes, seconds, list(flags))
 
 
 @main.command("latency", context_settings={"ignore_unknown_options": True})
