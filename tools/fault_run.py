@@ -1,6 +1,6 @@
 """Break workers and brokers at random while traffic flows, then check what a read_committed consumer saw.
 
-    python -m tools.fault_run [--faults 100] [--reposition ...]
+    python -m tools.fault_run [--faults 100] [--answer-within 1 --reposition ...]
 
 Flags that are not listed here are settings of the matcher. It starts three brokers and its workers on 127.0.0.1 and
 touches nothing else. The records must pass tools/audit.py against the events that were sent, and must equal a replay
@@ -22,7 +22,7 @@ from tools.cluster import Cluster, Deployment, Worker
 from tools.faults.checks import Findings, check_recording, drain, examine
 from tools.faults.command import add_shared_flags, conclude, work_folder
 from tools.faults.saboteur import FAULTS, WORKER_FAULTS, Saboteur
-from tools.faults.traffic import INPUTS, MATCHING, PARTITIONS, LiveTraffic
+from tools.faults.traffic import INPUTS, PARTITIONS, LiveTraffic, matching_flags
 
 SHORT_TIMEOUTS = ["--session-timeout", "3", "--broker-timeout", "6"]
 KAFKAS_TIMEOUTS = [
@@ -54,14 +54,14 @@ def fault_run(
     timeouts: Sequence[str] = SHORT_TIMEOUTS,
     settings: Sequence[str] = (),
 ) -> Report:
-    deployment, random, matching = Deployment(cluster.address, inputs=INPUTS), Random(seed), [*MATCHING, *settings]
+    deployment, random, matching = Deployment(cluster.address, inputs=INPUTS), Random(seed), matching_flags(settings)
     flags = [*matching, *timeouts, "--clock", clock, "--partitions", str(PARTITIONS), "--time-limit", "600"]
     with ExitStack() as stack:
         saboteur = Saboteur(
             cluster, deployment, lambda: stack.enter_context(Worker(deployment, folder, *flags)), random
         )
         saboteur.settle()
-        traffic = stack.enter_context(LiveTraffic(deployment, seed, regions, scatter=True))
+        traffic = stack.enter_context(LiveTraffic(deployment, seed, regions, in_full=True))
         traffic.wait_for_answers()
         traffic.wait_for_answers()  # the first found their regions still being claimed
         periods = [(time.time(), NO_FAULT)]

@@ -1,6 +1,6 @@
 """Replace a worker of an older release under traffic, by the steps of docs/upgrading.md, and audit the records.
 
-    python -m tools.upgrade_run PATH/TO/OLD/bin/stream-dera [--reposition ...]
+    python -m tools.upgrade_run PATH/TO/OLD/bin/stream-dera [--answer-within 1 --reposition ...]
 
 Flags that are not listed here are settings of the new matcher. It starts a broker and its workers on 127.0.0.1 and
 touches nothing else. At the end it starts the old release once more, to see whether one can go back. Exits 1 if a
@@ -17,7 +17,7 @@ from pathlib import Path
 from tools.cluster import STREAM_DERA, Broker, Deployment, Worker, stream_dera
 from tools.faults.checks import Findings, drain, examine
 from tools.faults.command import add_shared_flags, conclude, work_folder
-from tools.faults.traffic import INPUTS, MATCHING, PARTITIONS, LiveTraffic
+from tools.faults.traffic import INPUTS, PARTITIONS, LiveTraffic, matching_flags
 
 REGIONS = 8
 
@@ -30,11 +30,11 @@ def upgrade_run(
     with ExitStack() as stack:
 
         def start(program: list[str], *flags: str) -> Worker:
-            flags = *MATCHING, "--partitions", str(PARTITIONS), *flags
+            flags = *matching_flags(flags), "--partitions", str(PARTITIONS)
             return stack.enter_context(Worker(deployment, folder, *flags, program=program))
 
         old = start(old_program).wait_until_ready()
-        traffic = stack.enter_context(LiveTraffic(deployment, seed, REGIONS, scatter=False))
+        traffic = stack.enter_context(LiveTraffic(deployment, seed, REGIONS, in_full=False))
         time.sleep(seconds)
         traffic.wait_for_answers()
         began, by_old = time.time(), old.metric("assigned_total")
@@ -42,7 +42,7 @@ def upgrade_run(
         time.sleep(seconds)
         status = old.stop()
         traffic.wait_for_answers()
-        traffic.scatter = True
+        traffic.in_full = True
         time.sleep(seconds)
         traffic.wait_for_answers()
         figures: dict[str, object] = {
@@ -52,7 +52,7 @@ def upgrade_run(
         }
         drain(deployment, traffic, "wall")
         new.stop()
-        findings = examine(deployment, traffic, [old, new], [*MATCHING, *settings])
+        findings = examine(deployment, traffic, [old, new], matching_flags(settings))
         if status:
             findings.problems.append(f"the old worker left with status {status}")
         findings.problems += [f"the new worker: {entry['cause']}" for entry in new.logged("partition_stopped")]

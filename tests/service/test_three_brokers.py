@@ -10,6 +10,7 @@ from tests.support.events import offer, request
 from tests.support.kafka import need_kafka
 from tools.cluster import Cluster, Deployment, wait_for
 from tools.fault_run import IN_A_RECOVERY, NO_FAULT, fault_run, longest_waits
+from tools.faults.answers import answer_problems, is_settled
 
 CARELESS_DEFAULTS = ["unclean.leader.election.enable=true", "default.replication.factor=1"]
 
@@ -93,10 +94,21 @@ def test_a_frozen_broker_is_left_when_the_cluster_drops_it_and_not_at_our_timeou
 
 def test_no_rider_is_lost_or_doubled_in_a_short_fault_run(cluster, tmp_path):
     faults = ["freeze_in_transaction", "freeze_group_coordinator", "kill_in_transaction", "kill_leader", "leave"]
-    report = fault_run(tmp_path, cluster, faults, seed=1, regions=4)
+    report = fault_run(tmp_path, cluster, faults, seed=1, regions=4, settings=["--answer-within", "1"])
     assert report.findings.problems == []
     assert report.longest_wait_seconds.keys() >= set(faults)
     assert min(report.findings.served, report.findings.forwarded_events, report.findings.restores) > 0
+    assert report.findings.records.keys() >= {"accepted", "quote", "change_refused"}
+
+
+def test_the_run_notices_an_answer_that_is_missing_or_doubled():
+    kinds = {"r": "ride_request", "q": "quote_request", "c": "ride_change"}
+    events = [{"type": kind, "id": name, "region": "a", "rider_id": "r"} for name, kind in kinds.items()]
+    said = {"r": "accepted", "q": "quote", "c": "change_refused"}
+    records = [{"type": kind, "request_id": name, "region": "a", "rider_id": "r"} for name, kind in said.items()]
+    assert [len(answer_problems(events, some)) for some in (records, records[:1], records * 2)] == [0, 2, 3]
+    assert not is_settled(events, records)
+    assert is_settled(events, [records[0] | {"type": "assigned"}, *records[1:]])
 
 
 def test_a_wait_counts_for_the_last_fault_before_its_answer():

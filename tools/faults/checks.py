@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 import time
 from collections import Counter, defaultdict
 from contextlib import suppress
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from tools.audit import Rules, audit, load
 from tools.cluster import Deployment, Worker, stream_dera, wait_for
+from tools.faults.answers import accepted_but_stranded, answer_problems, is_settled
 from tools.faults.traffic import PROBE, SLACK_SECONDS, LiveTraffic, Object
 
 
@@ -20,6 +22,7 @@ class Findings:
     riders: int = 0
     """Without the probes, which are audited too."""
     served: int = 0
+    accepted_but_stranded: int = 0
     records: Counter[str] = field(default_factory=Counter)
     aborted_records: int = 0
     """Written, but never shown to a read_committed consumer."""
@@ -42,17 +45,15 @@ def drain(deployment: Deployment, traffic: LiveTraffic, clock: str) -> None:
 
         wait_for(lambda: time.sleep(0.2) or is_read(), "the input to be committed")
 
-    def all_answered() -> bool:
-        last = {(record["region"], record.get("rider_id")): record["type"] for record in traffic.records}
-        return all(last.get((event["region"], event["rider_id"]), "released") != "released" for event in requests)
-
     for kind in (*deployment.inputs, "forwarded"):
         wait_until_read(kind)
     if clock == "event":
         tick = {"type": "tick", "id": "closing", "time": time.time() + 10 * SLACK_SECONDS}
         deployment.send([tick | {"region": region} for region in {event["region"] for event in requests}], "drivers")
     with suppress(TimeoutError):
-        wait_for(lambda: time.sleep(0.5) or all_answered(), "the last answers", 4 * SLACK_SECONDS)
+        wait_for(
+            lambda: time.sleep(0.5) or is_settled(traffic.sent, traffic.records), "the last answers", 4 * SLACK_SECONDS
+        )
 
 
 def examine(deployment: Deployment, traffic: LiveTraffic, workers: list[Worker], matching: list[str]) -> Findings:
@@ -65,11 +66,12 @@ def examine(deployment: Deployment, traffic: LiveTraffic, workers: list[Worker],
         forwarded_events=len(forwarded),
         riders=verdict.riders - sum(event["id"].startswith(PROBE) for event in traffic.sent),
         served=verdict.served,
+        accepted_but_stranded=accepted_but_stranded(records),
         records=Counter(record["type"] for record in records),
         aborted_records=len(deployment.messages("assignments", "read_uncommitted")) - len(records),
         restores=sum(len(worker.logged("partition_restored")) for worker in workers),
         fenced=sum(entry["cause"].startswith("fenced") for entry in failures),
-        problems=verdict.faults,
+        problems=verdict.faults + answer_problems(traffic.sent, records),
     )
     found.problems += [f"dead letter: {letter['cause']}" for letter in deployment.records("dead-letters")]
     found.problems += [f"a worker hit a bug: {entry['exception']}" for entry in failures if "exception" in entry]
@@ -109,6 +111,7 @@ def _name(event: Object) -> str:
 
 def _rules(matching: list[str]) -> Rules:
     cli = argparse.ArgumentParser(allow_abbrev=False)
-    for flag, default in {"--speed-kmh": 30.0, "--circuity": 1.3, "--stop-seconds": 0.0, "--max-riders": 4}.items():
-        cli.add_argument(flag, type=type(default), default=default)
+    for flag, default in {"--speed-kmh": 30.0, "--circuity": 1.3, "--stop-seconds": 0.0}.items():
+        cli.add_argument(flag, type=float, default=default)
+    cli.add_argument("--max-riders", type=lambda text: sys.maxsize if text == "seats" else int(text), default="seats")
     return Rules(**vars(cli.parse_known_args(matching)[0]))

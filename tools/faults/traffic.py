@@ -5,10 +5,10 @@ import itertools
 import json
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from heapq import merge
+from heapq import heappop, heappush, merge
 from random import Random
 from typing import Any, Self
 
@@ -24,14 +24,23 @@ Object = dict[str, Any]
 PARTITIONS = 4
 INPUTS = "drivers", "riders"
 # A small city at great speed, so that whole rides happen between two faults.
-MATCHING = ["--speed-kmh", "1000", "--window", "0.5", "--hold", "2", "--effort", "0.2", "--threads", "1"]
+MATCHING = ["--speed-kmh", "1000", "--window", "0.5", "--effort", "0.2", "--threads", "1"]
 SLACK_SECONDS = 24
 PROBE, PROBE_SECONDS = "probe-", 0.5
-RIDERS_TOPIC = {"ride_request", "ride_cancel"}
+RIDERS_TOPIC = {"ride_request", "ride_cancel", "quote_request", "ride_change"}
+BOOKED_SHARE, QUOTED_SHARE, CHANGED_SHARE = 0.25, 0.3, 0.2
+BOOKED_AHEAD_SECONDS = 10, 40
+"""Long enough to outlast a fault."""
+
+
+def matching_flags(settings: Sequence[str] = ()) -> list[str]:
+    """--hold would name the cars of accepted riders, which are to stay free through the faults."""
+    answers_at_once = any(flag.startswith("--answer-within") for flag in settings)
+    return [*MATCHING, *([] if answers_at_once else ["--hold", "2"]), *settings]
 
 
 def cities(seed: int, regions: int) -> Iterator[Object]:
-    """From now on. Half the regions also have cancellations, declines and locations."""
+    """From now on, with bookings, quotes and changes. Half the regions also have cancels, declines and locations."""
     plain = {"fleet": 25, "rate": 240, "duration": 7200, "radius_km": 1.5, "slack": SLACK_SECONDS, "speed_kmh": 1000}
     lively = plain | {"cancel_share": 0.2, "decline_share": 0.1, "location_every": 10}
     start = datetime.now(UTC)
@@ -39,10 +48,37 @@ def cities(seed: int, regions: int) -> Iterator[Object]:
     def region(number: int) -> Iterator[Object]:
         city = Traffic(model="CI102V1", start=start, seed=seed * 1000 + number, **(lively if number % 2 else plain))
         trip = next(event for event in generate(city) if event["type"] == "ride_request")
-        events = merge(generate(city), _probes(trip, start.timestamp()), key=_time)
+        events = merge(_from_an_app(generate(city), Random(city.seed)), _probes(trip, start.timestamp()), key=_time)
         return (event | {"region": f"city-{number}"} for event in events)
 
     return merge(*map(region, range(regions)), key=_time)
+
+
+def _from_an_app(events: Iterator[Object], random: Random) -> Iterator[Object]:
+    changes: list[tuple[float, str, Object]] = []
+    for event in events:
+        while changes and changes[0][0] <= _time(event):
+            yield heappop(changes)[2]
+        if event["type"] == "ride_request":
+            if random.random() < BOOKED_SHARE:
+                ahead = random.uniform(*BOOKED_AHEAD_SECONDS)
+                times = {name: event[name] for name in ("latest_pickup", "latest_arrival") if name in event}
+                event |= {
+                    name: parse_time(at) + ahead for name, at in (times | {"earliest_pickup": event["time"]}).items()
+                }
+            if random.random() < QUOTED_SHARE:
+                yield event | {"type": "quote_request", "id": f"quote-{event['id']}"}
+            if random.random() < CHANGED_SHARE:
+                at, name = round(_time(event) + random.uniform(0.1, 5), 3), f"change-{event['id']}"
+                nearby = {
+                    axis: degrees + random.uniform(-0.003, 0.003) for axis, degrees in event["destination"].items()
+                }
+                wish = random.choice([{"destination": nearby}, {"seats": random.randint(1, 5)}])
+                heappush(
+                    changes,
+                    (at, name, {"type": "ride_change", "id": name, "time": at, "rider_id": event["rider_id"]} | wish),
+                )
+        yield event
 
 
 def _probes(trip: Object, start: float) -> Iterator[Object]:
@@ -60,13 +96,14 @@ def _time(event: Object) -> float:
 class LiveTraffic:
     """Sends each event at its time and reads the records, in a thread. The topics must exist."""
 
-    def __init__(self, deployment: Deployment, seed: int, regions: int, *, scatter: bool) -> None:
+    def __init__(self, deployment: Deployment, seed: int, regions: int, *, in_full: bool) -> None:
         self._deployment, self._random = deployment, Random(seed)
         self._events = cities(seed, regions)
         self._next = next(self._events)
         self._scattered = {f"city-{number}" for number in range(regions // 2, regions)}
-        self.scatter = scatter
-        """Whether half the cities' events go to any partition, some of them with no key."""
+        self.in_full = in_full
+        """Whether to do what an older release cannot take: send quotes and changes, and send half the cities' events
+        to any partition, some of them with no key."""
         self.sent: list[Object] = []
         self.records: list[Object] = []
         self.waits: list[tuple[float, float]] = []
@@ -119,13 +156,14 @@ class LiveTraffic:
         while _time(event := self._next) <= time.time():
             if event["id"].startswith(PROBE):
                 self._unanswered[event["region"], event["id"]] = _time(event)
-            yield event
+            if self.in_full or event["type"] not in ("quote_request", "ride_change"):
+                yield event
             self._next = next(self._events)
 
     def _message(self, event: Object) -> tuple[str, bytes, bytes | None, int | None]:
         topic = self._deployment.topic("riders" if event["type"] in RIDERS_TOPIC else "drivers")
         key, partition = event["region"].encode(), None
-        if self.scatter and event["region"] in self._scattered:
+        if self.in_full and event["region"] in self._scattered:
             key, partition = self._random.choice([key, None]), self._random.randrange(PARTITIONS)
         return topic, json.dumps(event).encode(), key, partition
 
