@@ -1,6 +1,6 @@
 """Every metric's name, help text and buckets. Dashboards and alerts depend on them, so they must not change."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from itertools import product
 from typing import Literal, NamedTuple, TypeVar, get_args
@@ -80,10 +80,18 @@ class _Group:
 
     def start_at_zero(self, *labels: str) -> None:
         """`rate` misses the increase that creates a series, and so would miss the first of any rare outcome."""
+        for metric, values in self._series(labels):
+            metric.labels(*values)
+
+    def remove(self, *labels: str) -> None:
+        for metric, values in self._series(labels):
+            metric.remove(*values)
+
+    def _series(self, labels: tuple[str, ...]) -> Iterator[tuple[MetricWrapperBase, tuple[str, ...]]]:
         for metric, choices in self._members:
             for further in product(*choices):
                 if labels or further:
-                    metric.labels(*labels, *further)
+                    yield metric, (*labels, *further)
 
     def _counter(self, name: str, text: str, **further: Sequence[str]) -> Counter:
         return self._add(Counter, name, text, further)

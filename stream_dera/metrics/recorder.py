@@ -70,6 +70,12 @@ class Metrics:
         """Drop the gauges of a region that left this worker, or it would show twice."""
         self._regions.forget(region)
 
+    def retire(self, region: str) -> None:
+        """Drop every series of a region that has ceased to exist, and free its label for another."""
+        if self._regions.retire(region) and region in self._started_labels:
+            self._started_labels.remove(region)
+            self._totals.remove(region)
+
     def set_clock_lag(self, region: str, seconds: float) -> None:
         self._regions.set_levels(region, {catalog.CLOCK_LAG: max(0.0, seconds)})
 

@@ -15,7 +15,7 @@ OTHER_REGIONS = "(other)"
 class Regions(Collector):
     """Region names are producers' text, so only the first `most` become labels.
 
-    A label is never handed on to another region: its counters outlive the region's stay on this worker.
+    A label's counters outlive the region's stay on this worker, so only a region that is retired frees its place.
     """
 
     def __init__(self, most: int) -> None:
@@ -28,7 +28,7 @@ class Regions(Collector):
         """Note that the region is on this worker, and give its label."""
         with self._lock:
             self._levels.setdefault(region, {})
-            if len(self._labelled) < self._most:
+            if len(self._labelled) < self._most and region != OTHER_REGIONS:
                 self._labelled.add(region)
             return self._label(region)
 
@@ -40,6 +40,14 @@ class Regions(Collector):
     def forget(self, region: str) -> None:
         with self._lock:
             self._levels.pop(region, None)
+
+    def retire(self, region: str) -> bool:
+        """Says whether it had a label of its own."""
+        with self._lock:
+            self._levels.pop(region, None)
+            had_label = region in self._labelled
+            self._labelled.discard(region)
+            return had_label
 
     def count_unlabelled(self) -> int:
         with self._lock:

@@ -155,6 +155,27 @@ def test_regions_that_come_and_go_cannot_pass_the_cap():
     assert len(read(metrics).labels("region")) == 3
 
 
+def test_a_retired_region_loses_every_series_and_frees_its_label():
+    metrics = Metrics(max_regions=1)
+    metrics.observe("lima", busy_step())
+    metrics.retire("lima")
+    metrics.retire("never seen")
+    assert read(metrics).labels("region") == set()
+    for region in ("oslo", "lima"):
+        metrics.observe(region, busy_step())
+        assert read(metrics).labels("region") == {region}
+        assert read(metrics).values("assigned_total") == [1]
+        metrics.retire(region)
+
+
+@pytest.mark.parametrize(("region", "most"), [("lima", 0), ("(other)", 1)])
+def test_retiring_a_region_leaves_the_counters_that_it_shared(region, most):
+    metrics = Metrics(max_regions=most)
+    metrics.observe(region, busy_step())
+    metrics.retire(region)
+    assert read(metrics).values("assigned_total", region="(other)") == [1]
+
+
 def test_two_services_in_one_process_do_not_share_metrics():
     first, second = Metrics(), Metrics()
     first.count_dead_letters(3)
