@@ -6,12 +6,14 @@ tests:
   - name: RidersUnserved
     interval: 1m
     input_series:
-      - series: 'stream_dera_assigned_total{job="stream-dera", instance="w1", region="lima"}'
-        values: 0+3x40
-      - series: 'stream_dera_unassigned_total{job="stream-dera", instance="w1", region="lima", reason="no_driver"}'
+      - series: 'stream_dera_answers_total{job="stream-dera", instance="w1", region="lima", answer="yes"}'
+        values: 0+7x40
+      - series: 'stream_dera_answers_total{job="stream-dera", instance="w1", region="lima", answer="no"}'
         values: 0+2x40
-      - series: 'stream_dera_unassigned_total{job="stream-dera", instance="w1", region="lima", reason="cancelled"}'
-        values: 0+5x40
+      - series: 'stream_dera_rides_total{job="stream-dera", instance="w1", region="lima", outcome="gave_up"}'
+        values: 0+1x40
+      - series: 'stream_dera_rides_total{job="stream-dera", instance="w1", region="lima", outcome="stranded"}'
+        values: 0+1x40
     alert_rule_test:
       - { alertname: StreamDeraRidersUnserved, eval_time: 8m, exp_alerts: [] }
       - alertname: StreamDeraRidersUnserved
@@ -22,19 +24,53 @@ tests:
               summary: Only 60% of riders in lima get a ride.
               runbook_url: docs/runbook.md#streamderaridersunserved
 
+  - name: AnswersSlow
+    interval: 1m
+    input_series:
+      - series: 'stream_dera_answers_total{job="stream-dera", instance="w1", region="lima", answer="yes"}'
+        values: 0+7x40
+      - series: 'stream_dera_answers_total{job="stream-dera", instance="w1", region="lima", answer="no"}'
+        values: 0+2x40
+      - series: 'stream_dera_rides_total{job="stream-dera", instance="w1", region="lima", outcome="gave_up"}'
+        values: 0+1x40
+      - series: 'stream_dera_answer_seconds_bucket{job="stream-dera", instance="w1", region="lima", le="180.0"}'
+        values: 0+7x40
+    alert_rule_test:
+      - { alertname: StreamDeraAnswersSlow, eval_time: 8m, exp_alerts: [] }
+      - alertname: StreamDeraAnswersSlow
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: stream-dera, region: lima }
+            exp_annotations:
+              summary: 30% of riders in lima wait over 3 minutes for an answer, or give up.
+              runbook_url: docs/runbook.md#streamderaanswersslow
+
+  - name: NoDrivers
+    interval: 1m
+    input_series:
+      - series: 'stream_dera_requests_total{job="stream-dera", instance="w1", region="lima"}'
+        values: 0+1x20
+      - series: 'stream_dera_drivers{job="stream-dera", instance="w1", region="lima"}'
+        values: 4x5 0x15
+    alert_rule_test:
+      - { alertname: StreamDeraNoDrivers, eval_time: 9m, exp_alerts: [] }
+      - alertname: StreamDeraNoDrivers
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, cause: supply, job: stream-dera, region: lima }
+            exp_annotations:
+              summary: Riders are asking in lima, and it has no driver.
+              runbook_url: docs/runbook.md#streamderanodrivers
+
   - name: DriversShort
     interval: 1m
     input_series:
-      - series: 'stream_dera_assigned_total{job="stream-dera", instance="w1", region="lima"}'
-        values: 0+3x40
-      - series: 'stream_dera_unassigned_total{job="stream-dera", instance="w1", region="lima", reason="no_driver"}'
-        values: 0+2x40
-      - series: 'stream_dera_unassigned_total{job="stream-dera", instance="w1", region="lima", reason="cancelled"}'
-        values: 0+5x40
-      - series: 'stream_dera_search_qos_bound_points_total{job="stream-dera", instance="w1", region="lima"}'
-        values: 0+10x40
-      - series: 'stream_dera_search_qos_upper_points_total{job="stream-dera", instance="w1", region="lima"}'
-        values: 0+40x40
+      - series: 'stream_dera_answers_total{job="stream-dera", instance="w1", region="lima", answer="no"}'
+        values: 0+9x40
+      - series: 'stream_dera_rides_total{job="stream-dera", instance="w1", region="lima", outcome="gave_up"}'
+        values: 0+1x40
+      - series: 'stream_dera_riders_let_down_total{job="stream-dera", instance="w1", region="lima", cause="supply"}'
+        values: 0+4x40
     alert_rule_test:
       - { alertname: StreamDeraDriversShort, eval_time: 8m, exp_alerts: [] }
       - alertname: StreamDeraDriversShort
@@ -42,8 +78,25 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, cause: supply, job: stream-dera, region: lima }
             exp_annotations:
-              summary: Only 25% of demand in lima is within any driver's reach.
+              summary: There is no car for 40% of riders in lima.
               runbook_url: docs/runbook.md#streamderadriversshort
+
+  - name: RidersNotPickedUp
+    interval: 1m
+    input_series:
+      - series: 'stream_dera_rides_total{job="stream-dera", instance="w1", region="lima", outcome="kept"}'
+        values: 0x20
+      - series: 'stream_dera_overdue_riders{job="stream-dera", instance="w1", region="lima"}'
+        values: 0+1x20
+    alert_rule_test:
+      - { alertname: StreamDeraRidersNotPickedUp, eval_time: 8m, exp_alerts: [] }
+      - alertname: StreamDeraRidersNotPickedUp
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, cause: traffic, job: stream-dera, region: lima }
+            exp_annotations:
+              summary: No car has come for 100% of promised riders in lima.
+              runbook_url: docs/runbook.md#streamderaridersnotpickedup
 
   - name: PromisesBroken
     interval: 1m
@@ -204,6 +257,23 @@ tests:
               summary: Worker w1 has 80k messages to catch up on.
               runbook_url: docs/runbook.md#streamderaconsumerlag
 
+  - name: InputHeldUp
+    interval: 1m
+    input_series:
+      - series: 'stream_dera_consumer_lag_messages{job="stream-dera", instance="w1"}'
+        values: 3x20
+      - series: 'stream_dera_events_total{job="stream-dera", instance="w1", region="lima"}'
+        values: 0+10x10 100x10
+    alert_rule_test:
+      - { alertname: StreamDeraInputHeldUp, eval_time: 10m, exp_alerts: [] }
+      - alertname: StreamDeraInputHeldUp
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: critical, cause: plumbing, job: stream-dera, instance: w1 }
+            exp_annotations:
+              summary: Messages wait for worker w1, and it takes none.
+              runbook_url: docs/runbook.md#streamderainputheldup
+
   - name: PublishSlow
     interval: 1m
     input_series:
@@ -288,6 +358,21 @@ tests:
             exp_annotations:
               summary: Worker w1 found a region on two partitions.
               runbook_url: docs/runbook.md#streamderaregionsplit
+
+  - name: RegionsRenamed
+    interval: 1m
+    input_series:
+      - series: 'stream_dera_events_total{job="stream-dera", instance="w1", region="eu-west-1", exported_region="lima"}'
+        values: _ _ 1 1
+    alert_rule_test:
+      - { alertname: StreamDeraRegionsRenamed, eval_time: 1m, exp_alerts: [] }
+      - alertname: StreamDeraRegionsRenamed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: warning, cause: plumbing, job: stream-dera }
+            exp_annotations:
+              summary: A target label named region hides the workers' own, so all cities are merged.
+              runbook_url: docs/runbook.md#streamderaregionsrenamed
 
   - name: RivalGroup
     interval: 1m

@@ -5,23 +5,55 @@ groups:
       - alert: StreamDeraRidersUnserved
         expr: |
           job_region:stream_dera_served:ratio_rate15m{job="stream-dera"} < 0.7
-            and job_region:stream_dera_answers:increase15m >= 20
+            and job_region:stream_dera_riders:increase15m >= 20
         for: 10m
         labels: { severity: warning }
         annotations:
           summary: "Only {{ $value | humanizePercentage }} of riders in {{ $labels.region }} get a ride."
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaridersunserved'
 
+      - alert: StreamDeraAnswersSlow
+        expr: |
+          1 - sum by (job, region) (increase(stream_dera_answer_seconds_bucket{job="stream-dera", le="180.0"}[15m]))
+              / job_region:stream_dera_riders:increase15m > 0.1
+            and job_region:stream_dera_riders:increase15m >= 20
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of riders in {{ $labels.region }} wait over 3 minutes for an answer, or give up."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaanswersslow'
+
+      - alert: StreamDeraNoDrivers
+        expr: |
+          sum by (job, region) (increase(stream_dera_requests_total{job="stream-dera"}[10m])) >= 3
+            and sum by (job, region) (stream_dera_drivers) == 0
+        for: 5m
+        labels: { severity: critical, cause: supply }
+        annotations:
+          summary: "Riders are asking in {{ $labels.region }}, and it has no driver."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderanodrivers'
+
       - alert: StreamDeraDriversShort
         expr: |
-          job_region:stream_dera_within_reach:ratio_rate15m{job="stream-dera"} < 0.5
-            and job_region:stream_dera_served:ratio_rate15m < 0.7
-            and job_region:stream_dera_answers:increase15m >= 20
+          sum by (job, region) (increase(stream_dera_riders_let_down_total{job="stream-dera", cause="supply"}[15m]))
+              / job_region:stream_dera_riders:increase15m > 0.3
+            and job_region:stream_dera_riders:increase15m >= 20
+            unless job_region:stream_dera_not_picked_up:ratio_rate15m > 0.5
         for: 10m
         labels: { severity: warning, cause: supply }
         annotations:
-          summary: "Only {{ $value | humanizePercentage }} of demand in {{ $labels.region }} is within any driver's reach."
+          summary: "There is no car for {{ $value | humanizePercentage }} of riders in {{ $labels.region }}."
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderadriversshort'
+
+      - alert: StreamDeraRidersNotPickedUp
+        expr: |
+          job_region:stream_dera_not_picked_up:ratio_rate15m{job="stream-dera"} > 0.2
+            and job_region:stream_dera_not_picked_up:increase15m >= 5
+        for: 5m
+        labels: { severity: critical, cause: traffic }
+        annotations:
+          summary: "No car has come for {{ $value | humanizePercentage }} of promised riders in {{ $labels.region }}."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaridersnotpickedup'
 
       - alert: StreamDeraPromisesBroken
         expr: |
@@ -108,6 +140,16 @@ groups:
           summary: "Worker {{ $labels.instance }} has {{ $value | humanize }} messages to catch up on."
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaconsumerlag'
 
+      - alert: StreamDeraInputHeldUp
+        expr: |
+          min_over_time(stream_dera_consumer_lag_messages{job="stream-dera"}[2m15s]) > 0
+            unless on (job, instance) increase(stream_dera_events_total[2m15s]) > 0
+        for: 3m
+        labels: { severity: critical, cause: plumbing }
+        annotations:
+          summary: "Messages wait for worker {{ $labels.instance }}, and it takes none."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderainputheldup'
+
       - alert: StreamDeraPublishSlow
         expr: job_instance:stream_dera_publish_delay_seconds:p99_rate5m{job="stream-dera"} > 10
         for: 10m
@@ -150,6 +192,13 @@ groups:
         annotations:
           summary: "Worker {{ $labels.instance }} found a region on two partitions."
           runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaregionsplit'
+
+      - alert: StreamDeraRegionsRenamed
+        expr: count by (job) (stream_dera_events_total{job="stream-dera", exported_region!=""})
+        labels: { severity: warning, cause: plumbing }
+        annotations:
+          summary: "A target label named region hides the workers' own, so all cities are merged."
+          runbook_url: '{{ or $externalLabels.runbook "docs/runbook.md" }}#streamderaregionsrenamed'
 
       - alert: StreamDeraRivalGroup
         expr: max by (job) (stream_dera_rival_groups{job="stream-dera"}) > 0

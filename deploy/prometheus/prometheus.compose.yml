@@ -9,10 +9,12 @@ rule_files:
 
 scrape_configs:
   - job_name: stream-dera
+    honor_labels: true
     dns_sd_configs:
       - { names: [matcher], type: A, port: 9464, refresh_interval: 10s }
 
   - job_name: stream-dera-replay
+    honor_labels: true
     scrape_interval: 5s
     static_configs:
       - targets: ["replay:9465"]

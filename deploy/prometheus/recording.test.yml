@@ -17,28 +17,40 @@ tests:
         values: 0x60
       - series: 'stream_dera_dead_letters_total{job="stream-dera", instance="w1"}'
         values: 0+1x60
-      - series: 'stream_dera_assigned_total{job="stream-dera", instance="w1", region="lima"}'
+      - series: 'stream_dera_answers_total{job="stream-dera", instance="w1", region="lima", answer="yes"}'
         values: 0+18x60
-      - series: 'stream_dera_unassigned_total{job="stream-dera", instance="w1", region="lima", reason="no_driver"}'
+      - series: 'stream_dera_answers_total{job="stream-dera", instance="w1", region="lima", answer="no"}'
         values: 0+2x60
-      - series: 'stream_dera_unassigned_total{job="stream-dera", instance="w1", region="lima", reason="cancelled"}'
+      - series: 'stream_dera_rides_total{job="stream-dera", instance="w1", region="lima", outcome="cancelled"}'
         values: 0+30x60
+      - series: 'stream_dera_rides_total{job="stream-dera", instance="w1", region="lima", outcome="gave_up"}'
+        values: 0x60
+      - series: 'stream_dera_overdue_riders{job="stream-dera", instance="w1", region="lima"}'
+        values: 1x60
       - series: 'stream_dera_transactions_total{job="stream-dera", instance="w1", outcome="committed"}'
         values: 0+600x60
       - series: 'stream_dera_transactions_total{job="stream-dera", instance="w1", outcome="aborted"}'
         values: 0x40 2x20
       - series: 'stream_dera_router_errors_total{job="stream-dera", instance="w1"}'
         values: 0x10 1x50
-      - series: 'stream_dera_assigned_total{job="stream-dera", instance="w1", region="village"}'
+      - series: 'stream_dera_answers_total{job="stream-dera", instance="w1", region="village", answer="yes"}'
         values: 0x60
-      - series: 'stream_dera_unassigned_total{job="stream-dera", instance="w1", region="village", reason="no_driver"}'
+      - series: 'stream_dera_answers_total{job="stream-dera", instance="w1", region="village", answer="no"}'
         values: 0+1x60
+      - series: 'stream_dera_rides_total{job="stream-dera", instance="w1", region="village", outcome="gave_up"}'
+        values: 0x60
+      - series: 'stream_dera_overdue_riders{job="stream-dera", instance="w1", region="village"}'
+        values: 1x60
       - series: 'up{job="stream-dera-replay", instance="r"}'
         values: 0x60
-      - series: 'stream_dera_assigned_total{job="stream-dera-replay", instance="r", region="lima"}'
+      - series: 'stream_dera_answers_total{job="stream-dera-replay", instance="r", region="lima", answer="yes"}'
         values: 0x60
-      - series: 'stream_dera_unassigned_total{job="stream-dera-replay", instance="r", region="lima", reason="no_driver"}'
+      - series: 'stream_dera_answers_total{job="stream-dera-replay", instance="r", region="lima", answer="no"}'
         values: 0+50x60
+      - series: 'stream_dera_rides_total{job="stream-dera-replay", instance="r", region="lima", outcome="gave_up"}'
+        values: 0x60
+      - series: 'stream_dera_overdue_riders{job="stream-dera-replay", instance="r", region="lima"}'
+        values: 1x60
       - series: 'stream_dera_clock_lag_seconds{job="stream-dera-replay", instance="r", region="lima"}'
         values: 900x60
     promql_expr_test:

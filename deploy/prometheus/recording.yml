@@ -3,16 +3,35 @@
 groups:
   - name: stream-dera-regions
     rules:
-      # A rider who cancels is neither served nor failed.
       - record: job_region:stream_dera_answers:increase15m
+        expr: sum by (job, region) (increase(stream_dera_answers_total[15m]))
+
+      - record: job_region:stream_dera_riders:increase15m
         expr: |
-          sum by (job, region) (increase(stream_dera_assigned_total[15m]))
-            + sum by (job, region) (increase(stream_dera_unassigned_total{reason!="cancelled"}[15m]))
+          job_region:stream_dera_answers:increase15m
+            + sum by (job, region) (increase(stream_dera_rides_total{outcome="gave_up"}[15m]))
+
+      # Their labels differ, so `or` takes both, and either will do while a region moves and has no gauges.
+      - record: job_region:stream_dera_not_picked_up:increase15m
+        expr: |
+          sum by (job, region) (
+            increase(stream_dera_rides_total{outcome="stranded"}[15m]) or stream_dera_overdue_riders
+          )
+
+      - record: job_region:stream_dera_not_picked_up:ratio_rate15m
+        expr: |
+          job_region:stream_dera_not_picked_up:increase15m / (
+            job_region:stream_dera_not_picked_up:increase15m
+              + sum by (job, region) (increase(stream_dera_rides_total{outcome=~"kept|late"}[15m])) > 0
+          )
 
       - record: job_region:stream_dera_served:ratio_rate15m
         expr: |
-          sum by (job, region) (increase(stream_dera_assigned_total[15m]))
-            / (job_region:stream_dera_answers:increase15m > 0)
+          clamp_min(
+            sum by (job, region) (increase(stream_dera_answers_total{answer="yes"}[15m]))
+              - job_region:stream_dera_not_picked_up:increase15m,
+            0
+          ) / (job_region:stream_dera_riders:increase15m > 0)
 
       - record: job_region:stream_dera_within_reach:ratio_rate15m
         expr: |

@@ -1,4 +1,4 @@
-"""Every metric's name, help text and buckets. Dashboards and alerts depend on them, so they must not change."""
+"""Every metric's name, help text and buckets. Users' dashboards and alerts depend on them, so none may go."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
@@ -8,16 +8,20 @@ from typing import Literal, NamedTuple, TypeVar, get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Summary
 from prometheus_client.metrics import MetricWrapperBase
 
+from stream_dera.engine.results import Ending
+from stream_dera.metrics.causes import Cause
 from stream_dera.model.records import ReleaseDetail, ReleaseReason, UnassignedDetail, UnassignedReason
 
 NAMESPACE = "stream_dera"
 
 TransactionOutcome = Literal["committed", "aborted", "unknown"]
 RestoreOutcome = Literal["restored", "failed"]
+PROMISE_ENDINGS: tuple[Ending, ...] = ("kept", "late", "stranded")
 _Metric = TypeVar("_Metric", bound=MetricWrapperBase)
 
 WORK_BUCKETS = (0.005, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 60)
 RIDER_BUCKETS = (5, 15, 30, 60, 90, 120, 180, 240, 300, 450, 600, 900, 1200, 1800, 3600)
+ANSWER_BUCKETS = (0.5, 1, 2, *RIDER_BUCKETS)
 ERROR_BUCKETS = (1, 15, 30, 60, 90, 120, 180, 300, 600)
 DETOUR_BUCKETS = (1, 30, 60, 120, 180, 300, 450, 600, 900, 1800)
 
@@ -38,7 +42,10 @@ COST = Level("cost_meters", "Cost of the matches that the last search found.")
 WAITING_RIDERS = Level("waiting_riders", "Riders without an answer, provisional ones included.")
 PROVISIONAL_RIDERS = Level("provisional_riders", "Waiting riders that have a match which is still held.")
 CONFIRMED_RIDERS = Level("confirmed_riders", "Riders that have a promise and are not dropped off yet.")
+ACCEPTED_RIDERS = Level("accepted_riders", "Riders that have a promise, and whose car is not named yet.")
+OVERDUE_RIDERS = Level("overdue_riders", "Promised riders that are not picked up, though it is too late to be on time.")
 DRIVERS = Level("drivers", "Drivers on offer.")
+SILENT_DRIVERS = Level("silent_drivers", "Drivers that reported positions, and have now missed several.")
 FREE_DRIVERS = Level("free_drivers", "Drivers with no stop to make.")
 SEATS = Level("seats", "Seats of all drivers.")
 OCCUPIED_SEATS = Level("occupied_seats", "Seats taken by riders on board.")
@@ -58,7 +65,10 @@ LEVELS = (
     WAITING_RIDERS,
     PROVISIONAL_RIDERS,
     CONFIRMED_RIDERS,
+    ACCEPTED_RIDERS,
+    OVERDUE_RIDERS,
     DRIVERS,
+    SILENT_DRIVERS,
     FREE_DRIVERS,
     SEATS,
     OCCUPIED_SEATS,
@@ -120,26 +130,38 @@ class RegionTotals(_Group):
 
         self.requests = counter("requests", "Rides asked for. A change to an open request is not another one.")
         self.requested_seats = counter("requested_seats", "Seats asked for.")
+        self.answers = counter("answers", "Requests by their first answer.", answer=("yes", "no"))
+        self.rides = counter("rides", "Requests that ended, each once, by what became of it.", outcome=get_args(Ending))
+        self.let_down = counter(
+            "riders_let_down", "Rides that ended late, stranded, refused or given up, by cause.", cause=get_args(Cause)
+        )
+        self.accepted = counter("accepted", "Published `accepted` records.")
+        self.etas = counter("etas", "Published `eta` records.", at_risk=("true", "false"))
+        self.quotes = counter("quotes", "Published `quote` records.", outcome=("available", "unavailable", "shed"))
+        self.changes_refused = counter("changes_refused", "Published `change_refused` records.")
         self.plans = counter("plans", "Published `plan` records.")
         self.assigned = counter("assigned", "Published `assigned` records.")
         self.released = counter("released", "Published `released` records.", reason=get_args(ReleaseReason))
         self.unassigned = counter("unassigned", "Published `unassigned` records.", reason=get_args(UnassignedReason))
-        self.assigned_seats = counter("assigned_seats", "Seats promised. Less the penalties, it is the promised QoS.")
+        self.assigned_seats = counter("assigned_seats", "Seats assigned. Less the penalties, it is the promised QoS.")
         self.penalties = counter(
             "tolerance_penalties", "Tolerances passed by promises, a QoS point each.", party=("rider", "driver")
         )
         self.assigned_cost = counter("assigned_cost_meters", "Cost that promises added to the plans.")
         self.driven = counter("driven_meters", "Distance driven by all drivers.")
         self.ridden = counter("ridden_meters", "Distance driven, times the people on board.")
-        self.answer = histogram("answer_seconds", "From a request to its promise.", RIDER_BUCKETS)
+        self.answer = histogram("answer_seconds", "From a request to its first yes or no.", ANSWER_BUCKETS)
         self.wait = histogram("wait_seconds", "From when a rider is ready to the promised pickup.", RIDER_BUCKETS)
         self.detour = histogram("detour_seconds", "How much longer than direct a finished ride took.", DETOUR_BUCKETS)
 
         self.promises = counter(
-            "promises", "Promises that ended: on time, late, or with no ride.", outcome=("kept", "late", "stranded")
+            "promises", "Promises that ended: on time, late, or with no ride.", outcome=PROMISE_ENDINGS
         )
         self.eta_error = histogram(
             "eta_error_seconds", "From the pickup time first told to the real one.", ERROR_BUCKETS
+        )
+        self.stops = counter(
+            "stops", "Pickups and dropoffs, by how they became known.", source=("reported", "inferred")
         )
         self.released_details = counter(
             "released_details", "`released` records by cause.", detail=get_args(ReleaseDetail)

@@ -41,10 +41,9 @@ class Regions(Collector):
         with self._lock:
             self._levels.pop(region, None)
 
-    def retire(self, region: str) -> bool:
+    def free_label(self, region: str) -> bool:
         """Says whether it had a label of its own."""
         with self._lock:
-            self._levels.pop(region, None)
             had_label = region in self._labelled
             self._labelled.discard(region)
             return had_label

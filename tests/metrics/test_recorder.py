@@ -3,9 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from stream_dera.engine.results import Match, Step, Trip, WindowResult
+from stream_dera.engine.results import Answer, Match, Miss, Step, Trip, WindowResult
 from stream_dera.metrics.recorder import Metrics
-from stream_dera.model.records import Assigned, Released, Unassigned
+from stream_dera.model.records import Accepted, Assigned, ChangeRefused, Eta, Quote, Released, Unassigned
 from stream_dera.solver.problem import SearchReport
 from tests.support.prometheus import Exposition, program
 
@@ -16,6 +16,7 @@ RIDE = (
     | {"ride_km": 4, "direct_seconds": 300, "direct_km": 3, "cost_km": 5, "over_tolerance": False}
 )
 RECORD = {"id": "1", "time": 0, "region": "lima", "rider_id": "r"}
+QUOTE = {"id": "1", "time": 0, "region": "lima", "request_id": "e"}
 
 
 def window(**facts):
@@ -36,10 +37,22 @@ def busy_step():
         speed_ratio=0.6,
         margin_seconds=90,
         scarcity=0.25,
+        accepted_riders=3,
+        overdue_riders=4,
+        silent_drivers=1,
+        reported_stops=5,
+        inferred_stops=2,
     )
     step.events, step.requests, step.late, step.repeated = 10, 4, 2, 1
     step.matches, step.trips = [Match(**RIDE)], [Trip(**RIDE, eta_error_seconds=25)]
+    step.answers = [Answer(0.8, True, 0, 2), Answer(600, False, 0, 1)]
     step.records = [
+        Accepted(**RECORD, pickup_eta=1, dropoff_eta=2, pickup_by=3, dropoff_by=4),
+        Eta(**RECORD, dropoff_eta=2, at_risk=True),
+        ChangeRefused(**RECORD, request_id="e", reason="no_driver", detail="cars_full"),
+        Quote(**QUOTE, available=True),
+        Quote(**QUOTE, available=False, reason="no_driver", detail="cars_full"),
+        Quote(**QUOTE, available=False, reason="no_driver", detail="too_many_quotes"),
         Assigned(**RECORD, driver_id="d", pickup_eta=1, dropoff_eta=2),
         Released(**RECORD, driver_id="d", reason="declined", detail="declined"),
         Unassigned(**RECORD, reason="no_driver", detail="cars_full"),
@@ -74,7 +87,22 @@ def read(metrics):
         ("tolerance_penalties_total", {"party": "rider"}, 2),
         ("assigned_cost_meters_total", {}, 6000),
         ("wait_seconds_sum", {}, 400),
-        ("answer_seconds_sum", {}, 60),
+        ("answer_seconds_sum", {}, 1201.6),
+        ("answer_seconds_bucket", {"le": "1.0"}, 2),
+        ("answers_total", {"answer": "yes"}, 2),
+        ("answers_total", {"answer": "no"}, 2),
+        ("rides_total", {"outcome": "kept"}, 2),
+        ("accepted_total", {}, 2),
+        ("etas_total", {"at_risk": "true"}, 2),
+        ("changes_refused_total", {}, 2),
+        ("quotes_total", {"outcome": "available"}, 2),
+        ("quotes_total", {"outcome": "unavailable"}, 2),
+        ("quotes_total", {"outcome": "shed"}, 2),
+        ("stops_total", {"source": "reported"}, 10),
+        ("stops_total", {"source": "inferred"}, 4),
+        ("accepted_riders", {}, 3),
+        ("overdue_riders", {}, 4),
+        ("silent_drivers", {}, 1),
         ("detour_seconds_sum", {}, 200),
         ("solve_seconds_sum", {}, 0.4),
         ("search_qos_points_total", {}, 14),
@@ -102,6 +130,28 @@ def test_rare_outcomes_start_at_zero_so_that_their_first_shows_in_a_rate():
     metrics.observe("lima", Step(events=1))
     assert read(metrics).values("unassigned_total", reason="unroutable") == [0]
     assert read(metrics).values("transactions_total", outcome="unknown") == [0]
+
+
+def test_a_ride_that_was_given_up_and_then_made_ends_once():
+    metrics = Metrics()
+    metrics.observe("lima", Step(misses=[Miss(30, "r", 0, 1, (0, 0), (0, 1), "no_driver", "cars_full", "stranded")]))
+    metrics.observe("lima", Step(trips=[Trip(**RIDE, kept=False, was_given_up=True)]))
+    for name in ("rides_total", "promises_total", "riders_let_down_total"):
+        assert sum(read(metrics).values(name)) == 1
+    assert read(metrics).values("rides_total", outcome="stranded") == [1]
+
+
+def test_no_series_of_a_region_appears_after_its_first_step():
+    metrics = Metrics()
+
+    def counters():
+        kinds = [family for family in read(metrics).families if family.type != "gauge"]
+        return [(sample.name, sample.labels) for family in kinds for sample in family.samples]
+
+    metrics.observe("lima", Step())
+    at_first = counters()
+    metrics.observe("lima", busy_step())
+    assert counters() == at_first
 
 
 def test_the_last_search_holds_while_riders_wait_and_clears_when_none_do():
