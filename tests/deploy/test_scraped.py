@@ -12,12 +12,16 @@ import pytest
 from aiokafka import AIOKafkaProducer
 
 from stream_dera.generator.events import Traffic, generate, write_log
-from tests.support.prometheus import Prometheus, panels_of, program, read_dashboard, rules_of
+from tests.support.prometheus import Prometheus, program, rules_of, tile
 from tools.cluster import STREAM_DERA, Deployment, Process, Worker, free_port
+from tools.dashboards.panels import BAD, GOOD, GREY
+from tools.dashboards.preview.viewer import panels_of, read_dashboard
 
 # So small and fast a city that whole rides fit in a few seconds of real time.
 QUICK_CITY = Traffic(fleet=6, rate=400, duration=6, radius_km=0.3, slack=4, speed_kmh=1000, cities=2, seed=1)
 REGIONS = {event["region"] for event in generate(QUICK_CITY)}
+NEEDS_TROUBLE = "Released, by detail, a minute"
+"""It leaves out lines at zero. The cars that never move fill it, in the tests by scenario."""
 QUICK_FLAGS = ("--window", "0.5", "--hold", "1", "--speed-kmh", "1000", "--partitions", "2")
 
 
@@ -28,7 +32,8 @@ def queries_without_data(prometheus, *dashboards):
         for dashboard in dashboards
         for panel in panels_of(dashboard)
         for target in panel["targets"]
-        if not any(
+        if panel["title"] != NEEDS_TROUBLE
+        and not any(
             math.isfinite(value) and labels.keys() >= set(re.findall(r"{{(\w+)}}", target.get("legendFormat", "")))
             for labels, value in prometheus.query(target["expr"])
         )
@@ -39,11 +44,6 @@ def settle(process, condition):
     """Wait for what the test then asserts, so that a failure shows the difference and not a time-out."""
     with contextlib.suppress(TimeoutError):
         process.wait_for(condition, "the figures to settle", 60)
-
-
-def tile(prometheus, title, region=".*"):
-    (panel,) = [panel for panel in panels_of("quality") if panel["title"] == title]
-    return [value for _, value in prometheus.query(panel["targets"][0]["expr"], region)]
 
 
 @pytest.fixture(scope="module")
@@ -86,13 +86,16 @@ def test_every_series_that_a_rule_or_panel_names_exists(live):
     ]
     selectors = {found for text in texts for found in re.findall(r"[\w:]*stream_dera_[\w:]+(?:{.*?})?", text)}
     selectors |= {rule["record"] for rule in rules_of("recording.yml")}
+    selectors = {selector.replace(', exported_region!=""', "") for selector in selectors}
 
     def unknown():
         return [selector for selector in selectors if not prometheus.query(f"last_over_time({selector}[1h])")]
 
     settle(worker, lambda: not unknown())
     assert unknown() == []
-    assert {rule["health"] for group in prometheus.api("rules")["groups"] for rule in group["rules"]} == {"ok"}
+    assert {
+        rule["health"] for group in prometheus.viewer().server.api("rules")["groups"] for rule in group["rules"]
+    } == {"ok"}
 
 
 async def fence(deployment):
@@ -150,7 +153,8 @@ def test_a_paced_replay_feeds_the_quality_dashboard_which_blames_a_shortage_on_s
         settle(replay, lambda: server.query("increase(stream_dera_unassigned_total[10m]) > 100"))
         settle(replay, lambda: not queries_without_data(server, "quality"))
         assert queries_without_data(server, "quality") == []
-        assert tile(server, "Riders served") < [0.7]
-        assert tile(server, "Supply: demand within reach") < [0.5]
-        assert tile(server, "Search: cut short") == tile(server, "Plumbing: faults") == [0]
-        assert tile(server, "Riders served", region="elsewhere") == []
+        viewer = server.viewer()
+        assert tile(viewer, "Do they get a car?", "Get a car")[1] == BAD
+        assert tile(viewer, "If not, is it supply?", "Let down")[1] == BAD
+        assert tile(viewer, "Is it the search?", "Let down") == tile(viewer, "Is it the input?", "Faults") == (0, GOOD)
+        assert tile(server.viewer(region="elsewhere"), "Do they get a car?", "Get a car") == (None, GREY)

@@ -1,16 +1,18 @@
 """A real Prometheus on loopback, and what tests need to read metrics and dashboards."""
 
-import json
-import re
+import math
 import shutil
-import urllib.parse
+import time
 from pathlib import Path
 
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.parts import missing
-from tools.cluster import DIRECT, Process, free_port
+from tools.cluster import Process, free_port
+from tools.dashboards.panels import GREY
+from tools.dashboards.preview.history import Server
+from tools.dashboards.preview.viewer import Viewer, panels_of
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -24,12 +26,20 @@ def read_yaml(path):
     return yaml.safe_load((DEPLOY / path).read_text())
 
 
-def read_dashboard(name):
-    return json.loads((DEPLOY / "grafana" / "dashboards" / f"{name}.json").read_text())
+def tile(viewer, title, name):
+    """Its value, or None if it has none, and its colour."""
+    (panel,) = [panel for panel in panels_of("quality") if panel["title"] == title]
+    ((_, value),) = [point for series in viewer.data(panel) if series.name == name for point in series.points]
+    (look,) = [each["properties"] for each in panel["fieldConfig"]["overrides"] if each["matcher"]["options"] == name]
+    (steps,) = [each["value"]["steps"] for each in look if each["id"] == "thresholds"]
+    if math.isnan(value):
+        return None, GREY
+    return value, [step["color"] for step in steps if step.get("value") is None or value >= step["value"]][-1]
 
 
-def panels_of(name):
-    return [panel for panel in read_dashboard(name)["panels"] if panel["type"] != "row"]
+def lines(viewer, dashboard, title):
+    (panel,) = [panel for panel in panels_of(dashboard) if panel["title"] == title]
+    return {series.name: dict(series.points) for series in viewer.data(panel)}
 
 
 def rules_of(file):
@@ -54,13 +64,13 @@ class Exposition:
 class Prometheus(Process):
     """Runs deploy/prometheus/prometheus.yml, sped up, with one job pointed at `target` and the others left out."""
 
-    def __init__(self, folder, job, target):
+    def __init__(self, folder, job, target, *, labels=None, **options):
         self.job, self.address = job, f"127.0.0.1:{free_port()}"
         config = read_yaml("prometheus/prometheus.yml")
         config["global"] = {"evaluation_interval": "500ms"}
         config["rule_files"] = [str(DEPLOY / "prometheus" / file) for file in config["rule_files"]]
         config["scrape_configs"] = [
-            scrape | {"scrape_interval": "1s", "static_configs": [{"targets": [target]}]}
+            scrape | {"scrape_interval": "1s", "static_configs": [{"targets": [target], "labels": labels}]} | options
             for scrape in config["scrape_configs"]
             if scrape["job_name"] == job
         ]
@@ -72,12 +82,11 @@ class Prometheus(Process):
         self.wait_for(lambda: "ready to receive web requests" in self.output, "Prometheus to start")
         self.wait_for(lambda: self.query("up == 1"), "the first scrape")
 
-    def api(self, route, **parameters):
-        with DIRECT.open(f"http://{self.address}/api/v1/{route}?{urllib.parse.urlencode(parameters)}") as reply:
-            return json.load(reply)["data"]
+    def viewer(self, **choices):
+        return Viewer(Server(f"http://{self.address}"), self.job, time.time(), **choices)
 
-    def query(self, expression, region=".*"):
-        """Labels and value of each series, with a dashboard's variables filled in as Grafana would."""
-        variables = {"job": self.job, "region": region, "instance": ".*", "__rate_interval": "2m"}
-        filled = re.sub(r"\$(\w+)", lambda found: variables[found[1]], expression)
-        return [(series["metric"], float(series["value"][1])) for series in self.api("query", query=filled)["result"]]
+    def query(self, expression):
+        """Labels and value of each series now, with a dashboard's variables filled in."""
+        viewer = self.viewer()
+        found = viewer.server.api("query", query=viewer.fill(expression))["result"]
+        return [(series["metric"], float(series["value"][1])) for series in found]

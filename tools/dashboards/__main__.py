@@ -13,7 +13,8 @@ def build_files() -> dict[Path, str]:
     for name, module in (("quality", quality), ("health", health)):
         dashboard = json.loads(JSONEncoder().encode(module.dashboard().build()))
         # Links to one panel use its id, and the SDK gives none.
-        for number, panel in enumerate(dashboard["panels"], start=1):
+        panels = [each for panel in dashboard["panels"] for each in (panel, *panel.get("panels", ()))]
+        for number, panel in enumerate(panels, start=1):
             panel["id"] = number
         files[FOLDER / f"{name}.json"] = json.dumps(dashboard, indent=1, sort_keys=True) + "\n"
     return files

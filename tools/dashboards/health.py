@@ -2,13 +2,13 @@
 
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 
-from tools.dashboards.panels import NONE_IS_GOOD, Figure, add_row, any_of, board, graph, low_is_good, tile
+from tools.dashboards.faults import faults
+from tools.dashboards.panels import Figure, add_row, any_of, board, graph, low_is_good, tiles
 from tools.dashboards.queries import JOB, ratio
 
-WORKERS = JOB.where('instance=~"$instance"')
+WORKERS = JOB.gapless.where('instance=~"$instance"')
 EACH_WORKER = WORKERS.by("instance")
 REGIONS = WORKERS.where('region=~"$region"')
-UP = f"up{{{WORKERS.matchers}}}"
 
 
 def dashboard() -> Dashboard:
@@ -18,36 +18,20 @@ def dashboard() -> Dashboard:
         "Do the workers keep up, commit and recover? Region narrows only the panels about events, clocks and state.",
     )
     page.with_variable(any_of("instance", "Worker", f"up{{{JOB.matchers}}}"))
-    for add in (_add_summary, _add_input, _add_output, _add_workers):
+    for add in (_add_faults, _add_input, _add_output, _add_workers):
         add(page)
     return page
 
 
-def _add_summary(page: Dashboard) -> None:
-    recent = WORKERS.lately
-    ready = ratio(f"{WORKERS.total('ready')} or vector(0)", f"count({UP})")
-    failed = recent.where('outcome!="committed"').increase("transactions_total")
-    figures = {
-        Figure("Workers ready", ready, "percentunit", ((None, "red"), (1, "green"))): (
-            "Of the workers that Prometheus knows. /readyz says what one is waiting for."
-        ),
-        Figure("Stopped partitions", WORKERS.where('state="stopped"').total("partitions"), "none", NONE_IS_GOOD): (
-            "Their state is damaged or from a newer version. Their regions are not matched until someone acts."
-        ),
-        Figure("Consumer lag", WORKERS.total("consumer_lag_messages"), "short", low_is_good(5_000, 50_000)): (
-            "Input messages that are yet to be taken."
-        ),
-        Figure("Failed transactions", failed, "none", low_is_good(0.5, 5)): (
-            "In the last 10 minutes. Nothing is lost: the partition is restored and the step is done again."
-        ),
-        Figure("Dead letters", recent.increase("dead_letters_total"), "short", ((None, "green"), (0.5, "orange"))): (
-            "Messages that could not be used in the last 10 minutes. Each is on the dead-letter topic with its cause."
-        ),
-        Figure("Router errors", recent.increase("router_errors_total"), "short", NONE_IS_GOOD): (
-            "In the last 10 minutes. While the router fails, plans are made with straight lines."
-        ),
-    }
-    add_row(page, "Now", *(tile(figure, text, when_empty="No workers", width=4) for figure, text in figures.items()))
+def _add_faults(page: Dashboard) -> None:
+    look = {"when_empty": "No workers", "width": 4, "height": 3}
+    lag = Figure("Consumer lag", WORKERS.total("consumer_lag_messages"), "short", low_is_good(5_000, 50_000))
+    add_row(
+        page,
+        "Faults",
+        *(tiles(fault.title, fault.description, fault.figure, **look) for fault in faults(WORKERS)),
+        tiles(lag.title, "Input messages that are yet to be taken.", lag, **look),
+    )
 
 
 def _add_input(page: Dashboard) -> None:
