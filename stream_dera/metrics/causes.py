@@ -30,7 +30,9 @@ CAUSE_OF_DETAIL: Mapping[str, Cause] = {
     "request_came_late": "input",
     "unroutable": "input",
 }
-MENDED_BY_SPEED = frozenset({"no_car_near", "cars_full", "kept_for_later_riders", "given_to_other_riders"})
+MENDED_BY_SPEED = frozenset(
+    {"no_car_near", "cars_full", "kept_for_later_riders", "given_to_other_riders", "impossible_deadline"}
+)
 
 USUAL_SPEED_SECONDS = 3600
 """In about this time a new speed becomes the usual one, which the fleet should be large enough for."""
@@ -57,7 +59,7 @@ class Circumstances:
             case "refused" if miss.detail == "given_to_other_riders" and self._was_cut_short():
                 return {"search": 1}
             case "refused":
-                return self._want_of_cars(1) if miss.detail in MENDED_BY_SPEED else {cause: 1}
+                return self._shared_with_traffic(cause, 1) if miss.detail in MENDED_BY_SPEED else {cause: 1}
             case "stranded":
                 return {cause if cause == "input" or miss.detail == "no_drivers" else "traffic": 1}
             case "gave_up":
@@ -68,10 +70,10 @@ class Circumstances:
     def _was_cut_short(self) -> bool:
         return bool(self._window and self._window.search and self._window.search.cut_short)
 
-    def _want_of_cars(self, share: float) -> Shares:
+    def _shared_with_traffic(self, cause: Cause, share: float) -> Shares:
         """Cars at half their usual speed are half a fleet, and traffic is to blame for that half."""
         pace = min(1.0, self._window.speed_ratio / self._usual_speed) if self._window else 1.0
-        return {"supply": share * pace, "traffic": share * (1 - pace)}
+        return {cause: share * pace, "traffic": share * (1 - pace)}
 
     def _causes_of_no_answer(self, miss: Miss) -> Shares:
         """A miss does not say whether a match was being held for it, so it is shared out as the waiting riders were."""
@@ -81,4 +83,4 @@ class Circumstances:
         if window and not window.drivers:
             return {"supply": 1}
         held = min(1.0, window.provisional_riders / window.waiting_riders) if window and window.waiting_riders else 1.0
-        return {"search": held, **self._want_of_cars(1 - held)}
+        return {"search": held, **self._shared_with_traffic("supply", 1 - held)}

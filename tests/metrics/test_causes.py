@@ -57,6 +57,7 @@ def test_giving_up_while_no_window_closes_is_put_down_to_the_input():
 def test_full_cars_are_put_down_to_a_sudden_jam_but_not_to_streets_that_are_always_slow():
     jam = [window(980, speed_ratio=0.8), window(990, speed_ratio=0.2)]
     assert causes("refused", "cars_full", jam) == pytest.approx({"supply": 0.25, "traffic": 0.75}, abs=0.01)
+    assert causes("refused", "impossible_deadline", jam) == pytest.approx({"input": 0.25, "traffic": 0.75}, abs=0.01)
     assert causes("refused", "party_too_large", jam) == {"supply": 1}
     next_day = [*jam, window(90_000, speed_ratio=0.2)]
     assert causes("refused", "cars_full", next_day, time=90_000) == pytest.approx({"supply": 1})

@@ -96,6 +96,7 @@ def _add_output(page: Dashboard) -> None:
             "short",
             {"{{outcome}}": WORKERS.by("outcome").rate("transactions_total")},
             stacked=True,
+            colours={"committed": "green", "aborted": "red", "unknown": "orange"},
         ),
         graph(
             "Transaction time",
@@ -109,6 +110,7 @@ def _add_output(page: Dashboard) -> None:
             "short",
             {"{{outcome}}": WORKERS.by("outcome").per_minute("restores_total")},
             stacked=True,
+            colours={"restored": "green", "failed": "red"},
         ),
         graph(
             "Restore time",
@@ -139,6 +141,7 @@ def _add_workers(page: Dashboard) -> None:
             "none",
             {"{{state}}": WORKERS.by("state").total("partitions")},
             stacked=True,
+            colours={"active": "green", "restoring": "yellow", "stopped": "red"},
             width=6,
         ),
         graph(

@@ -108,6 +108,7 @@ def graph(
         _described(timeseries.Panel(), title, description, unit, width, height=7)
         .interval(least_step)
         .axis_soft_min(0)
+        .axis_soft_max(1)  # or the axis of a graph of zeros runs to 100
         .no_value("None in this time")
         .color_scheme(dashboard.FieldColor().mode(model.FieldColorModeId.PALETTE_CLASSIC))
         .line_width(1)
@@ -119,8 +120,6 @@ def graph(
     if stacked:
         # A line at zero would be drawn over the top of the stack, in the colour of what did not happen.
         panel.stacking(common.StackingConfig().mode(style.StackingMode.NORMAL)).line_width(0)
-    if unit in ("percentunit", "short", "none"):
-        panel.axis_soft_max(1)  # or the axis of a graph of zeros runs to 100
     for number, (name, query) in enumerate(lines.items()):
         panel.with_target(_target(number, query).range().legend_format(name))
     for name, colour in (colours or {}).items():

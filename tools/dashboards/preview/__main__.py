@@ -62,6 +62,10 @@ def main() -> None:
     options = parser.parse_args()
     if options.prometheus:
         viewer = Viewer(Server(options.prometheus.rstrip("/")), options.job, time.time())
+        try:
+            viewer.server.api("status/buildinfo")
+        except (OSError, ValueError) as error:
+            parser.error(f"--prometheus {options.prometheus}: no Prometheus answers there ({error})")
         draw({options.job: viewer}, ["quality", "health"], options.output)
         return
     jobs = {job: job.split(",") for job in options.towns or TOWNS}

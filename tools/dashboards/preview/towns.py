@@ -42,7 +42,7 @@ TOWNS = {
     "no-drivers": Town(cars=0),
     "too-few-cars": Town(cars=5),
     "cars-never-move": Town(speed=0),
-    "jam": Town(speed=0.3, slows_at_minute=25),
+    "jam": Town(cars=40, speed=0.25, slows_at_minute=10),
     "backlog": Town(minutes=8, backlog_minutes=40),
     "riders-give-up": Town(patience=20),
 }
