@@ -74,7 +74,7 @@ def _solve_region(
 
 
 class _Reader:
-    """Fills the book and the fleet with everybody's last word. Positions and stops tell of another matcher's plans: ignored."""
+    """Takes everybody's last word. Positions and stops tell of another matcher's plans: ignored."""
 
     def __init__(self, on: Operations, on_refused: OnRefused | None) -> None:
         self._on, self._step, self._on_refused = on, on.outbox.step, on_refused

@@ -18,7 +18,7 @@ def offset_of(dtype: np.dtype[Any], name: str) -> int:
 
 
 class RowTable:
-    """A row for each serial, in their order, with the rows of its stops. One that is not `is_open` counts for nothing."""
+    """A row for each serial, in their order, with the rows of its stops. Only those with `is_open` count."""
 
     def __init__(self, dtype: np.dtype[Any]) -> None:
         self.slots: dict[int, int] = {}

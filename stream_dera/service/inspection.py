@@ -11,6 +11,7 @@ from aiokafka.errors import TopicAuthorizationFailedError
 from aiokafka.partitioner import DefaultPartitioner
 
 from stream_dera.engine.region import Region
+from stream_dera.engine.stored.store import parts_in_use
 from stream_dera.model.errors import InputError, StateError
 from stream_dera.model.settings import Settings
 from stream_dera.model.spellings import composed
@@ -105,7 +106,7 @@ class _Inspection:
     async def _read_state(self, number: int) -> State:
         async def read() -> State:
             latest = await read_committed(self._clients, TopicPartition(self._group.state_topic, number))
-            return load_listed_state(latest, lambda name, parts: self._open(name, parts).snapshot())
+            return load_listed_state(latest, parts_in_use)
 
         for _ in range(READS - 1):
             with suppress(StateError):

@@ -61,7 +61,7 @@ class StopFacts(Facts, kw_only=True):
     load: Bits = NO_BITS
     max_ride_s: float = math.inf
     tolerance_km: float = math.inf
-    """On the odometer once the ride is confirmed. A waiting rider's and a booking's count from where the car starts."""
+    """On the odometer once the ride is confirmed. A waiting rider's counts from where the car starts."""
     is_booked: int = False
 
 

@@ -41,7 +41,8 @@ def find_stirred(
 ) -> int:
     """Marks the drivers whose routes are due or may be spoilt, and lists the riders that need a new list.
 
-    Those are new, have lost their driver, or have their last chance. `window` is now and the next close. `chosen` gets each rider's driver.
+    Those are new, have lost their driver, or have their last chance. `window` is now and the next close.
+    `chosen` gets each rider's driver.
     """
     for slot in replanned:
         marks[slot] = 2

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from stream_dera.engine.region import Region
 from stream_dera.engine.history import IdPage, SeenIds
+from stream_dera.engine.region import Region
 from stream_dera.model.errors import EventError, StateError
 from stream_dera.model.limits import DISTINCT_NEEDS
 from tests.engine.running import Run

@@ -36,7 +36,7 @@ class Duties:
         self._tracker, self._promises, self._history, self._outbox = tracker, promises, history, outbox
 
     def replaced_by(self, event: DriverOffer, time: float) -> list[Driver]:
-        """The shift with the offer's id, or all if it has none. One without an id makes way for any that it overlaps."""
+        """The shift with the offer's id, or all if it has none. One without an id makes way where it overlaps."""
         shifts = self._fleet.shifts_of(event.driver_id)
         if event.shift_id is None:
             return shifts
@@ -117,7 +117,7 @@ class Duties:
             self._fleet.touch(driver)
 
     def take_off_duty(self, driver: Driver, detail: ReleaseDetail) -> None:
-        """Its pickups are released. Riders on board stay in the plan, and their dropoffs count when their time passes."""
+        """Its pickups are released. Riders on board stay, and their dropoffs count when their time passes."""
         self._fleet.count_vehicle(driver, -1)
         driver.duty = OFFLINE
         self._fleet.touch(driver)

@@ -61,7 +61,7 @@ class Plans:
         return Car(driver.serial, driver.driver_id, math.inf if is_ahead else driver.odometer_km, bool(ride.order))
 
     def adopt(self, driver: Driver, place: Place, gone_km: float, steps: Iterable[Any], now: float) -> list[Ride]:
-        """A plan from the search, as rows of `PLAN_STOP`, which begins this far along its leg. Returns its new riders."""
+        """The search's plan, as rows of `PLAN_STOP`, from this far along its leg. Returns its new riders."""
         before, old_first, had_riders = score_plan(driver, gone_km), driver.next_ride_stop, driver.has_riders
         if gone_km:
             self._motion.move_along(driver, place, gone_km)
@@ -105,7 +105,7 @@ class Plans:
         self._note_detour(driver)
 
     def draft(self, driver: Driver, old: Ride, new: Ride, now: float) -> Driver:
-        """A copy of the driver, which is moved to where it is now, with the new ride's stops in place of the old one's."""
+        """Pins the driver, and returns a copy with the new ride's stops in place of the old one's."""
         self._motion.pin([driver], now)
         self._timetable.retime([driver])
         self._fleet.settle(driver)

@@ -47,7 +47,7 @@ class RideRows:
         promise, car, load, is_booked = ride.promise, ride.car, self.load_of(ride), self._in_stream and ride.is_booking
         pickup_by, dropoff_by = (promise.pickup_by, promise.dropoff_by) if promise else (math.inf, math.inf)
         tolerance_km = math.inf if self._in_stream and ride.stated.tolerance_km is None else ride.tolerance_km
-        if car and car.odometer_km < math.inf:
+        if car:
             tolerance_km += car.odometer_km
         if car and ride.status is ON_BOARD:
             dropoff_by = min(dropoff_by, car.boarded + ride.max_ride_s)

@@ -1,4 +1,4 @@
-"""Live drivers and rides to stored ones and back. Fields of the same name are copied, and a missing one fails at import."""
+"""Live drivers and rides to stored ones and back. Fields are copied by name; a missing one fails at import."""
 
 from collections.abc import Callable, Mapping
 from operator import attrgetter

@@ -17,7 +17,7 @@ _UNSUITED: tuple[Cause, ...] = (
     ("missing_feature", "missing_feature"),
     ("missing_feature", "no_capacity"),
 )
-"""By `Ride.best_fit`: while it waited there was no driver, only small ones, none with its needs, or none for its load."""
+"""By `Ride.best_fit`: there has been no driver, only small ones, none with its needs, or none for its load."""
 SUITED = len(_UNSUITED)
 _DETAILS: list[UnassignedDetail] = [outlook.name.lower() for outlook in Outlook]  # type: ignore[misc]
 

@@ -60,7 +60,7 @@ class Searching:
         return self._search_part(now, next_close, deadline, replanned, (), None)
 
     def trial(self, now: float, next_close: float, guests: Sequence[Guest], draft: Driver | None = None) -> Found:
-        """What a search would give with these riders too, or with this draft in place of its driver. It changes nothing."""
+        """What a search would give with these riders too, or with this draft of a driver. It changes nothing."""
         replanned = np.array([self._on.fleet.table.slots[draft.serial]], np.int32) if draft else _NOBODY
         found = self._search_part(now, next_close, None, replanned, guests, draft, is_trial=True)
         assert found is not None
@@ -182,7 +182,7 @@ def _declines(on: Operations, drivers: Table, rides: Iterable[tuple[int, Ride]])
 
 
 def _reserves(on: Operations) -> Table:
-    """For each kind of vehicle, the share of the fleet that lacks its rarest trait. More seats count if most have fewer."""
+    """For each kind of vehicle, the share of the fleet that lacks its rarest trait. Seats count if most have fewer."""
     vehicles, holders = on.fleet.vehicles, dict[object, int]()
     for vehicle, count in vehicles.items():
         for trait in _traits(vehicle):

@@ -74,18 +74,19 @@ def serving_in_thread(
 def _application(metrics: Metrics, why_not_ready: WhyNotReady, renderer: Executor) -> web.Application:
     not_before = 0.0
 
-    def render() -> bytes:
+    def render(scraper: str | None) -> bytes:
         nonlocal not_before
         time.sleep(max(0, not_before - time.monotonic()))
         begun, cpu = time.monotonic(), time.thread_time()
-        body = metrics.render()
+        body = metrics.render(scraper)
         not_before = begun + (time.thread_time() - cpu) / RENDERING_SHARE
         return body
 
-    async def expose(_: web.Request) -> web.Response:
+    async def expose(request: web.Request) -> web.Response:
         metrics.set_ready(why_not_ready() is None)
+        scraper = request.remote if "X-Prometheus-Scrape-Timeout-Seconds" in request.headers else None
         # Many regions take long to write out, and the consumer's heartbeats share this loop.
-        body = await asyncio.get_running_loop().run_in_executor(renderer, render)
+        body = await asyncio.get_running_loop().run_in_executor(renderer, render, scraper)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def health(_: web.Request) -> web.Response:

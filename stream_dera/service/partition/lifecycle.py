@@ -10,7 +10,7 @@ import structlog
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import IllegalOperation, KafkaError
 
-from stream_dera.engine.region import Region
+from stream_dera.engine.stored.store import parts_in_use
 from stream_dera.model.errors import StateError
 from stream_dera.service.errors import BrokerError, PoisonError, describe, first_cause
 from stream_dera.service.kafka.aiokafka_internals import BARE
@@ -147,9 +147,7 @@ class Partition:
 
     def _restore(self, latest: dict[bytes, bytes]) -> tuple[State, list[RegionRunner]]:
         context = self._context
-        state = load_listed_state(
-            latest, lambda name, parts: Region.restore(name, context.settings, context.travel(name), parts).snapshot()
-        )
+        state = load_listed_state(latest, parts_in_use)
         if state.unlisted:
             self._log.warning("chunks_unlisted", count=len(state.unlisted), note="left over, and will be deleted")
         stored = state.regions.items()

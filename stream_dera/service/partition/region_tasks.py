@@ -125,7 +125,7 @@ class RegionTasks:
         """Its claim stays. An event for it founds it anew, here, and is committed after this."""
         name, seconds = runner.name, round(runner.seconds_at_rest())
         del self.runners[name], self._wakes[name], self._running[name], self._context.regions[self._inputs.number, name]
-        self._context.metrics.forget(name)
+        self._context.metrics.retire(name)
         self._committer.submit(Delivery(state=runner.stored_parts.replace({})))
         log.info("region_given_up", region=name, empty_seconds=seconds)
 

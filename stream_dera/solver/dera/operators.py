@@ -21,7 +21,7 @@ from stream_dera.solver.routes.individual import (
 )
 from stream_dera.solver.routes.legs import leg
 from stream_dera.solver.rows import NOBODY
-from stream_dera.solver.runtime.compiling import inlined, inner, kernel
+from stream_dera.solver.runtime.compiling import inlined, inner
 from stream_dera.solver.runtime.randomness import below, shuffle, uniform
 
 F = 0.5
@@ -116,7 +116,7 @@ def _delivery_km(instance: Instance, row: int, rider: int) -> float:
     return km + (leg(instance, 2 * rider + 1, driver.point + 1)[0] if driver.is_commuter else 0.0)
 
 
-@kernel
+@inner
 def repair(instance: Instance, space: Row, individual: Individual, claims: Ints) -> None:
     """Restore Eq. 7: a rider with several drivers keeps the best by Eq. 15 with probability CP, or else any.
 
@@ -149,7 +149,7 @@ def repair(instance: Instance, space: Row, individual: Individual, claims: Ints)
     index_riders(instance, individual)
 
 
-@kernel
+@inner
 def breed(
     instance: Instance,
     space: Row,

@@ -186,7 +186,7 @@ class Grids(NamedTuple):
     everybody: Grid
     freed: Grid
     idle: Grid
-    """For riders whose looks a crowd of full cars has used up. Empty where nobody's can be."""
+    """For riders whose looks or tries a crowd of full cars has used up."""
 
 
 @inlined
@@ -208,8 +208,8 @@ def _review_list(instance: Instance, space: Row, grids: Grids, listing: Listing,
         wanted, before = LEADS_PER_OPTION * places, end
         leads, saw_all = collect_leads(instance, grid, row, freed_since, wanted, listing.lists_on, listing.leads)
         end, untried = _follow_leads(instance, space, listing, row, leads, end, places, to_beat)
-        is_whole, places, grid = is_whole and saw_all and not untried, places - (end - before), grids.idle
-        if saw_all or untried or places <= 0:
+        is_whole, grid = is_whole and saw_all and not untried, grids.idle
+        if (saw_all and not untried) or end > before:
             break
     rider.listed = _NOT_YET if instance.rules.halt else _WHOLE if is_whole and end <= most else _IN_PART
     for last in range(end, most, -1):
@@ -253,7 +253,11 @@ def _grids(instance: Instance) -> Grids:
     idle = everybody._replace(drivers=everybody.drivers[:0])
     if rules["is_whole"] and len(rows := np.flatnonzero(drivers["freed_in"] >= rules["number"])) < len(drivers):
         freed = build_grid(instance, rows.astype(np.int32), len(riders))
-    if everybody.most_scanned < len(drivers) and len(rows := np.flatnonzero(drivers["stops"] == 0)) < len(drivers):
+    if (
+        len(drivers) > TRIES_PER_OPTION * CARRIED_OPTIONS
+        and rules["is_whole"]
+        and len(rows := np.flatnonzero(drivers["stops"] == 0)) < len(drivers)
+    ):
         idle = build_grid(instance, rows.astype(np.int32), askers)
     return Grids(everybody, freed, idle)
 

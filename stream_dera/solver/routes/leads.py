@@ -13,7 +13,7 @@ from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner
 
 CROWDED = 128
-"""A driver on this many lists goes behind the others, so that a flood reaches more than its nearest."""
+"""A driver on so many lists, or an idle car on a quarter, goes behind, so that a flood reaches more cars."""
 BEHIND_KM = 1000.0
 """So do a car with a silent phone, and one whose promised riders would have to make way."""
 
@@ -152,8 +152,9 @@ def collect_leads(
                         rider.nearest_idle, nearest_idle_km = found, away_km
                     rank = _rank(instance, driver, row, last_pickup, km) if meets else math.inf
                     if rank < math.inf:
-                        heap[leads].rank, heap[leads].driver = rank + BEHIND_KM * (lists_on[found] // CROWDED), found
-                        leads, wanted = leads + 1, wanted - (lists_on[found] < CROWDED)
+                        crowding = lists_on[found] // (CROWDED if driver.standing or driver.has_end else CROWDED // 4)
+                        heap[leads].rank, heap[leads].driver = rank + BEHIND_KM * crowding, found
+                        leads, wanted = leads + 1, wanted - (not crowding)
                 scanned, saw_all = scanned + taken, saw_all and taken == count
     for at in range(leads // 2 - 1, -1, -1):
         _sift_down(heap, at, leads)

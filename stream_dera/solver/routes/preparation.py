@@ -86,7 +86,7 @@ def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_ro
 def build_instance(
     problem: Problem, travel: Travel, cache: EvaluationCache, *, shortest_route: bool, is_warm: bool
 ) -> tuple[Instance, Table]:
-    """With the index of its drivers' serials. On roads its legs are straight at the best speed, until `move_to_roads`."""
+    """With the index of its serials. On roads its legs are straight at the best speed, until `move_to_roads`."""
     drivers, riders, stops, paces = problem.drivers, problem.riders, problem.stops, problem.paces or _NO_PACES
     longest = int(drivers["stops"].max(initial=0)) + 2 * min(len(riders), problem.max_riders) + 4
     instance = Instance(
@@ -157,6 +157,8 @@ def _count_room(instance: Instance, driver: Row) -> int:
             riders, unbooked, ready = riders + 1, unbooked + (not stop.is_booked), ready + (stop.ready <= rules.now)
     driver.room = max(min(rules.max_riders, MOST_RIDERS) - riders, 0) if driver.most_riders else 0
     driver.present_room = driver.most_riders - unbooked
+    if driver.is_commuter:
+        driver.room = max(min(driver.room, driver.most_riders - riders), 0)
     driver.exact = 0 if has_break else max(EXACT_STOPS - driver.stops, 0) // 2
     return ready
 
@@ -186,11 +188,7 @@ def _prepare_driver(instance: Instance, plane: Table, prices: PriceMap, reserve:
     for at in range(driver.first_stop, driver.first_stop + driver.stops):
         stop = stops[at]
         _place(instance, plane, at, stop.place)
-        has_own_start = stop.is_booked and stop.pickup != NOBODY and not driver.is_commuter
-        stop.free_km, stop.onward_km = (
-            stop.tolerance_km - (0.0 if has_own_start else driver.odometer_km),
-            cell.onward_km,
-        )
+        stop.free_km, stop.onward_km = stop.tolerance_km - driver.odometer_km, cell.onward_km
     fullness = min(_count_room(instance, driver) / max(driver.most_riders, 1), 1.0)
     driver.weight = max(cell.price * (1 + prices.fullness_spread * (fullness - 0.5)) * (QOS_UNIT / 1000), 1.0)
 

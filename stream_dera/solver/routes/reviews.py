@@ -1,6 +1,6 @@
 """When a carried candidate list is rated again.
 
-A rider without a match has a review in every whole search. The others have one now and then, and one before their promise.
+A rider without a match has a review in every whole search. The others have one now and then.
 """
 
 from stream_dera.solver.instance import Instance, Row

@@ -10,8 +10,9 @@ import numpy as np
 
 from stream_dera.solver.instance import Instance, Row
 from stream_dera.solver.problem import GRACE_S, LENIENCE_S, STILL_S, Ints, Table
+from stream_dera.solver.routes.legs import leg
 from stream_dera.solver.routes.places import order_by_places
-from stream_dera.solver.routes.timing import note_dues, set_limits
+from stream_dera.solver.routes.timing import note_dues, pause, set_limits
 from stream_dera.solver.routes.tours import begin, broken_rules, is_confirmed, lay_out_plan, measure, set_step
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner, kernel
@@ -53,6 +54,15 @@ def allow_lateness(instance: Instance, row: int, seconds: float) -> None:
             known = (rider.dropoff_eta if end else rider.pickup_eta) + LENIENCE_S if rider.is_late else 0.0
             stop.latest = min(stop.hard_limit + seconds, max(stop.hard_limit + rider.leeway_s, known))
     renew_rider(instance, row)
+
+
+@inlined
+def _allow_direct_ride(instance: Instance, row: int) -> None:
+    """Traffic may have made even that longer than the ride was promised to be."""
+    km, seconds = leg(instance, 2 * row, 2 * row + 1)
+    seconds += pause(instance.stops, 2 * row, 2 * row + 1, km, instance.rules.stop_seconds)
+    if instance.stops[2 * row + 1].max_ride_s < seconds < math.inf:
+        instance.stops[2 * row + 1].max_ride_s = seconds
 
 
 @inlined
@@ -124,6 +134,8 @@ def settle(instance: Instance, scratch: Ints) -> None:
     for row in range(riders):
         rider = instance.riders[row]
         rider.is_loose = rider.leeway_s > 0 and (rider.is_late or rider.favourite == NOBODY)
+        if rider.is_promised:
+            _allow_direct_ride(instance, row)
         rider.outlook *= not rider.is_loose
         allow_lateness(instance, row, math.inf if rider.is_loose else -1.0)
         if rider.is_promised and rider.favourite != NOBODY and not rider.is_loose:

@@ -6,6 +6,8 @@ from typing import Any, ClassVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 __all__ = ["cache_in", "compiled", "trailing_zeros", "widen_integers"]
@@ -13,7 +15,9 @@ __all__ = ["cache_in", "compiled", "trailing_zeros", "widen_integers"]
 
 def compiled(function: Callable[..., Any], *, from_python: bool, inline: bool) -> Any:
     """Without reference counting, and without the wrappers that nobody calls."""
-    own = {"nogil": True} if from_python else {"no_cpython_wrapper": True}
+    own: dict[str, Any] = (
+        {"nogil": True} if from_python else {"no_cpython_wrapper": True, "pipeline_class": _PartCompiler}
+    )
     # `forceinline` is said either way, or a callee would inherit it from its caller.
     return numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=inline, **own)(function)
 
@@ -38,6 +42,38 @@ def widen_integers(dispatcher: Any) -> None:
         return numba.boolean if isinstance(kind, numba.types.Boolean) else kind
 
     dispatcher.get_call_template = lambda arguments, keywords: resolve(tuple(map(widened, arguments)), keywords)
+
+
+class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into kernels. Numba would also make machine code of it on its own."""
+
+    @property
+    def codegen(self) -> Any:
+        return _WithoutEnvironments(self._codegen) if self._finalized else self._codegen
+
+    def get_pointer_to_function(self, _name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    def _optimize_final_module(self) -> None:
+        """The kernel's library does."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _WithoutEnvironments:
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return (lambda *_: None) if name == "set_env" else getattr(self._codegen, name)
+
+
+class _PartCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _PartLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 class CacheLocator:
