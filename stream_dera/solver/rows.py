@@ -118,6 +118,8 @@ class DriverFacts(Facts, kw_only=True):
     """Its entry in `Problem.reserves`."""
     most_riders: int
     """In its plan, bookings aside. 0 keeps it out of the search."""
+    present_riders: int = 0
+    """Those in its plan that are no bookings."""
     departure: float = math.inf
     """When its plan has it leave the start."""
     toward: Vector = NOWHERE
@@ -173,8 +175,8 @@ def named(code: str, names: str) -> list[tuple[str, str]]:
     return [(name, code) for name in names.split()]
 
 
-def packer(kind: type[Facts], padding: int = 0) -> Callable[[Any], bytes]:
-    pack = struct.Struct("=" + "".join(_COLUMNS[field.type][0] for field in fields(kind)) + f"{padding}x").pack
+def packer(kind: type[Facts]) -> Callable[[Any], bytes]:
+    pack = struct.Struct("=" + "".join(_COLUMNS[field.type][0] for field in fields(kind))).pack
     return lambda facts: pack(*astuple(facts))
 
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stream_dera.solver.instance import Row
 from stream_dera.solver.problem import STILL_S, Ints, Table
+from stream_dera.solver.routes.leads import NEAR_MISS_S
 from stream_dera.solver.routes.preparation import least_seconds_per_km
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, kernel
@@ -15,8 +17,10 @@ from stream_dera.travel.straight import EARTH_KM
 
 MOST_IN_SCOPE = 48
 """With more riders than this, working out who is in their reach costs more than it saves."""
-SPARE_REACH_S = 120.0
-"""Cars that a rider only just misses tell why it is refused."""
+NEAREST_CARS = 40
+"""A rider who is due soon meets about so many. A full car counts as twice as far away."""
+SOON_S = 600.0
+_RINGS = 64
 
 
 class Reach(NamedTuple):
@@ -65,34 +69,53 @@ def find_stirred(
 
 
 @inlined
-def _is_in_reach(x: float, y: float, z: float, leaves: float, pickups: Table, reach: Reach) -> bool:
-    for at in range(len(pickups)):
-        radians = max(pickups[at, 3] + SPARE_REACH_S - leaves, 0.0) / reach.seconds_per_radian
-        if (x - pickups[at, 0]) ** 2 + (y - pickups[at, 1]) ** 2 + (z - pickups[at, 2]) ** 2 <= radians**2:
-            return True
-    return False
+def _locate(driver: Row, reach: Reach, spot: Table) -> None:
+    """Where it is, and how far it may be from there."""
+    gone_s, is_known = max(reach.now - driver.departure, 0.0), not (reach.on_roads or math.isnan(driver.toward[0]))
+    share = min(gone_s / max(driver.leg_seconds, STILL_S), 1.0)
+    for axis in range(3):
+        spot[axis] = driver.start[axis] + (share * (driver.toward[axis] - driver.start[axis]) if is_known else 0.0)
+    spot[3] = 0.0 if is_known else min(gone_s, driver.leg_seconds) / reach.seconds_per_radian
+    spot[4] = 2.0 if driver.present_riders >= driver.most_riders else 1.0
+
+
+@inlined
+def _mark_near(drivers: Table, spots: Table, pickup: Table, reach: Reach, marks: Table, counts: Table) -> None:
+    radians = (max(pickup[3] - reach.now, 0.0) + NEAR_MISS_S) / reach.seconds_per_radian
+    for ring in range(_RINGS + 1):
+        counts[ring] = 0
+    for slot in range(len(drivers)):
+        spot = spots[slot]
+        away = math.sqrt((spot[0] - pickup[0]) ** 2 + (spot[1] - pickup[1]) ** 2 + (spot[2] - pickup[2]) ** 2) - spot[3]
+        spot[5] = max(away, 0.0) * spot[4] * (_RINGS / 2) / min(radians, 0.01) if away <= radians else math.inf
+        if spot[5] < math.inf:
+            counts[int(min(spot[5], _RINGS))] += 1
+    rings = seen = 0
+    while rings <= _RINGS and (seen < NEAREST_CARS or pickup[4] > reach.now + SOON_S):
+        seen, rings = seen + counts[rings], rings + 1
+    for slot in range(len(drivers)):
+        marks[slot] |= spots[slot, 5] < (rings if rings <= _RINGS else math.inf)
 
 
 @kernel
 def find_in_play(
-    drivers: Table, pickups: Table, reach: Reach, marks: Table, chosen: Ints, scope: Ints, found: Ints
+    drivers: Table, pickups: Table, reach: Reach, marks: Table, chosen: Ints, scope: Ints, found: Ints, scratch: Table
 ) -> tuple[int, int]:
     """Leaves the slots of the drivers in `found`, and in `chosen` those of their riders and of the riders in scope.
 
-    `pickups` has the unit vector and the last time of each rider in scope. Returns how many of each there are.
+    `pickups` has the unit vector and the last and first time of each rider in scope. Returns both counts.
     """
+    if 0 < len(pickups) <= MOST_IN_SCOPE:
+        for slot in range(len(drivers)):
+            _locate(drivers[slot], reach, scratch[slot])
+            scratch[slot, 3] = scratch[slot, 3] if drivers[slot].is_open else -math.inf
+        for at in range(len(pickups)):
+            _mark_near(drivers, scratch, pickups[at], reach, marks, scratch[len(drivers) :, 0])
     count = 0
     for slot in range(len(drivers)):
-        driver = drivers[slot]
-        if driver.is_open and len(pickups) and not marks[slot] & 1:
-            x, y, z, leaves = driver.start[0], driver.start[1], driver.start[2], min(driver.departure, reach.now)
-            if leaves < reach.now and not reach.on_roads and not math.isnan(driver.toward[0]):
-                share, leaves = min((reach.now - leaves) / max(driver.leg_seconds, STILL_S), 1.0), reach.now
-                x, y = x + share * (driver.toward[0] - x), y + share * (driver.toward[1] - y)
-                z += share * (driver.toward[2] - z)
-            marks[slot] |= len(pickups) > MOST_IN_SCOPE or _is_in_reach(x, y, z, leaves, pickups, reach)
+        marks[slot] |= len(pickups) > MOST_IN_SCOPE
         found[count] = slot
-        count += marks[slot] & 1 and driver.is_open
+        count += marks[slot] & 1 and drivers[slot].is_open
     riders = at = 0
     for row in range(len(chosen)):
         is_in_scope = at < len(scope) and scope[at] == row
@@ -104,6 +127,10 @@ def find_in_play(
 
 def reach_of(now: float, travel: Travel, paces: Paces | None) -> Reach:
     return Reach(now, least_seconds_per_km(travel, paces) * EARTH_KM * travel.circuity, travel.on_roads)
+
+
+def scratch_for(drivers: Table) -> Table:
+    return np.empty((len(drivers) + _RINGS + 1, 6))
 
 
 def no_marks(drivers: Table) -> Table:

@@ -16,7 +16,6 @@ from stream_dera.solver.rows import (
     NOWHERE,
     Bits,
     DriverFacts,
-    LegFacts,
     PlanFacts,
     StopFacts,
     Whereabouts,
@@ -63,11 +62,12 @@ class DriverRows:
             if (ride := stop.ride) is None:
                 rows.append(_own_facts(stop))
             else:
-                rows.append((ride.stop_facts or rides.stop_facts(ride))[stop.kind])
+                packed = ride.stop_facts or rides.stop_facts(ride)
+                rows.append(packed.dropoff if stop.kind else packed.pickup)
                 if ride.status is ON_BOARD:
-                    free = loads.minus(free, rides.load_of(ride))
+                    free = loads.minus(free, packed.load)
             km, seconds = legs[at] if legs else (stop.km, stop.seconds)
-            rows.append(pack_leg(LegFacts(km=km, seconds=seconds)) if at else NO_LEG)
+            rows.append(pack_leg(km, seconds) if at else NO_LEG)
         facts = PlanFacts(
             ready=driver.free_at,
             stops=len(stops),
@@ -97,6 +97,9 @@ class DriverRows:
             features=features,
             vehicle_kind=number,
             most_riders=most_riders,
+            present_riders=len(
+                [stop for stop in stops if stop.kind == DROPOFF and not (stop.ride and stop.ride.is_booking)]
+            ),
             is_on_break=driver.free_at <= driver.last_break[1],
             is_at_risk=driver.at_risk,
         )

@@ -52,6 +52,12 @@ class Stated(NamedTuple):
         return self.latest_pickup is not None or self.latest_arrival is not None
 
 
+class PackedStops(Struct, gc=False):
+    pickup: bytes
+    dropoff: bytes
+    load: int
+
+
 class Promise(Struct, gc=False):
     """What the rider has been told, since its first yes."""
 
@@ -123,7 +129,7 @@ class Ride(Struct, gc=False, eq=False):
     """An `assign` event that the next close has to obey."""
     miss: Miss | None = None
     """How it was given up, if it ever was."""
-    stop_facts: tuple[bytes, bytes] | None = None
+    stop_facts: PackedStops | None = None
     """Its two stops for the solver, while nothing in them has changed."""
 
     @property

@@ -1,18 +1,19 @@
 """A ride as the solver's rows. They follow from the ride alone, so a restored region has the same."""
 
 import math
+import struct
 from collections.abc import Sequence
 
-from stream_dera.engine.rides.ride import ACCEPTED, ON_BOARD, Ride
+from stream_dera.engine.rides.ride import ACCEPTED, ON_BOARD, PackedStops, Ride
 from stream_dera.engine.rides.terms import answer_due
-from stream_dera.engine.tables import Vocabulary
+from stream_dera.engine.tables import Vocabulary, offset_of
 from stream_dera.model import limits
 from stream_dera.model.events import RideRequest
 from stream_dera.model.settings import Settings
 from stream_dera.solver import loads
 from stream_dera.solver.instance import DROPOFF, PICKUP
 from stream_dera.solver.problem import GRACE_S
-from stream_dera.solver.rows import NO_BITS, STOP, Bits, LegFacts, RiderFacts, StopFacts, packer, vector_of
+from stream_dera.solver.rows import NO_BITS, STOP, Bits, RiderFacts, StopFacts, packer, vector_of
 
 PRIORITY_KM = 50.0
 """The credit of a rider whom no price may refuse: a booking, one with needs, and one who has had a promise."""
@@ -20,8 +21,9 @@ LEEWAY_S = 600.0
 """An accepted rider gets a car that is up to this late rather than none."""
 
 pack_stop, pack_rider = packer(StopFacts), packer(RiderFacts)
-pack_leg = packer(LegFacts, padding=STOP.itemsize - dict(STOP.fields or {})["pickup"][1])
-NO_LEG = pack_leg(LegFacts(km=0.0, seconds=0.0))
+pack_leg = struct.Struct(f"=2d{STOP.itemsize - offset_of(STOP, 'pickup')}x").pack
+"""Kilometres and seconds, and the rest of a stop's row."""
+NO_LEG = pack_leg(0.0, 0.0)
 
 
 class RideRows:
@@ -40,7 +42,7 @@ class RideRows:
     def load_of(self, ride: Ride) -> Bits:
         return loads.load_of(ride.seats, ride.load, self.load_kinds.numbers, shared=ride.shared)
 
-    def stop_facts(self, ride: Ride) -> tuple[bytes, bytes]:
+    def stop_facts(self, ride: Ride) -> PackedStops:
         """Its pickup and its dropoff, without their legs."""
         if ride.stop_facts:
             return ride.stop_facts
@@ -77,12 +79,12 @@ class RideRows:
             tolerance_km=tolerance_km,
             is_booked=is_booked,
         )
-        ride.stop_facts = pack_stop(pickup), pack_stop(dropoff)
+        ride.stop_facts = PackedStops(pack_stop(pickup), pack_stop(dropoff), load)
         return ride.stop_facts
 
     def stops(self, ride: Ride) -> bytes:
-        pickup, dropoff = self.stop_facts(ride)
-        return b"".join((pickup, NO_LEG, dropoff, NO_LEG))
+        packed = self.stop_facts(ride)
+        return b"".join((packed.pickup, NO_LEG, packed.dropoff, NO_LEG))
 
     def facts(self, ride: Ride, *, has_priority: bool = False) -> RiderFacts:
         promise, is_accepted = ride.promise, ride.status is ACCEPTED

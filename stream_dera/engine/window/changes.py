@@ -90,6 +90,7 @@ def _stay_in_car(on: Operations, searching: Searching, old: Ride, new: Ride, now
         return objection
     searching.keep(found)
     on.plans.take_over(driver, draft)
+    new.status = old.status
     on.book.replace(old, new)
     times = times_of(driver, new)
     on.book.promise(new, times.pickup, times.dropoff)

@@ -15,7 +15,7 @@ from stream_dera.engine.rides.rows import LEEWAY_S, pack_rider
 from stream_dera.engine.window.looking_ahead import LookAhead
 from stream_dera.solver.problem import NO_RESERVES, STILL_S, Problem, Solution, Table
 from stream_dera.solver.rows import STOP, RiderFacts
-from stream_dera.solver.scope import MOST_IN_SCOPE, find_in_play, find_stirred, no_marks, reach_of
+from stream_dera.solver.scope import MOST_IN_SCOPE, find_in_play, find_stirred, no_marks, reach_of, scratch_for
 from stream_dera.solver.search import Search
 from stream_dera.travel.interface import Travel
 from stream_dera.travel.straight import degrees, unit_vector, unit_vectors
@@ -92,9 +92,13 @@ class Searching:
         scope = scope[: 0 if is_trial else count]
         rides = [on.book.rides[serial] for serial in riders["serial"][scope[: MOST_IN_SCOPE + 1]].tolist()]
         last_calls = [(ride, LEEWAY_S * bool(ride.promise)) for ride in (*rides, *(guest.ride for guest in guests))]
-        pickups = np.array([(*unit_vector(*ride.origin), ride.last_pickup(0.0) + more) for ride, more in last_calls])
+        pickups = np.array(
+            [(*unit_vector(*ride.origin), ride.last_pickup(0.0) + more, ride.ready) for ride, more in last_calls]
+        )
         found, reach = np.empty(len(drivers) + 1, np.int32), reach_of(now, on.travel, on.learner.paces(now))
-        in_play, count = find_in_play(drivers, pickups.reshape(-1, 4), reach, marks, chosen, scope, found)
+        in_play, count = find_in_play(
+            drivers, pickups.reshape(-1, 5), reach, marks, chosen, scope, found, scratch_for(drivers)
+        )
         if not (count or is_trial):
             return None
         found, slots = self._suited(found[:in_play], guests), chosen[:count]

@@ -11,8 +11,10 @@ WORK_PER_CHANGE = 2000
 MOST_WINDOW_WORK = 250_000
 AT_BOUND_SHARE, UNMATCHED_WEIGHT = 0.1, 7.0
 SHORT_AHEAD_WORK_SHARE = 0.4
-WORK_PER_BOOKING, MOST_DAY_WORK_PER_S, MOST_DAY_WORK = 100_000, 20_000, 400_000
-"""For a changed rider in a long route. While such riders come quickly, they share what the time between allows."""
+WORK_IN_LONG_ROUTE, WORK_PER_BOOKING = 100_000, 10_000
+"""For each changed rider in a long route, and each booking whose yes is final."""
+MOST_DAY_WORK_PER_S, MOST_DAY_WORK = 5000, 400_000
+"""While those come quickly, they share what the time between allows."""
 WORK_PER_REFUSAL, MOST_PART_WORK = 300, 20_000
 """In a part of a region, for each new rider that does not simply fit in."""
 WORK_PER_LOST_PROMISE, MOST_MENDING_WORK = 3000, 200_000
@@ -47,7 +49,8 @@ def need(instance: Instance, start: Survey) -> float:
 
 def for_window(instance: Instance, start: Survey, since_s: float) -> float:
     """In proportion to what changed, so it repeats exactly."""
-    days = min(WORK_PER_BOOKING * start.changed_in_long_routes, MOST_DAY_WORK_PER_S * since_s, MOST_DAY_WORK)
+    wanted = WORK_IN_LONG_ROUTE * start.changed_in_long_routes + WORK_PER_BOOKING * start.changed_bookings
+    days = min(wanted, MOST_DAY_WORK_PER_S * since_s, MOST_DAY_WORK)
     return max(need(instance, start) * min(WORK_PER_CHANGE * start.changed, MOST_WINDOW_WORK), days)
 
 

@@ -27,15 +27,17 @@ class Survey(NamedTuple):
     is_short_ahead: bool
     changed_in_long_routes: int
     """Those of the changed riders that have a long route, or have none and could join one."""
+    changed_bookings: int
+    """Those that have a promise, or are to get a yes or no now."""
     seats: int
     takeable_seats: int
     matched_seats: int
 
 
 @kernel
-def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[int, int, int, bool, int, int, int, int]:
+def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[int, int, int, bool, int, int, int, int, int]:
     changed = changed_unmatched = listed = unmatched_ahead = seats = takeable_seats = matched_seats = 0
-    next_close, driver_of, in_long_routes = instance.rules.next_close, best.driver_of, 0
+    next_close, driver_of, in_long_routes, bookings = instance.rules.next_close, best.driver_of, 0, 0
     for row in range(len(instance.riders)):
         rider, unmatched = instance.riders[row], driver_of[row] == NOBODY
         seats += rider.seats
@@ -48,6 +50,7 @@ def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[int, int
                 focus[changed] = row
                 changed, changed_unmatched = changed + 1, changed_unmatched + unmatched
                 driver = instance.rider_options[rider.first_option].driver if unmatched else driver_of[row]
+                bookings += rider.is_booked and (rider.is_promised or rider.yes_due < next_close)
                 in_long_routes += best.routes[driver].count > LONG_ROUTE
     count, is_short_ahead = changed, unmatched_ahead > SHORT_AHEAD_SHARE * listed
     for row in range(len(instance.riders)):
@@ -55,7 +58,17 @@ def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[int, int
         if rider.options and rider.in_scope and not rider.changed and driver_of[row] == NOBODY:
             focus[count] = row
             count += rider.earliest_pickup < next_close + NEAR_S
-    return count, changed, changed_unmatched, is_short_ahead, in_long_routes, seats, takeable_seats, matched_seats
+    return (
+        count,
+        changed,
+        changed_unmatched,
+        is_short_ahead,
+        in_long_routes,
+        bookings,
+        seats,
+        takeable_seats,
+        matched_seats,
+    )
 
 
 def survey(instance: Instance, best: Individual) -> Survey:

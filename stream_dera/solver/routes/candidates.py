@@ -203,7 +203,7 @@ def _review_list(instance: Instance, space: Row, grids: Grids, listing: Listing,
     freed_since = 0 if anew else rider.reviewed_in + 1
     places = most - end if anew else max(most - end, listing.per_rider // NEWCOMERS_SHARE)
     grid = grids.freed if freed_since >= instance.rules.number and not anew else grids.everybody
-    is_whole = anew or rider.listed == _WHOLE
+    is_whole = instance.rules.is_whole and (anew or rider.listed == _WHOLE)
     for _ in range(2):
         wanted, before = LEADS_PER_OPTION * places, end
         leads, saw_all = collect_leads(instance, grid, row, freed_since, wanted, listing.lists_on, listing.leads)
@@ -251,14 +251,12 @@ def _grids(instance: Instance) -> Grids:
         askers = len(riders) - int(np.count_nonzero(riders["listed"])) + len(riders) // 8
     everybody = freed = build_grid(instance, np.arange(len(drivers), dtype=np.int32), askers)
     idle = everybody._replace(drivers=everybody.drivers[:0])
-    if rules["is_whole"] and len(rows := np.flatnonzero(drivers["freed_in"] >= rules["number"])) < len(drivers):
-        freed = build_grid(instance, rows.astype(np.int32), len(riders))
-    if (
-        len(drivers) > TRIES_PER_OPTION * CARRIED_OPTIONS
-        and rules["is_whole"]
-        and len(rows := np.flatnonzero(drivers["stops"] == 0)) < len(drivers)
-    ):
-        idle = build_grid(instance, rows.astype(np.int32), askers)
+    if rules["is_whole"]:
+        if len(rows := np.flatnonzero(drivers["freed_in"] >= rules["number"])) < len(drivers):
+            freed = build_grid(instance, rows.astype(np.int32), len(riders))
+        rows = np.flatnonzero(drivers["stops"] == 0)
+        if len(rows) < len(drivers) > TRIES_PER_OPTION * CARRIED_OPTIONS:
+            idle = build_grid(instance, rows.astype(np.int32), askers)
     return Grids(everybody, freed, idle)
 
 
@@ -268,7 +266,9 @@ def list_options(
     """Feasible pairs of driver and rider. `declines` is the problem's."""
     drivers, riders, grids = instance.drivers, instance.riders, _grids(instance)
     per_rider = min(size.options, len(drivers))
-    order = riders_by_district(grids.everybody, riders["key"], space["random"])
+    order = np.arange(len(riders), dtype=np.int32)
+    if instance.rules["is_whole"]:
+        order = riders_by_district(grids.everybody, riders["key"], space["random"])
 
     def list_part(part: Ints, own_space: Row) -> Table:
         marks, options = np.zeros((2, len(drivers)), np.int32), np.empty((len(part) + 1) * per_rider + 1, OPTION)

@@ -28,8 +28,8 @@ class Grid(NamedTuple):
     cell_start: Ints
     """(side * side + 1,) offsets into `drivers`."""
     drivers: Ints
-    freed_in: Table
-    """Of `drivers`, where a scan finds it without fetching their rows."""
+    briefs: Table
+    """(len(drivers), 4): each one's place and `freed_in`, where a scan finds them without fetching its row."""
     rider_cell: Ints
     most_scanned: int
 
@@ -53,7 +53,10 @@ def _sort_into_cells(instance: Instance, drivers: Ints, to_cell: Table, cells: I
     for at in range(len(drivers) - 1, -1, -1):
         starts[cells[at]] -= 1
         slot = starts[cells[at]]
-        grid.drivers[slot], grid.freed_in[slot] = drivers[at], instance.drivers[drivers[at]].freed_in
+        driver = instance.drivers[drivers[at]]
+        grid.drivers[slot], grid.briefs[slot, 3] = drivers[at], driver.freed_in
+        for axis in range(3):
+            grid.briefs[slot, axis] = driver.start[axis]
     for row in range(len(instance.riders)):
         grid.rider_cell[row] = _cell_of(to_cell, grid.side, instance.stops[2 * row].place)
 
@@ -80,7 +83,7 @@ def build_grid(instance: Instance, drivers: Ints, askers: int) -> Grid:
         width,
         cell_start=np.zeros(side * side + 1, np.int32),
         drivers=np.empty(count, np.int32),
-        freed_in=np.empty(count, np.int64),
+        briefs=np.empty((count, 4)),
         rider_cell=np.empty(len(instance.riders), np.int32),
         most_scanned=most_scanned,
     )

@@ -17,6 +17,9 @@ CROWDED = 128
 BEHIND_KM = 1000.0
 """So do a car with a silent phone, and one whose promised riders would have to make way."""
 
+NEAR_MISS_S = 120.0
+"""Cars that a rider misses by no more can tell why it is refused."""
+
 LEAD = np.dtype([("rank", "f8"), ("driver", "i8")])
 _CARS_FULL = int(Outlook.CARS_FULL)
 
@@ -119,6 +122,10 @@ def collect_leads(
     rules, rider, pace = instance.rules, instance.riders[row], instance.rules.least_seconds_per_km
     last_pickup = min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * pace)
     reach_radians = (last_pickup - rules.now) / pace / rules.km_per_radian
+    stop = instance.stops[2 * row]
+    missed_s = max(last_pickup, min(stop.hard_limit, last_pickup + 5 * NEAR_MISS_S)) + NEAR_MISS_S - rules.now
+    seen_square = (max(missed_s, 0.0) / pace / rules.km_per_radian) ** 2
+    at_x, at_y, at_z = instance.points[2 * row, 0], instance.points[2 * row, 1], instance.points[2 * row, 2]
     centre_y, centre_x = divmod(grid.rider_cell[row], grid.side)
     leads, scanned, saw_all, nearest_km, nearest_idle_km = 0, 0, True, math.inf, math.inf
     for ring in range(grid.side if len(grid.drivers) else 0):
@@ -137,7 +144,8 @@ def collect_leads(
                 # Riders take different slices of a cell that is too full to scan.
                 first += row * 31 % (count - taken + 1)
                 for at in range(first, first + taken):
-                    if grid.freed_in[at] < freed_since:
+                    square = (grid.briefs[at, 0] - at_x) ** 2 + (grid.briefs[at, 1] - at_y) ** 2
+                    if square + (grid.briefs[at, 2] - at_z) ** 2 > seen_square or grid.briefs[at, 3] < freed_since:
                         continue
                     found = grid.drivers[at]
                     driver = instance.drivers[found]

@@ -189,8 +189,20 @@ def _prepare_driver(instance: Instance, plane: Table, prices: PriceMap, reserve:
         stop = stops[at]
         _place(instance, plane, at, stop.place)
         stop.free_km, stop.onward_km = stop.tolerance_km - driver.odometer_km, cell.onward_km
-    fullness = min(_count_room(instance, driver) / max(driver.most_riders, 1), 1.0)
-    driver.weight = max(cell.price * (1 + prices.fullness_spread * (fullness - 0.5)) * (QOS_UNIT / 1000), 1.0)
+    driver.weight = _count_room(instance, driver)  # until `_weigh`
+
+
+@inlined
+def _weigh(instance: Instance, prices: PriceMap) -> None:
+    """A car's fullness counts its promised riders too."""
+    for row in range(len(instance.riders)):
+        rider = instance.riders[row]
+        if rider.is_promised and rider.favourite != NOBODY and rider.earliest_pickup <= instance.rules.now:
+            instance.drivers[rider.favourite].weight += 1
+    for row in range(len(instance.drivers)):
+        driver = instance.drivers[row]
+        fullness = min(driver.weight / max(driver.most_riders, 1), 1.0)
+        driver.weight = max(driver.price * (1 + prices.fullness_spread * (fullness - 0.5)) * (QOS_UNIT / 1000), 1.0)
 
 
 @inlined
@@ -236,4 +248,5 @@ def _prepare(
         _prepare_driver(instance, plane, prices, reserves[min(driver.vehicle_kind, len(reserves) - 1)], driver)
     for row in range(len(instance.riders)):
         _prepare_rider(instance, plane, prices, serials, row)
+    _weigh(instance, prices)
     settle(instance, scratch)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numba
+from llvmlite.binding import Linkage
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -15,9 +16,8 @@ __all__ = ["cache_in", "compiled", "trailing_zeros", "widen_integers"]
 
 def compiled(function: Callable[..., Any], *, from_python: bool, inline: bool) -> Any:
     """Without reference counting, and without the wrappers that nobody calls."""
-    own: dict[str, Any] = (
-        {"nogil": True} if from_python else {"no_cpython_wrapper": True, "pipeline_class": _PartCompiler}
-    )
+    own: dict[str, Any] = {"nogil": True} if from_python else {"no_cpython_wrapper": True}
+    own["pipeline_class"] = _KernelCompiler if from_python else _PartCompiler
     # `forceinline` is said either way, or a callee would inherit it from its caller.
     return numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=inline, **own)(function)
 
@@ -70,10 +70,26 @@ class _WithoutEnvironments:
         return (lambda *_: None) if name == "set_env" else getattr(self._codegen, name)
 
 
-class _PartCompiler(Compiler):  # type: ignore[misc]
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """Told that nobody else calls the parts, LLVM passes each only those fields of an instance that it reads."""
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and not function.is_declaration:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    library_class: ClassVar[type[JITCodeLibrary]] = _KernelLibrary
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = _PartLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class _PartCompiler(_KernelCompiler):
+    library_class = _PartLibrary
 
 
 class CacheLocator:
