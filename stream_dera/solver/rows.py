@@ -143,6 +143,8 @@ class RiderFacts(Facts, kw_only=True):
     needs: Bits = NO_BITS
     credit_km: float = 0.0
     """This much of its cost is not charged where there is a price."""
+    bonus: int = 0
+    """And it then counts as so many more seats."""
     is_promised: int = False
     """It is placed first, and no individual may drop it."""
     leeway_s: float = 0.0

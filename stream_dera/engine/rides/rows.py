@@ -15,8 +15,8 @@ from stream_dera.solver.instance import DROPOFF, PICKUP
 from stream_dera.solver.problem import GRACE_S
 from stream_dera.solver.rows import NO_BITS, STOP, Bits, RiderFacts, StopFacts, packer, vector_of
 
-PRIORITY_KM = 50.0
-"""The credit of a rider whom no price may refuse: a booking, one with needs, and one who has had a promise."""
+PRICE_PROOF_SEATS = 8
+"""Where a car's time has a price, a booking, a change and a rider with needs count as so many more."""
 LEEWAY_S = 600.0
 """An accepted rider gets a car that is up to this late rather than none."""
 
@@ -89,13 +89,14 @@ class RideRows:
     def facts(self, ride: Ride, *, has_priority: bool = False) -> RiderFacts:
         promise, is_accepted = ride.promise, ride.status is ACCEPTED
         is_told = promise is not None and is_accepted and self._answer_within is not None
-        has_priority = bool(has_priority or ride.is_booking or promise or ride.needs or ride.load)
+        has_priority = promise is None and bool(has_priority or ride.is_booking or ride.needs or ride.load)
         return RiderFacts(
             serial=ride.serial,
             seats=ride.people,
             priority=ride.priority,
             needs=self.needs.mask(ride.needs) if ride.needs else NO_BITS,
-            credit_km=ride.direct_km + (PRIORITY_KM if has_priority else 0.0),  # or a price would single out long trips
+            credit_km=ride.direct_km,  # or a price would single out long trips
+            bonus=PRICE_PROOF_SEATS * has_priority,
             is_promised=promise is not None,
             leeway_s=LEEWAY_S if is_accepted else 0.0,
             car_due=self.car_due(ride),

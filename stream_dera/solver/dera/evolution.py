@@ -82,7 +82,8 @@ def _typical_cost(instance: Instance, riders: Ints) -> float:
     for row in riders:
         rider = instance.riders[row]
         option = instance.rider_options[rider.first_option]
-        cost = (rider.seats + rider.priority) * QOS_UNIT - (option.ceiling if option.gain == UNRATED else option.gain)
+        worth = rider.seats + rider.priority + rider.bonus * (instance.drivers[option.driver].price > 0)
+        cost = worth * QOS_UNIT - (option.ceiling if option.gain == UNRATED else option.gain)
         total += abs(
             cost if instance.drivers[option.driver].price else (cost + QOS_UNIT // 2) % QOS_UNIT - QOS_UNIT // 2
         )

@@ -76,7 +76,7 @@ def _bound(instance: Instance, driver: Row, row: int) -> tuple[int, int]:
     rider, dropoff = instance.riders[row], instance.stops[2 * row + 1]
     has_own_start = rider.is_booked and not driver.is_commuter
     least_km = rider.direct_km + (0.0 if has_own_start else straight_km(instance, driver.point, 2 * row))
-    qos = rider.seats + rider.priority - (least_km > dropoff.free_km)
+    qos = rider.seats + rider.priority + rider.bonus * (driver.price > 0) - (least_km > dropoff.free_km)
     least_km *= instance.rules.rider_weight
     least_km -= rider.credit_km * (driver.price > 0) - min(dropoff.onward_km - driver.onward_km, 0.0)
     return qos, qos * QOS_UNIT - int(driver.weight * least_km * 1000)

@@ -18,7 +18,7 @@ LEADS_PER_RIDER = 24
 """Drivers, chosen by straight line, whose road legs to a rider are fetched."""
 OPTIONS_PER_RIDER = 12
 OPTIONS_PER_DRIVER = 24
-"""Legs between riders grow with the square of this."""
+"""Each of a driver's riders gets legs to so many others."""
 
 
 def _pair(origins: Table, destinations: Table) -> Table:
@@ -74,9 +74,9 @@ def _legs_of_options(instance: Instance, options: Table) -> Table:
 
 
 def _legs_between_riders(instance: Instance, options: Table) -> Table:
-    """What two riders on one driver's list need to share it, in both directions."""
+    """What two riders on one driver's list, and near in time, need to share it, in both directions."""
     options = options[(instance.drivers["room"][options["driver"]] > 1) & ~_is_settled_booking(instance, options)]
-    options = options[np.argsort(options["driver"], kind="stable")]
+    options = options[np.lexsort((instance.riders["earliest_pickup"][options["rider"]], options["driver"]))]
     drivers, points = options["driver"], 2 * options["rider"].astype(np.int64)
     near = [(np.flatnonzero(drivers[gap:] == drivers[:-gap]), gap) for gap in range(1, OPTIONS_PER_DRIVER)]
     one, other = np.divmod(
@@ -129,7 +129,10 @@ def move_to_roads(instance: Instance, space: Row, options: Table, travel: Travel
     settle(instance, settling_scratch(instance))
     rate_options(instance, space, options)
     options = feasible = options[options["gain"] != INFEASIBLE]
-    for side, most in ("rider", OPTIONS_PER_RIDER), ("driver", OPTIONS_PER_DRIVER):
+    # A day's riders do not compete for a driver as those of one moment do.
+    later = int(np.count_nonzero(instance.riders["is_near"] == 0))
+    per_driver = OPTIONS_PER_DRIVER + min(OPTIONS_PER_RIDER * later // len(instance.drivers), later)
+    for side, most in ("rider", OPTIONS_PER_RIDER), ("driver", per_driver):
         options = _best_of_each(instance, options, side, most)
     before, after = (np.bincount(pairs["rider"], minlength=len(instance.riders)) for pairs in (feasible, options))
     instance.riders["listed"][after < before] = Listed.IN_PART

@@ -39,7 +39,12 @@ def renew_rider(instance: Instance, row: int) -> None:
     """After its limits have changed."""
     rider, pickup, dropoff = instance.riders[row], instance.stops[2 * row], instance.stops[2 * row + 1]
     rider.latest_pickup, rider.latest_arrival = pickup.latest, min(dropoff.latest, pickup.latest + dropoff.max_ride_s)
-    own = float(rider.serial), float(rider.seats + rider.priority), rider.credit_km, float(rider.is_near)
+    own = (
+        float(rider.serial),
+        float(rider.seats + rider.priority),
+        rider.credit_km,
+        float(rider.is_near + 2 * rider.bonus),
+    )
     rider.key = scramble(_mix_stop(_mix_stop(_mix(np.uint64(1), own), pickup), dropoff))
 
 

@@ -42,13 +42,20 @@ def _between(instance: Instance, space: Row, driver: Row, here: int, there: int)
 
 
 @inlined
+def _least_between(instance: Instance, space: Row, driver: Row, here: int, there: int) -> tuple[float, float]:
+    """A road leg that was not fetched cannot be driven, but says nothing of a way through other stops."""
+    km, gap_s = _between(instance, space, driver, here, there)
+    return (km, gap_s) if gap_s < math.inf else (0.0, 0.0)
+
+
+@inlined
 def _link(instance: Instance, space: Row, driver: Row, own: int, row: int, following: int) -> None:
     """Put a stop at the head of a chain. Its limits are tightened by the driving that must still follow it."""
     stop = instance.stops[row]
     space.stop[own], space.point[own], space.known[own] = row, row, 0
-    km, gap_s = _between(instance, space, driver, own, following)
+    km, gap_s = _least_between(instance, space, driver, own, following)
     space.unlocks[own] = 0 if following == END else 1 << following
-    space.due[own] = min(stop.latest, space.due[following] - gap_s) if gap_s < math.inf else -math.inf
+    space.due[own] = min(stop.latest, space.due[following] - gap_s)
     space.pays[own] = pays(instance, driver, stop)
     space.paying[own] = space.paying[following] + space.pays[own]
     space.paid_after[own] = space.paid_after[following] + km * space.paying[following]
@@ -83,7 +90,7 @@ def _least_left(
     while open_stops:
         other = trailing_zeros(open_stops)
         open_stops &= open_stops - 1
-        leg_km, gap_s = _between(instance, space, driver, here, other)
+        leg_km, gap_s = _least_between(instance, space, driver, here, other)
         if not eta + gap_s <= space.due[other]:
             return math.inf, math.inf
         there_km = km + leg_km
@@ -132,7 +139,7 @@ def best_order(instance: Instance, space: Row, driver: Row, tour: Table) -> bool
         space.untried[depth] ^= 1 << own
         stop = instance.stops[space.stop[own]]
         eta, free = max(space.eta[depth] + space.legs[here, own, GAP], stop.earliest), space.free[depth] - stop.load
-        if eta > space.due[own] or (stop.kind == PICKUP and not fits(free)):
+        if eta > space.due[own] or eta == math.inf or (stop.kind == PICKUP and not fits(free)):
             continue
         km = space.gone_km[depth] + space.legs[here, own, KM]
         paid = space.paid[depth] + km * space.pays[own]

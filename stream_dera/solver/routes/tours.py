@@ -148,7 +148,8 @@ def fitness_of(instance: Instance, driver: Row, tour: Table, count: int) -> int:
     for at in range(1, count + 1):
         if not (is_confirmed(instance, tour[at].stop) or tour[at].stop & 1):
             rider = instance.riders[tour[at].stop >> 1]
-            qos, km = qos + rider.seats + rider.priority, km - rider.credit_km * (driver.price > 0)
+            qos += rider.seats + rider.priority + rider.bonus * (driver.price > 0)
+            km -= rider.credit_km * (driver.price > 0)
             unheard += driver.is_silent and rider.is_near
     fitness = qos * QOS_UNIT - int(min(driver.weight * km * 1000 + 0.5, -INFEASIBLE / 2)) - unheard * SILENT_FITNESS
     if qos <= 0 and driver.price > 0:
