@@ -4,14 +4,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from stream_dera.api import Matcher, Result, replay_log, solve_log
+    from stream_dera.api import Matcher, Result, replay_log, simulate_log, solve_log
     from stream_dera.model.errors import StreamDeraError
     from stream_dera.model.settings import Settings
+    from stream_dera.simulation.conditions import Conditions
     from stream_dera.summary.figures import Summary
 
-__all__ = ["Matcher", "Result", "Settings", "StreamDeraError", "Summary", "replay_log", "solve_log"]
+__all__ = [
+    "Conditions",
+    "Matcher",
+    "Result",
+    "Settings",
+    "StreamDeraError",
+    "Summary",
+    "replay_log",
+    "simulate_log",
+    "solve_log",
+]
 
-_MODULES = {"Settings": "model.settings", "StreamDeraError": "model.errors", "Summary": "summary.figures"}
+_MODULES = {
+    "Conditions": "simulation.conditions",
+    "Settings": "model.settings",
+    "StreamDeraError": "model.errors",
+    "Summary": "summary.figures",
+}
 
 
 def __getattr__(name: str) -> object:

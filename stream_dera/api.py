@@ -1,10 +1,12 @@
-"""What `replay` and `solve` do, for Python programs. Events and records are dictionaries in their JSON form."""
+"""`replay`, `simulate` and `solve` for Python programs. Events and records are dictionaries in their JSON form."""
 
 import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -20,12 +22,19 @@ from stream_dera.model.input_watch import Notice
 from stream_dera.model.records import dump_record
 from stream_dera.model.settings import Settings
 from stream_dera.model.times import LocalZone
+from stream_dera.replay.compare import LARGEST_FLEET, Variant
+from stream_dera.replay.fleet import with_fleet
 from stream_dera.replay.outputs import check_something_was_read, open_outputs
 from stream_dera.replay.paths import OutputPaths
-from stream_dera.replay.run import Replay, replay, solve
+from stream_dera.replay.run import Listener, OnNotice, Replay, replay, solve
+from stream_dera.replay.source import TableSource
+from stream_dera.replay.table_speeds import Durations, TableSpeeds
+from stream_dera.replay.variant_run import run_variant
+from stream_dera.simulation.conditions import Conditions
 from stream_dera.summary.figures import Run, Summary
 from stream_dera.trips import is_table
 from stream_dera.trips.cells.time_zones import zone_named
+from stream_dera.trips.options import TableOptions
 
 logger = logging.getLogger("stream_dera")
 
@@ -104,7 +113,7 @@ def replay_log(
     and are not kept in memory. `timezone` is that of times that state none. An event that cannot be used becomes a
     dead letter; anything else that goes wrong is a `StreamDeraError`.
     """
-    return _result_of(replay, log, settings, output, timezone)
+    return _result_of(_over(replay, log, settings, timezone), log, output)
 
 
 def solve_log(
@@ -118,7 +127,47 @@ def solve_log(
     """Match a whole log as one batch, for `time_limit` seconds if given. Otherwise like `replay_log`."""
     if time_limit is not None and not 0 < time_limit < float("inf"):
         raise InputError(f"time_limit: should be a positive number of seconds, got {time_limit}")
-    return _result_of(partial(solve, time_limit=time_limit), log, settings, output, timezone)
+    return _result_of(_over(partial(solve, time_limit=time_limit), log, settings, timezone), log, output)
+
+
+def simulate_log(
+    log: Log,
+    settings: AnySettings = None,
+    conditions: Conditions | Mapping[str, Any] | None = None,
+    *,
+    fleet: int = 0,
+    output: FileName | None = None,
+    timezone: str | None = None,
+) -> Result:
+    """Like `replay_log`, with cars that really drive. `summary.truth` says what really happened.
+
+    `log` may also name a trip table, whose durations then give the speeds. `fleet` vehicles replace the log's own.
+    """
+    if not (isinstance(fleet, Integral) and 0 <= fleet <= LARGEST_FLEET):
+        raise InputError(f"fleet: should be a whole number up to {LARGEST_FLEET:,}, got {fleet!r}")
+    world = Conditions.model_validate(dict(conditions) if isinstance(conditions, Mapping) else conditions or {})
+    variant, options = Variant(_checked(settings), int(fleet), world), TableOptions(timezone=timezone)
+    seed, parser = variant.settings.seed, _parser(timezone)
+
+    def simulate(*listeners: Listener, on_notice: OnNotice) -> Run:
+        with ExitStack() as stack:
+            speeds = TableSpeeds()
+            if isinstance(log, str | os.PathLike) and is_table(Path(log)):
+                from stream_dera.trips.reader import open_table
+
+                source = TableSource(stack.enter_context(open_table(Path(log), options, seed=seed)))
+                entries, speeds = (
+                    source.entries(variant.fleet, seed),
+                    Durations(source).against(variant.settings, fit=True),
+                )
+            elif variant.fleet:
+                held = list(_entries(log, parser))
+                entries = with_fleet(lambda: held, variant.fleet, options.fleet_seats, seed)
+            else:
+                entries = _entries(log, parser)
+            return run_variant(entries, variant, speeds, *listeners, on_notice=on_notice)
+
+    return _result_of(simulate, log, output)
 
 
 class _Collector:
@@ -140,15 +189,16 @@ class _Collector:
         logger.warning("%s", self.warnings[-1])
 
 
-def _result_of(
-    drive: Callable[..., Run], log: Log, settings: AnySettings, output: FileName | None, timezone: str | None
-) -> Result:
+def _over(drive: Callable[..., Run], log: Log, settings: AnySettings, timezone: str | None) -> Callable[..., Run]:
+    return partial(drive, _entries(log, _parser(timezone)), _checked(settings))
+
+
+def _result_of(drive: Callable[..., Run], log: Log, output: FileName | None) -> Result:
     collector = _Collector(keep_records=output is None)
     inputs = [Path(log)] if isinstance(log, str | os.PathLike) else []
     paths = OutputPaths(None if output is None else Path(output))
     with open_outputs(paths, inputs) as files:
-        entries = _entries(log, _parser(timezone))
-        run = drive(entries, _checked(settings), files, collector, on_notice=collector.on_notice)
+        run = drive(files, collector, on_notice=collector.on_notice)
         if has_content(paths.records):
             check_something_was_read(inputs[0] if inputs else "the log", run, paths, files.first_dead_letter)
     return Result(run.summary, collector.records, collector.dead_letters, collector.warnings)

@@ -5,12 +5,14 @@ from pathlib import Path
 import click
 
 from stream_dera.cli.common.config import did_you_mean, normal_key
-from stream_dera.cli.common.results import output_flags
+from stream_dera.cli.common.results import output_flags, show
 from stream_dera.cli.common.settings_flags import FILE, settings_options
+from stream_dera.cli.common.simulation_flags import simulate_options
 from stream_dera.cli.import_ import fleet_option, sort_option, table_options
 from stream_dera.model.settings import Settings
-from stream_dera.replay.compare import VARIABLE, variants
+from stream_dera.replay.compare import VARIABLE, Variant, variants
 from stream_dera.replay.paths import OutputPaths
+from stream_dera.simulation.conditions import Conditions
 from stream_dera.trips.options import TableOptions
 
 
@@ -39,6 +41,7 @@ def _choices(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> d
     help="Values to try, as hold=0,120 or fleet=200,400 or cold=false,true. Repeat it to try every combination.",
 )
 @output_flags("summary", "report", "dead_letters")
+@simulate_options
 @sort_option
 @settings_options(Settings)
 @fleet_option
@@ -47,6 +50,7 @@ def command(
     log: Path,
     vary: dict[str, list[str]],
     paths: OutputPaths,
+    conditions: Conditions | None,
     sort: bool,
     settings: Settings,
     fleet: int,
@@ -56,8 +60,12 @@ def command(
 
     LOG is an event log or a trip table. The other flags hold in every run.
     """
-    chosen = variants(settings, fleet, vary)
+    chosen = variants(Variant(settings, fleet, conditions), vary)
 
-    from stream_dera.cli.common.offline_runs import compare
+    from stream_dera.cli.common.offline_runs import prepared
 
-    compare(log, table, chosen, paths, sort=sort)
+    with prepared(log, table, paths, chosen[0].settings.seed, sort=sort) as study:
+        for number, variant in enumerate(chosen, 1):
+            study.run(variant, f"{number} of {len(chosen)}: {variant.label}")
+        study.files.write_comparison(study.report())
+    show(study.runs, paths, study.files)

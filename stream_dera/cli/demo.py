@@ -6,16 +6,19 @@ from tempfile import TemporaryDirectory
 import click
 
 from stream_dera.cli.common.console import say
-from stream_dera.cli.common.results import output_flags
+from stream_dera.cli.common.results import output_flags, show
 from stream_dera.cli.common.settings_flags import FILE
+from stream_dera.cli.common.simulation_flags import live_options
 from stream_dera.generator.traffic import Traffic
 from stream_dera.model.settings import Settings
-from stream_dera.replay.compare import variants
+from stream_dera.replay.compare import Variant, variants
 from stream_dera.replay.paths import OutputPaths
+from stream_dera.service.settings import Group
+from stream_dera.simulation.conditions import Conditions
 from stream_dera.trips.options import TableOptions
 
-RUSH_HOUR = Traffic(model="CL302F2", fleet=150, rate=50, duration=3600, radius_km=5, slack=600)
-CHOICES = {"reposition": ["true"]}, {"look_ahead": ["false"]}, {"solver": ["first-come"]}
+RUSH_HOUR = Traffic(model="CL302F2", fleet=50, rate=12, duration=2400, radius_km=4, slack=900)
+ANSWERS_AT_ONCE = Variant(Settings(answer_within=5, stop_seconds=20, reposition=True), 0, Conditions(slowness=1.2))
 
 
 @click.command("demo")
@@ -28,14 +31,24 @@ CHOICES = {"reposition": ["true"]}, {"look_ahead": ["false"]}, {"solver": ["firs
     help="Write a page with charts and a map.",
 )
 @output_flags("summary")
-def command(report: Path, paths: OutputPaths) -> None:
-    """Match an hour of a generated city's traffic, looking ahead and moving cars, with neither, and first come."""
-    from stream_dera.cli.common.offline_runs import compare
+@live_options
+def command(report: Path, paths: OutputPaths, kafka: Group | None) -> None:
+    """Simulate a generated city whose riders are answered at once: by the search, and first come."""
+    from stream_dera.cli.common.offline_runs import prepared
     from stream_dera.generator.events import write_log
 
     say(f"A generated rush hour ({RUSH_HOUR.model}): {RUSH_HOUR.requests:,} requests for {RUSH_HOUR.fleet} vehicles.")
     with TemporaryDirectory(prefix="stream-dera-") as folder:
         log = Path(folder, "rush-hour.jsonl")
         write_log(RUSH_HOUR, log)
-        chosen = [variant for choice in CHOICES for variant in variants(Settings(), 0, choice)]
-        compare(log, TableOptions(), chosen, paths._replace(report=report))
+        if kafka:
+            from stream_dera.cli.common.live_run import run_live
+
+            run_live(log, TableOptions(), ANSWERS_AT_ONCE, paths, kafka, pace=1)
+            return
+        paths = paths._replace(report=report)
+        with prepared(log, TableOptions(), paths, ANSWERS_AT_ONCE.settings.seed) as study:
+            for variant in variants(ANSWERS_AT_ONCE, {"solver": ["dera", "first-come"]}):
+                study.run(variant, f"Simulating {variant.label}")
+            study.files.write_comparison(study.report())
+    show(study.runs, paths, study.files)

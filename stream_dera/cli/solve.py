@@ -9,6 +9,7 @@ from stream_dera.cli.common.results import output_flags, show, warn
 from stream_dera.cli.common.settings_flags import FILE, positive, settings_options
 from stream_dera.cli.import_ import fleet_option, table_options
 from stream_dera.model.settings import WINDOW_FIELDS, Settings
+from stream_dera.replay.compare import Variant
 from stream_dera.replay.paths import OutputPaths
 from stream_dera.trips.options import TableOptions
 
@@ -38,10 +39,13 @@ def command(
 
     A driver has one plan, so it takes at most --max-riders riders in all.
     """
-    from stream_dera.cli.common.offline_runs import prepared, write_run
+    from stream_dera.cli.common.offline_runs import prepared
     from stream_dera.replay.run import solve
+    from stream_dera.replay.variant_run import noted
 
-    with prepared(log, table, paths, settings.seed) as (source, files), progress_bar(f"Solving {log.name}"):
-        run = solve(source.entries(fleet, settings.seed), settings, files, time_limit=time_limit, on_notice=warn)
-        write_run(log, run.with_fleet(fleet), paths, files)
-    show([run], paths, files)
+    variant = Variant(settings, fleet)
+    with prepared(log, table, paths, settings.seed) as study, progress_bar(f"Solving {log.name}"):
+        run = solve(study.entries(variant), settings, study.files, time_limit=time_limit, on_notice=warn)
+        study.add(noted(run, variant, study.speeds(variant)))
+        study.files.write_run(study.report())
+    show(study.runs, paths, study.files)

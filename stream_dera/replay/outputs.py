@@ -13,7 +13,7 @@ from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import InputError
 from stream_dera.model.records import dump_record, dump_records
 from stream_dera.replay.paths import OutputPaths
-from stream_dera.summary.figures import SUMMARY_VERSION, Report, Run
+from stream_dera.summary.figures import SUMMARY_VERSION, Report, Run, Truth
 
 DEAD_LETTERS_SHOWN = 3
 
@@ -39,16 +39,20 @@ class Outputs:
         if self._dead_letters:
             self._dead_letters.write(dump_record(letter) + b"\n")
 
-    def write_run(self, source: str, run: Run) -> None:
-        self._write(_summary_of(run), Report(source, [run]))
+    def write_run(self, report: Report) -> None:
+        self._write(_summary_of(report.runs[0]), report)
 
-    def write_comparison(self, source: str, runs: list[Run]) -> None:
-        self._write({"runs": [{"label": run.label, **_summary_of(run)} for run in runs]}, Report(source, runs))
+    def write_comparison(self, report: Report) -> None:
+        runs = [{"label": run.label, **_summary_of(run)} for run in report.runs]
+        self._write((asdict(report.sizing) if report.sizing else {}) | {"runs": runs}, report)
 
-    def _write(self, summary: dict[str, Any], report: Report) -> None:
+    def write_truth(self, truth: Truth) -> None:
+        self._write({"travel": "simulated", "truth": asdict(truth)}, None)
+
+    def _write(self, summary: dict[str, Any], report: Report | None) -> None:
         if self._summary:
             self._summary.write(json.dumps({"version": SUMMARY_VERSION, **summary}, indent=2).encode() + b"\n")
-        if self._report:
+        if self._report and report:
             from stream_dera.report.page import render
 
             self._report.write(render(report))

@@ -24,7 +24,7 @@ MOST_REGIONS = 10_000
 OnNotice = Callable[[Notice], None]
 
 
-def _unheard(_: Notice) -> None:
+def unheard(_: Notice) -> None:
     pass
 
 
@@ -37,7 +37,7 @@ class Listener(Protocol):
 class Replay:
     """A log, an entry at a time. Each region keeps its own clock."""
 
-    def __init__(self, settings: Settings, *listeners: Listener, on_notice: OnNotice = _unheard) -> None:
+    def __init__(self, settings: Settings, *listeners: Listener, on_notice: OnNotice = unheard) -> None:
         compile_kernels()
         self._watch = InputWatch(settings, on_notice)
         self._collector, self._regions = SummaryCollector(settings), _Regions(settings)
@@ -72,7 +72,7 @@ class Replay:
 
 
 def replay(
-    entries: Entries, settings: Settings, *listeners: Listener, label: str = "", on_notice: OnNotice = _unheard
+    entries: Entries, settings: Settings, *listeners: Listener, label: str = "", on_notice: OnNotice = unheard
 ) -> Run:
     running = Replay(settings, *listeners, on_notice=on_notice)
     for entry in entries:
@@ -86,7 +86,7 @@ def solve(
     settings: Settings,
     *listeners: Listener,
     time_limit: float | None = None,
-    on_notice: OnNotice = _unheard,
+    on_notice: OnNotice = unheard,
 ) -> Run:
     """The whole log as the paper's one-shot problem."""
     compile_kernels()

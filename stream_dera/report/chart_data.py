@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any, TypeVar
 
-from stream_dera.report.wording import REASONS
-from stream_dera.summary.figures import MapRider, MapRoute, Period, Place, Run
+from stream_dera.report.local_time import offsets
+from stream_dera.report.wording import DETAILS, REASONS
+from stream_dera.summary.figures import MapRider, MapRoute, MapStop, Period, Place, Report, Run
 
 MOST_RIDERS = 24_000
 MOST_STOPS = 48_000
@@ -16,10 +17,30 @@ LONGEST_NAME = 40
 Item = TypeVar("Item")
 
 
-def payload(runs: list[Run]) -> dict[str, Any]:
-    names = _Names()
+def payload(report: Report) -> dict[str, Any]:
+    names, runs = _Names(), report.runs
     drawn = [_run(run, names, len(runs)) for run in runs]
-    return {"runs": drawn, "names": names.shortened(), "reasons": REASONS}
+    times = [period.start for run in runs for period in run.periods]
+    times += [stop.time for run in runs for route in run.routes for stop in route.stops[-1:]]
+    return {
+        "runs": drawn,
+        "names": names.shortened(),
+        "reasons": REASONS | DETAILS,
+        "zone": str(report.zone),
+        "offsets": offsets(report.zone, min(times, default=0), max(times, default=0)),
+        "sizing": report.sizing and asdict(report.sizing) | {"curve": [_point(run) for run in runs]},
+    }
+
+
+def _point(run: Run) -> dict[str, Any]:
+    summary = run.summary
+    on_time = summary.tested and summary.tested.promises_kept / summary.riders
+    return {
+        "fleet": run.settings["fleet"],
+        "served": summary.served_share,
+        "onTime": on_time,
+        "idle": summary.idle_share,
+    }
 
 
 class _Names(dict[str, int]):
@@ -43,7 +64,8 @@ def _run(run: Run, names: _Names, sharing: int) -> dict[str, Any]:
     sizes = Counter(rider.region for rider in riders)
     sizes.update({route.region: 0 for route in routes})
     regions: dict[str, dict[str, Any]] = {
-        region: {"name": names[region], "riders": [], "routes": [], "moves": []} for region, _ in sizes.most_common()
+        region: {"name": names[region], "riders": [], "routes": [], "moves": [], "depots": []}
+        for region, _ in sizes.most_common()
     }
     for rider in riders:
         regions[rider.region]["riders"].append(_rider(rider, names))
@@ -52,11 +74,15 @@ def _run(run: Run, names: _Names, sharing: int) -> dict[str, Any]:
     for move in run.moves:
         if move.region in regions:
             regions[move.region]["moves"].append([*_place(move.origin), *_place(move.goal)])
+    for depot in run.depots:
+        if depot.region in regions:
+            regions[depot.region]["depots"].append(_place(depot.place))
     periods = _charted(run.periods)
     return {
         "periodSeconds": run.period_seconds,
         "periods": {field.name: [getattr(period, field.name) for period in periods] for field in fields(Period)},
         "regions": list(regions.values()),
+        "tested": run.summary.tested is not None,
         "sampled": len(riders) < run.summary.riders,
     }
 
@@ -75,13 +101,35 @@ def _place(place: Place) -> tuple[float, float]:
     return round(place[0], 5), round(place[1], 5)
 
 
+def _loads(loads: dict[str, int], names: _Names) -> int | None:
+    return names.number(", ".join(f"{amount} {kind}" for kind, amount in loads.items() if amount) or None)
+
+
 def _rider(rider: MapRider, names: _Names) -> list[Any]:
-    who = names[rider.rider_id], names.number(rider.driver_id), rider.reason
-    return [*who, round(rider.time), *_place(rider.origin), *_place(rider.destination)]
+    who = (
+        names[rider.rider_id],
+        names.number(rider.driver_id),
+        rider.detail if rider.detail in DETAILS else rider.reason,
+    )
+    return [*who, round(rider.time), *_place(rider.origin), *_place(rider.destination), _loads(rider.load, names)]
+
+
+def _stop(stop: MapStop, names: _Names) -> list[Any]:
+    """The last value is a break's seconds, or a rider's load. Most stops have neither."""
+    more = round(stop.seconds) if stop.action == "break" else _loads(stop.load, names)
+    return [
+        stop.action[0],
+        names.number(stop.rider_id),
+        round(stop.time),
+        *_place(stop.place),
+        *[more] * (more is not None),
+    ]
 
 
 def _route(route: MapRoute, names: _Names) -> dict[str, Any]:
-    stops = [
-        [stop.action[0], names.number(stop.rider_id), round(stop.time), *_place(stop.place)] for stop in route.stops
-    ]
-    return {"driver": names[route.driver_id], "stops": stops, "cutShort": route.cut_short}
+    return {
+        "driver": names[route.driver_id],
+        "stops": [_stop(stop, names) for stop in route.stops],
+        "cutShort": route.cut_short,
+        "capacity": _loads(route.capacity, names),
+    }

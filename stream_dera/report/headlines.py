@@ -13,13 +13,17 @@ class Headline(NamedTuple):
     write: Callable[[float | None], str]
     best: Callable[[list[float]], float]
     note: Callable[[Summary], str]
+    needs_testing: bool = False
+
+    def applies(self, run: Run) -> bool:
+        return not self.needs_testing or run.summary.tested is not None
 
     def value(self, run: Run) -> float | None:
-        value: float | None = getattr(run.summary, self.field)
-        return value
+        figures = run.summary.tested if self.needs_testing else run.summary
+        return getattr(figures, self.field) if figures else None
 
     def text(self, run: Run) -> str:
-        return self.write(self.value(run))
+        return self.write(self.value(run)) if self.applies(run) else "Not tested"
 
     def leads(self, run: Run, runs: list[Run]) -> bool:
         """Whether the run has the best value as it is written, and some other run does not."""
@@ -32,12 +36,21 @@ def _spread(p95: float | None, meaning: str) -> str:
 
 
 def _promises(summary: Summary) -> str:
-    return f"{count(summary.promises_broken)} broken, with {counted(summary.stranded, 'rider')} stranded"
+    if not (tested := summary.tested):
+        return "Exact travel is never late" + f"; {counted(summary.stranded, 'rider')} stranded" * (
+            summary.stranded > 0
+        )
+    note = f"{count(tested.promises_broken)} broken, with {counted(tested.stranded, 'rider')} stranded"
+    if percent(tested.kept_share) != percent(summary.kept_share):
+        note += f"; by the reports, the matcher counts {percent(summary.kept_share)}"
+    return note
 
 
 def _learned(summary: Summary) -> str:
+    if not summary.tested:
+        return "Exact travel keeps to its ETAs"
     if summary.learned_speed_ratio is None:
-        return "For nine in ten; travel was taken as exact"
+        return "For nine in ten"
     return f"For nine in ten; cars drove at {summary.learned_speed_ratio:.0%} of the set speed"
 
 
@@ -48,12 +61,14 @@ def _driven(summary: Summary) -> str:
 
 HEADLINES = (
     Headline("Served", "served_share", percent, max, lambda s: f"{count(s.served)} of {counted(s.riders, 'rider')}"),
-    Headline("Promises kept", "kept_share", percent, max, _promises),
-    Headline("Pickup ETA error", "p90_eta_error_s", duration, min, _learned),
+    Headline("Promises kept", "kept_share", percent, max, _promises, needs_testing=True),
+    Headline("Pickup ETA error", "p90_eta_error_s", duration, min, _learned, needs_testing=True),
     Headline("QoS", "qos", count, max, lambda s: f"Seats served less penalties; the bound is {count(s.qos_bound)}"),
     Headline("Mean wait", "mean_wait_s", duration, min, lambda s: _spread(s.p95_wait_s, "Until pickup")),
     Headline("Mean detour", "mean_detour_s", duration, min, lambda s: _spread(s.p95_detour_s, "Over a direct ride")),
-    Headline("Time to answer", "mean_answer_s", duration, min, lambda s: _spread(s.p95_answer_s, "Mean")),
+    Headline(
+        "Time to answer", "mean_yes_or_no_s", duration, min, lambda s: _spread(s.p95_yes_or_no_s, "Mean, with the noes")
+    ),
     Headline("Occupancy", "occupancy", decimal, max, lambda s: "Riders on board, as a mean over vehicle-km"),
     Headline("Vehicle-km", "vehicle_km", km, min, _driven),
     Headline("Saved", "saved_km", km, max, lambda s: f"Against {km(s.alone_km)} if everyone drove alone"),

@@ -1,6 +1,6 @@
 """How numbers, times and reasons are written on the page."""
 
-from datetime import UTC, datetime
+from datetime import datetime, tzinfo
 
 NOTHING = "\N{EN DASH}"
 NBSP = "\N{NO-BREAK SPACE}"
@@ -17,6 +17,12 @@ DETAILS = {
     "no_drivers": "No driver on duty",
     "no_car_near": "No car near enough",
     "cars_full": "All near cars full",
+    "no_capacity": "No place for their load",
+    "not_shared": "A ride that is not shared stood in the way",
+    "ride_too_long": "The ride would have been too long",
+    "driver_break": "A driver's break stood in the way",
+    "shift_ends": "The shift would have ended",
+    "margin": "In time, but not with the margin",
     "tolerance": "Past a stated tolerance",
     "kept_for_later_riders": "Cars kept for riders to come",
     "given_to_other_riders": "Cars given to other riders",
@@ -26,8 +32,8 @@ DETAILS = {
     "by_rider": "Cancelled by the rider",
     "no_show": "No-show",
     "next_ride_asked": "Released after asking for the next ride",
+    **{name: REASONS[name] for name in ("party_too_large", "missing_feature", "impossible_deadline", "unroutable")},
 }
-"""Those that say more than their reason."""
 
 
 def count(value: float | None) -> str:
@@ -63,10 +69,10 @@ def duration(seconds: float | None) -> str:
     return f"{seconds / 60:.1f}{NBSP}min" if seconds < 6000 else f"{seconds / 3600:,.1f}{NBSP}h"
 
 
-def span(start: float, end: float) -> str:
-    first, last = datetime.fromtimestamp(start, UTC), datetime.fromtimestamp(end, UTC)
+def span(start: float, end: float, zone: tzinfo) -> str:
+    first, last = datetime.fromtimestamp(start, zone), datetime.fromtimestamp(end, zone)
     last_day = "" if first.date() == last.date() else f"{last.day} {last:%b %Y}, "
-    return f"{first.day} {first:%b %Y, %H:%M} to {last_day}{last:%H:%M} UTC"
+    return f"{first.day} {first:%b %Y, %H:%M} to {last_day}{last:%H:%M} {zone}"
 
 
 FILTERS = (count, counted, duration, percent)

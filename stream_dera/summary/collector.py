@@ -3,15 +3,19 @@
 from collections import Counter
 from typing import Any
 
-from stream_dera.engine.results import Miss, Step, Trip, WindowResult
+from stream_dera.engine.results import NO_NEWS, Answer, Miss, Step, Trip, WindowResult
 from stream_dera.model.dead_letters import DeadLetter
-from stream_dera.model.events import DriverOffer, Event
+from stream_dera.model.events import DriverLocation, DriverOffer, Dropoff, Event, Pickup, RideChange, RideRequest
 from stream_dera.model.records import Plan, Released, Reposition
 from stream_dera.model.settings import Settings
+from stream_dera.summary.breakdown import BreakdownCounter
 from stream_dera.summary.figures import Period, Run, Summary
+from stream_dera.summary.idle import IdleShare
 from stream_dera.summary.map_sample import MapSample
 from stream_dera.summary.statistics import Percentiles, Totals, TotalsByPeriod, ratio
+from stream_dera.summary.wishes import Wishes
 
+SOON_S = 600.0
 MOST_CAUSES = 50
 OTHER_CAUSES = "other causes"
 
@@ -19,7 +23,10 @@ OTHER_CAUSES = "other causes"
 class SummaryCollector:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._by_period, self._map = TotalsByPeriod(), MapSample(settings.seed)
+        self._wishes, self._breakdown = Wishes(), BreakdownCounter()
+        self._idle_at_requests, self._idle_at_refusals = IdleShare(), IdleShare()
+        self._just_asked: list[float] = []
+        self._by_period, self._map = TotalsByPeriod(), MapSample(settings.seed, self._wishes)
         self._waits, self._detours, self._answers, self._solves = (
             Percentiles(),
             Percentiles(),
@@ -35,11 +42,24 @@ class SummaryCollector:
         self._causes: Counter[str] = Counter()
         self._events = self._drivers = self._repositions = 0
         self._late = self._repeated = self._stray = self._ignored = 0
+        self._endings: Counter[str] = Counter()
+        self._yes_or_no = Percentiles()
+        self._promised = self._served_after_all = 0
+        self._has_reports = self._has_fleet = False
 
     def add_event(self, event: Event, *, repeated: bool = False) -> None:
         self._events += 1
-        self._drivers += type(event) is DriverOffer and not repeated
         self._regions.add(event.region)
+        if type(event) in (DriverLocation, Pickup, Dropoff):
+            self._has_reports = True
+        elif isinstance(event, DriverOffer) and not repeated:
+            self._drivers += 1
+            self._has_fleet |= event.destination is None
+            self._map.add_offer(event)
+        elif isinstance(event, RideRequest | RideChange) and not repeated:
+            self._wishes.add(event)
+            if type(event) is RideRequest and self._is_for_now(event.region, event.rider_id, event.time):
+                self._just_asked.append(event.time)
 
     def add_dead_letter(self, letter: DeadLetter) -> None:
         """Causes are counted without the values that they quote."""
@@ -47,6 +67,8 @@ class SummaryCollector:
         self._causes[cause if cause in self._causes or len(self._causes) < MOST_CAUSES else OTHER_CAUSES] += 1
 
     def add_step(self, region: str, step: Step) -> None:
+        if step is NO_NEWS and not self._just_asked:
+            return
         self._late += step.late
         self._repeated += step.repeated
         self._stray += step.stray
@@ -63,14 +85,18 @@ class SummaryCollector:
             self._add_window(window)
             if window.speed_ratio != 1:
                 self._speed_ratios[region] = window.speed_ratio
+        self._add_idle(region, step)
+        for answer in step.answers:
+            self._add_answer(answer)
         for trip in step.trips:
             self._add_trip(trip)
-            self._map.add_rider(region, trip)
+            self._add_outcome(region, trip)
         for miss in step.misses:
             self._add_miss(miss, +1)
-            self._map.add_rider(region, miss)
+            self._add_outcome(region, miss)
         for miss in step.revived:
             self._add_miss(miss, -1)
+            self._breakdown.add(region, miss, self._wishes.of(region, miss.rider_id).time, -1)
 
     def run(self, label: str) -> Run:
         periods = [_period(start, totals) for start, totals in self._by_period.periods()]
@@ -83,6 +109,8 @@ class SummaryCollector:
             riders=self._map.riders(),
             routes=self._map.routes(),
             moves=self._map.moves(),
+            depots=self._map.depots(),
+            breakdown=self._breakdown.breakdown(),
             dead_letter_causes=dict(self._causes.most_common()),
         )
 
@@ -105,7 +133,33 @@ class SummaryCollector:
             totals.windows_cut_short += window.search.cut_short
             self._solves.add(window.solve_seconds)
 
+    def _is_for_now(self, region: str, rider_id: str, time: float) -> bool:
+        """Cars that are idle today say nothing about a booking for tomorrow."""
+        return (self._wishes.of(region, rider_id).time or 0.0) <= time + SOON_S
+
+    def _add_idle(self, region: str, step: Step) -> None:
+        asked, self._just_asked = self._just_asked, []
+        if self._has_fleet and (asked or step.windows or step.misses):
+            self._idle_at_requests.add(region, step.windows, asked)
+            refused = (miss for miss in step.misses if miss.reason == "no_driver")
+            times = (miss.time for miss in refused if self._is_for_now(region, miss.rider_id, miss.time))
+            self._idle_at_refusals.add(region, step.windows, times)
+
+    def _add_answer(self, answer: Answer) -> None:
+        totals = self._by_period.at(answer.requested)
+        totals.answers += 1
+        totals.yes_or_no_s += answer.seconds
+        self._yes_or_no.add(answer.seconds)
+        self._promised += answer.is_yes
+
+    def _add_outcome(self, region: str, outcome: Trip | Miss) -> None:
+        self._map.add_rider(region, outcome)
+        self._breakdown.add(region, outcome, self._wishes.of(region, outcome.rider_id).time)
+        self._wishes.end(region, outcome)
+
     def _add_trip(self, trip: Trip) -> None:
+        self._endings[trip.ending] += 1
+        self._served_after_all += trip.was_given_up
         totals = self._by_period.at(trip.requested)
         totals.riders += 1
         totals.served += 1
@@ -132,6 +186,7 @@ class SummaryCollector:
         totals.qos_bound += times * miss.seats if miss.reason == "no_driver" else 0
         self._reasons[miss.reason] += times
         self._details[miss.detail] += times
+        self._endings[miss.ending] += times
 
     def _summary(self) -> Summary:
         whole = self._by_period.whole()
@@ -164,6 +219,14 @@ class SummaryCollector:
             windows_cut_short=whole.windows_cut_short,
             solve_seconds=round(whole.solve_seconds, 4),
             solve_p99_seconds=self._solves.percentile(99, 4) or 0.0,
+            travel="reported" if self._has_reports else "exact",
+            promised=self._promised,
+            endings=dict((+self._endings).most_common()),
+            served_after_all=self._served_after_all,
+            p95_yes_or_no_s=self._yes_or_no.percentile(95, 1),
+            max_yes_or_no_s=self._yes_or_no.percentile(100, 1),
+            idle_share=self._idle_at_requests.mean,
+            idle_share_at_refusals=self._idle_at_refusals.mean,
         )
 
 
@@ -178,6 +241,7 @@ def _figures(totals: Totals) -> dict[str, Any]:
         "mean_wait_s": ratio(totals.wait_s, totals.served, 1),
         "mean_detour_s": ratio(totals.detour_s, totals.served, 1),
         "mean_answer_s": ratio(totals.answer_s, totals.served, 1),
+        "mean_yes_or_no_s": ratio(totals.yes_or_no_s, totals.answers, 1),
         "occupancy": ratio(totals.rider_km, totals.vehicle_km, 2),
         "vehicle_km": round(totals.vehicle_km, 1),
         "promises_kept": totals.kept,

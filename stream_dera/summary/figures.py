@@ -4,12 +4,42 @@ Times are epoch seconds. A figure that has nothing to stand on, such as the mean
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from datetime import UTC, tzinfo
+from typing import Any, Literal, Self
 
 SUMMARY_VERSION = 1
+GOAL = 0.95
+"""The share of riders that a fleet should serve, unless `size` is given another."""
 
 Place = tuple[float, float]
 """Latitude and longitude."""
+
+
+TravelKind = Literal["exact", "reported", "simulated"]
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What really happened in a simulation. The matcher's own figures rest on the reports that reached it."""
+
+    riders: int
+    promised: int
+    served: int
+    promises_kept: int
+    promises_broken: int
+    kept_share: float | None
+    stranded: int
+    endings: dict[str, int]
+    p90_eta_error_s: float | None
+    vehicle_km: float
+    empty_km: float
+    impossible_stops: int
+    """Pickups for which the car had no room."""
+    reports_left_out: int
+    """The log's own positions, stops, declines and no-shows."""
+    fitted_trips: int
+    """Of the table whose durations gave the speeds; 0 if the settings or the router did."""
+    scatter: float
 
 
 @dataclass(frozen=True)
@@ -66,6 +96,24 @@ class Summary:
     empty_km: float = 0.0
     reposition_km: float = 0.0
     repositions: int = 0
+    travel: TravelKind = "exact"
+    """Exact travel keeps promises by assumption, so it tests none."""
+    truth: Truth | None = None
+    table_speed_ratio: float | None = None
+    """The speed that a trip table's own durations imply, over that of the settings or the router."""
+    promised: int = 0
+    endings: dict[str, int] = field(default_factory=dict)
+    served_after_all: int = 0
+    mean_yes_or_no_s: float | None = None
+    p95_yes_or_no_s: float | None = None
+    max_yes_or_no_s: float | None = None
+    idle_share: float | None = None
+    idle_share_at_refusals: float | None = None
+
+    @property
+    def tested(self) -> "Truth | Summary | None":
+        """Whose figures about promises to show. None if travel was exact, which keeps them by assumption."""
+        return self.truth or (None if self.travel == "exact" else self)
 
 
 @dataclass(frozen=True)
@@ -94,6 +142,37 @@ class Period:
     empty_km: float = 0.0
     reposition_km: float = 0.0
     speed_ratio: float | None = None
+    mean_yes_or_no_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Group:
+    riders: int
+    unserved: int
+
+    @property
+    def unserved_share(self) -> float:
+        return self.unserved / self.riders
+
+
+@dataclass(frozen=True)
+class Area:
+    region: str
+    middle: Place
+    width_km: float
+    group: Group
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """The riders who wanted their ride, three times over."""
+
+    by_time: dict[int, Group] = field(default_factory=dict)
+    """By the start of the quarter of an hour for which the ride was wanted."""
+    by_length: dict[float, Group] = field(default_factory=dict)
+    """By the least kilometres of a class, as the crow flies."""
+    by_place: list[Area] = field(default_factory=list)
+    """By origin."""
 
 
 @dataclass(frozen=True)
@@ -106,15 +185,21 @@ class MapRider:
     driver_id: str | None
     reason: str | None
     """Why it was not served; None if it was."""
+    detail: str = ""
+    load: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class MapStop:
     action: str
-    """`start` (of a plan or a move), `pickup`, `dropoff` or `reposition` (the end of a move)."""
+    """`start` (of a plan or a move), `pickup`, `dropoff`, `break`, `end` (the depot) or `reposition`."""
     rider_id: str | None
     place: Place
     time: float
+    seconds: float = 0.0
+    """Of a break."""
+    load: dict[str, int] = field(default_factory=dict)
+    """The rider's."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +216,13 @@ class MapRoute:
     stops: list[MapStop]
     cut_short: bool
     """The driver went on past the stops that are kept."""
+    capacity: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class MapDepot:
+    region: str
+    place: Place
 
 
 @dataclass(frozen=True)
@@ -153,10 +245,23 @@ class Run:
     """The commonest causes."""
     moves: list[MapMove] = field(default_factory=list)
     """All, or a seeded sample of a few hundred."""
+    depots: list[MapDepot] = field(default_factory=list)
+    breakdown: Breakdown = field(default_factory=Breakdown)
 
-    def with_fleet(self, fleet: int) -> Self:
-        """Notes among the settings that `--fleet` chose the vehicles."""
-        return replace(self, settings=self.settings | {"fleet": fleet}) if fleet else self
+    def with_settings(self, **shown: Any) -> Self:
+        """Notes what else the run was given, such as `--fleet`."""
+        return replace(self, settings=self.settings | shown)
+
+    def with_figures(self, **figures: Any) -> Self:
+        return replace(self, summary=replace(self.summary, **figures))
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """What `size` found."""
+
+    goal: float
+    fleet: int | None
 
 
 @dataclass(frozen=True)
@@ -164,4 +269,7 @@ class Report:
     source: str
     """The input's file name."""
     runs: list[Run]
-    """One for `replay`, several for `compare` and `demo`. The first is the one to show first."""
+    """One for `replay`, several for `compare`, `size` and `demo`."""
+    zone: tzinfo = UTC
+    """In which times are shown."""
+    sizing: Sizing | None = None

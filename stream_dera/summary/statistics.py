@@ -60,6 +60,8 @@ class Totals:
     wait_s: float = 0.0
     detour_s: float = 0.0
     answer_s: float = 0.0
+    answers: int = 0
+    yes_or_no_s: float = 0.0
     vehicle_km: float = 0.0
     rider_km: float = 0.0
     alone_km: float = 0.0

@@ -114,11 +114,14 @@ def test_a_table_replays_as_its_import_does_with_any_fleet(cli, log):
     assert "--fleet N" in cli("replay trips.csv").stderr
 
 
-def test_demo_shows_its_three_runs_and_says_where_its_report_is(cli, log, monkeypatch):
+def test_demo_simulates_answers_at_once_and_says_where_its_report_is(cli, log, monkeypatch):
     monkeypatch.setattr(demo, "RUSH_HOUR", Traffic(fleet=5, rate=10, duration=200, radius_km=3))
-    result = cli("demo")
+    result = cli("demo --summary s.json")
     report = Path("stream-dera-demo.html").absolute()
-    assert re.search("reposition=true +look_ahead=false +solver=first-come", result.stdout)
+    assert re.search("solver=dera +solver=first-come", result.stdout)
+    for run in read_json("s.json")["runs"]:
+        assert run["travel"] == "simulated"
+        assert run["max_yes_or_no_s"] <= run["settings"]["answer_within"]
     assert str(report) in result.stderr
     assert "first-come" in report.read_text()
 

@@ -12,11 +12,13 @@ PERIOD = Period(NOON, 3, 2, 2, 3, 20.0, 60.0, 30.0, 15.0, 1.2, 9.0, -1.5, 1.0, 0
 def run_serving(served, label="", *, drivers=10, unassigned=None, **summary):
     """Of 1,000 riders, with nothing to draw."""
     unassigned = unassigned or +Counter(no_driver=1000 - served)
-    figures = {"regions": 1, "windows": 100, "solve_p99_seconds": 0.2, "mean_answer_s": 45.0} | summary
+    details = {"cars_full" if reason == "no_driver" else reason: riders for reason, riders in unassigned.items()}
+    figures = {"regions": 1, "windows": 100, "solve_p99_seconds": 0.2, "mean_yes_or_no_s": 45.0}
+    figures |= {"unassigned_details": details} | summary
     totals = Summary(
         riders=1000, served=served, served_share=served / 1000, drivers=drivers, unassigned=unassigned, **figures
     )
-    return Run(label, {"window": 30.0, "hold": 120.0, "fleet": drivers}, totals, 60, [], [], [])
+    return Run(label, {"window": 30.0, "hold": 120.0, "fleet": drivers, "speed_kmh": 30.0}, totals, 60, [], [], [])
 
 
 def neighbourhood(region="town", lon=10.0, names=("ann", "bob", "cy", "van")):

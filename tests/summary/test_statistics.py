@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from stream_dera.model.records import Plan, Start, Stop
 from stream_dera.summary.map_sample import MOST_STOPS, MapSample, Sample
 from stream_dera.summary.statistics import MOST_PERIODS, Percentiles, TotalsByPeriod
+from stream_dera.summary.wishes import Wishes
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)
@@ -49,14 +50,14 @@ def plan(time, *stops):
 
 
 def test_a_route_leaves_out_stops_that_were_called_off():
-    sample = MapSample(0)
+    sample = MapSample(0, Wishes())
     sample.add_plan(plan(0, ("pickup", "a", 10), ("pickup", "b", 30), ("dropoff", "b", 40), ("dropoff", "a", 50)))
     sample.add_plan(plan(20, ("dropoff", "a", 45)))
     assert [stop.time for stop in sample.routes()[0].stops] == [0, 10, 20, 45]
 
 
 def test_a_long_route_is_cut_and_says_so():
-    sample = MapSample(0)
+    sample = MapSample(0, Wishes())
     for time in range(0, 3000, 10):
         sample.add_plan(plan(time, ("pickup", "a", time + 1), ("dropoff", "a", time + 2)))
     (route,) = sample.routes()

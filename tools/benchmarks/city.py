@@ -1,21 +1,111 @@
 """Promises kept by a fleet on real streets, at speeds that the matcher is not told.
 
 CORNERS is a CSV file of latitude and longitude. STREETS has two corners' row numbers and then the street's seconds in
-each hour of the day. Both have a header. LOG has the fleet's offers and the requests. Each RUN is a set of settings,
-such as on_time=0.9,reposition=true.
+each hour of the day. Both have a header. LOG has the fleet's offers and the requests, with times in the city's own
+offset. Each RUN is a set of settings and conditions, such as on_time=0.9,reposition=true,lost_taps=0.03.
 """
 
+import math
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime
+from functools import lru_cache
+from itertools import accumulate, pairwise
 from pathlib import Path
+from random import Random
 
 import click
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
-from stream_dera import Matcher, Settings
+from stream_dera import Conditions, Settings
+from stream_dera.engine.results import Step
+from stream_dera.files.event_log import Entry, log_entries
+from stream_dera.model.dead_letters import DeadLetter
+from stream_dera.model.events import RideRequest
+from stream_dera.replay.run import replay
+from stream_dera.simulation.rides import place_of
+from stream_dera.simulation.streets import Route
+from stream_dera.simulation.world import World
+from stream_dera.summary.figures import Place
+from stream_dera.travel.straight import crow_km, great_circle_km, unit_vector, unit_vectors
 from tools.audit import load
 from tools.benchmarks.markdown import print_table
-from tools.street_city import City, Streets
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+MOOD_SPREAD, MOOD_MEMORY = 0.25, 0.8
+"""A driver's time on a street is the usual one times e to its mood, which drifts from street to street."""
+FASTEST_KMH, TO_THE_CORNER_KMH = 80, 15
+WAIT_S, DELAY_S = 300, 600
+
+
+class StreetGraph:
+    """Drivers take the quickest streets of the hour."""
+
+    def __init__(self, corners: np.ndarray, streets: np.ndarray, utc_offset_s: float = 0) -> None:
+        self._corners, self._offset, self._dice = (
+            [tuple(corner) for corner in corners.tolist()],
+            utc_offset_s,
+            Random(0),
+        )
+        self._starts, self._ends = streets[:, :2].astype(int).T
+        km = great_circle_km(corners[self._starts], corners[self._ends])
+        self._seconds = np.maximum(streets[:, 2:].T, km * 3600 / FASTEST_KMH)
+        self._near = KDTree(unit_vectors(corners))
+        self._reversed, self._tree = lru_cache(2)(self._reverse), lru_cache(8192)(self._paths_to)
+
+    def usual_seconds(self, origin: Place, goal: Place, time: float) -> float:
+        return float(self._tree(self._corner(goal), self._hour(time))[0][self._corner(origin)])
+
+    def route(self, origin: Place, goal: Place, time: float) -> Route:
+        left, following = self._tree(self._corner(goal), self._hour(time))
+        path = [self._corner(origin)]
+        while following[path[-1]] >= 0:
+            path.append(following[path[-1]])
+        places = [origin, *(self._corners[corner] for corner in path), goal]
+        kms = [crow_km(*ends) for ends in pairwise(places)]
+        first, last = (km * 3600 / TO_THE_CORNER_KMH for km in (kms[0], kms[-1]))
+        streets = (float(left[start] - left[end]) for start, end in pairwise(path))
+        seconds = (usual * luck for usual, luck in zip((first, *streets, last), self._luck(), strict=False))
+        return Route(places, list(accumulate(seconds, initial=0.0)), sum(kms))
+
+    def _luck(self) -> Iterator[float]:
+        mood = self._dice.gauss(0, MOOD_SPREAD)
+        while True:
+            yield math.exp(mood - MOOD_SPREAD**2 / 2)
+            mood = MOOD_MEMORY * mood + self._dice.gauss(0, MOOD_SPREAD * (1 - MOOD_MEMORY**2) ** 0.5)
+
+    def _corner(self, place: Place) -> int:
+        return int(self._near.query(unit_vector(*place))[1])
+
+    def _hour(self, time: float) -> int:
+        return int((time + self._offset) // 3600 % 24)
+
+    def _reverse(self, hour: int) -> csr_array:
+        return csr_array((self._seconds[hour], (self._ends, self._starts)), (len(self._corners),) * 2)
+
+    def _paths_to(self, goal: int, hour: int) -> tuple[np.ndarray, np.ndarray]:
+        seconds, following = dijkstra(self._reversed(hour), indices=goal, return_predecessors=True)
+        return seconds.astype(np.float32), following
+
+
+class RecordCounter(Counter[str]):
+    def on_step(self, region: str, step: Step) -> None:
+        if step.records:
+            self.update(record.type for record in step.records)
+
+    def on_dead_letter(self, letter: DeadLetter) -> None:
+        raise click.ClickException(f"{letter.place}: {letter.cause}")
+
+
+def with_deadlines(entry: Entry | DeadLetter, graph: StreetGraph) -> Entry | DeadLetter:
+    if not (isinstance(entry, Entry) and isinstance(request := entry.event, RideRequest)):
+        return entry
+    direct = graph.usual_seconds(place_of(request.origin), place_of(request.destination), request.time)
+    deadlines = {"latest_pickup": request.time + WAIT_S, "latest_arrival": request.time + direct + DELAY_S}
+    return Entry(request.model_copy(update=deadlines), entry.place)
 
 
 @click.command(help=__doc__)
@@ -24,21 +114,23 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.argument("log", type=FILE)
 @click.argument("runs", metavar="[RUN]...", nargs=-1)
 def main(corners: Path, streets: Path, log: Path, runs: tuple[str, ...]) -> None:
-    graph, events = Streets(*(np.loadtxt(path, delimiter=",", skiprows=1) for path in (corners, streets))), load(log)
+    tables = [np.loadtxt(path, delimiter=",", skiprows=1) for path in (corners, streets)]
+    offset = datetime.fromisoformat(load(log)[0]["time"]).utcoffset().total_seconds()
 
     def row(run: str) -> list[object]:
         chosen = dict(pair.split("=", 1) for pair in run.split(",") if pair)
-        matcher = Matcher(Settings(**{"stops": "reported", "stop_seconds": 30} | chosen))
-        got = City(graph, events).run(lambda step: [record for event in step for record in matcher.send(event)])
-        if got.impossible_stops:
-            raise click.ClickException(f"{got.impossible_stops} stops could not be made")
-        promises = f"{got.promised:,}", f"{got.kept:,}", f"{got.broken_share:.1%}", f"{got.stranded:,}"
+        conditions = Conditions(**{name: chosen.pop(name) for name in Conditions.model_fields if name in chosen})
+        settings = Settings(**{"stops": "reported", "stop_seconds": 30} | chosen)
+        graph, records = StreetGraph(*tables, offset), RecordCounter()
+        world = World((with_deadlines(entry, graph) for entry in log_entries(log)), settings, conditions, streets=graph)
+        replay(world.entries(), settings, world, records)
+        got = world.truth()
         return [
             run or "defaults",
-            *promises,
-            f"{got.eta_error_p90_s:.0f} s",
-            f"{got.plans_a_ride:.1f}",
-            f"{got.km:,.0f}",
+            *(f"{got.promised:,}", f"{got.promises_kept:,}", f"{1 - got.kept_share:.1%}", f"{got.stranded:,}"),
+            f"{got.p90_eta_error_s:.0f} s",
+            f"{records['plan'] / got.served:.1f}",
+            f"{got.vehicle_km:,.0f}",
         ]
 
     header = ["settings", "promised", "kept", "broken", "stranded", "ETA error, p90", "plans a ride", "km"]

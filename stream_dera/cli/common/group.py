@@ -15,9 +15,11 @@ from stream_dera.model.errors import StreamDeraError
 
 # The summaries stand here so that `--help` imports no command.
 COMMANDS = {
-    "demo": ("demo", "Match a generated city's traffic and write a report."),
+    "demo": ("demo", "Simulate a generated city's traffic and write a report."),
     "serve": ("serve", "Match the events of Kafka topics as they come."),
     "replay": ("replay", "Run an event log or a trip table through the matcher."),
+    "simulate": ("simulate", "Replay with cars that really drive, to see which promises hold."),
+    "size": ("size", "Find the smallest fleet that serves a share of the riders."),
     "solve": ("solve", "Match a whole log as one batch, known in advance."),
     "compare": ("compare", "Replay one log under several settings."),
     "generate": ("generate", "Make up an event log from the paper's traffic models."),

@@ -4,12 +4,12 @@ const column = (name, scale = 1) => (periods) => periods[name].map((value) => (v
 
 const CHARTS = [
   { title: "Riders", lines: [["Served", column("served")], ["Asked", column("riders")]] },
-  { title: "Promises", lines: [["Kept", column("promises_kept")], ["Broken", column("promises_broken")]] },
-  { title: "Learned speed against the setting", unit: "%", lines: [["Speed", column("speed_ratio", 100)]] },
+  { title: "Promises", needsTesting: true, lines: [["Kept", column("promises_kept")], ["Broken", column("promises_broken")]] },
+  { title: "Learned speed against the setting", needsTesting: true, unit: "%", lines: [["Speed", column("speed_ratio", 100)]] },
   { title: "QoS against its bound", lines: [["QoS", column("qos")], ["Bound", column("qos_bound")]] },
   { title: "Supply and demand in a region", lines: [["Free drivers", column("free_drivers")], ["Waiting riders", column("waiting_riders")]] },
   { title: "Mean wait and detour", unit: " min", lines: [["Wait", column("mean_wait_s", 1 / 60)], ["Detour", column("mean_detour_s", 1 / 60)]] },
-  { title: "Mean time to answer", unit: " s", lines: [["Answer", column("mean_answer_s")]] },
+  { title: "Mean time to answer", unit: " s", lines: [["Yes or no", column("mean_yes_or_no_s")]] },
   { title: "Occupancy", lines: [["Riders on board", column("occupancy")]] },
   { title: "Distance", unit: " km", lines: [["Vehicle-km", column("vehicle_km")], ["Saved", column("saved_km")]] },
   { title: "Empty running", unit: " km", lines: [["Empty", column("empty_km")], ["Repositioning", column("reposition_km")]] },
@@ -26,10 +26,10 @@ function line(run, values) {
   const [x, y] = [[], []];
   values(run.periods).forEach((value, at) => {
     if (at && start[at] - start[at - 1] > run.periodSeconds) {
-      x.push(utc(start[at - 1] + run.periodSeconds));
+      x.push(local(start[at - 1] + run.periodSeconds));
       y.push(null);
     }
-    x.push(utc(start[at]));
+    x.push(local(start[at]));
     y.push(value);
   });
   const alone = (at) => (y[at - 1] ?? y[at + 1] ?? null) === null;
@@ -41,7 +41,7 @@ function busySpan(run) {
   const { start, riders, occupancy } = run.periods;
   const busy = start.filter((_, at) => riders[at] || occupancy[at]);
   const [first, last] = [busy[0] ?? start[0], busy.at(-1) ?? start.at(-1)];
-  return [utc(first - run.periodSeconds / 2), utc(last + run.periodSeconds / 2)];
+  return [local(first - run.periodSeconds / 2), local(last + run.periodSeconds / 2)];
 }
 
 function chartCard(chart) {
@@ -83,13 +83,14 @@ function drawChart(chart, run, others) {
 function drawCharts(run) {
   byId("when").hidden = !run.periods.start.length;
   if (byId("when").hidden) return [];
-  if (!byId("charts").children.length) byId("charts").append(...CHARTS.map(chartCard));
+  const charts = CHARTS.filter((chart) => run.tested || !chart.needsTesting);
+  if (!byId("charts").children.length) byId("charts").append(...charts.map(chartCard));
 
   // Sums over periods of another length would not be comparable.
   const others = DATA.runs.filter((other) => other !== run && other.periodSeconds === run.periodSeconds);
   const minutes = run.periodSeconds / 60;
   const period = minutes < 60 ? counted(minutes, "minute") : counted(minutes / 60, "hour");
   byId("charts-note").textContent =
-    `Each point is ${period}, in UTC. Riders count when they asked.` + (others.length ? " Grey lines are the other runs." : "");
-  return CHARTS.map((chart) => drawChart(chart, run, others));
+    `Each point is ${period}, in ${DATA.zone}. Riders count when they asked.` + (others.length ? " Grey lines are the other runs." : "");
+  return charts.map((chart) => drawChart(chart, run, others));
 }

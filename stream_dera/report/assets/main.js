@@ -7,7 +7,7 @@ async function showRun() {
   document.body.setAttribute("aria-busy", true);
   for (const part of document.querySelectorAll("[data-run]")) part.hidden = part.dataset.run !== index;
   for (const row of document.querySelectorAll("[data-choose]")) row.setAttribute("aria-current", row.dataset.choose === index);
-  await Promise.all([showRegions(chosenRun()), ...drawCharts(chosenRun())]);
+  await Promise.all([drawCurve(), showRegions(chosenRun()), ...drawCharts(chosenRun())]);
   document.body.setAttribute("aria-busy", false);
 }
 

@@ -6,15 +6,18 @@ const ACTIONS = {
   p: { kind: "pickup", mark: "▲", words: "Picks up", symbol: "triangle-up" },
   d: { kind: "dropoff", mark: "■", words: "Drops off", symbol: "square" },
   r: { kind: "start", mark: "◆", words: "Waits here, as advised", symbol: "diamond" },
+  b: { kind: "start", mark: "‖", words: "Takes a break", symbol: "hourglass" },
+  e: { kind: "start", mark: "⌂", words: "Can be back at the depot", symbol: "pentagon" },
 };
-const view = { region: null, riders: [], routes: [], moves: [], route: null, rider: null, stop: null };
+const view = { region: null, riders: [], routes: [], moves: [], depots: [], route: null, rider: null, stop: null };
 
 const named = (number) => DATA.names[number];
+const withLoad = (rider, load) => named(rider) + ((load ?? null) === null ? "" : ` (${named(load)})`);
 const quantile = (values, share) => [...values].sort((a, b) => a - b)[Math.round(share * (values.length - 1))];
 const coordinates = (spots) => ({ x: spots.map((spot) => spot.x), y: spots.map((spot) => spot.y) });
 
 function projection(region) {
-  const places = [...region.riders.map((rider) => rider.slice(4, 6)), ...region.routes.map((route) => route.stops[0].slice(3))];
+  const places = [...region.riders.map((rider) => rider.slice(4, 6)), ...region.routes.map((route) => route.stops[0].slice(3, 5))];
   const [midLat, midLon] = [0, 1].map((axis) => quantile(places.map((place) => place[axis]), 0.5));
   const eastKm = KM_PER_DEGREE * Math.cos((midLat * Math.PI) / 180);
   // The remainder keeps a region that lies across longitude 180 in one piece.
@@ -37,14 +40,16 @@ function showRegion(region) {
   const project = projection(region);
   const driver = view.route?.driver;
   view.region = region;
-  view.riders = region.riders.map(([id, driver, reason, time, lat, lon, endLat, endLon]) => (
-    { id, driver, reason, time, ...project(lat, lon), end: project(endLat, endLon) }
+  view.riders = region.riders.map(([id, driver, reason, time, lat, lon, endLat, endLon, load]) => (
+    { id, driver, reason, time, load, ...project(lat, lon), end: project(endLat, endLon) }
   ));
   view.routes = region.routes.map((route) => ({
     ...route,
-    stops: route.stops.map(([action, rider, time, lat, lon]) => ({ ...ACTIONS[action], rider, time, ...project(lat, lon) })),
+    stops: route.stops.map(([action, rider, time, lat, lon, more]) => ({ ...ACTIONS[action], rider, time, more, ...project(lat, lon) })),
   }));
   view.moves = region.moves.map(([lat, lon, goalLat, goalLon]) => [project(lat, lon), project(goalLat, goalLon)]);
+  view.depots = region.depots.map(([lat, lon]) => project(lat, lon));
+  byId("depots-key").hidden = !view.depots.length;
   byId("moves-choice").hidden = !view.moves.length;
   view.routes.sort((a, b) => named(a.driver).localeCompare(named(b.driver), "en", { numeric: true }));
   byId("driver").replaceChildren(new Option("None"), ...view.routes.map((route) => new Option(named(route.driver))));
@@ -63,13 +68,14 @@ function showRoute(route, rider = null) {
 }
 
 function stopWords(stop) {
-  return stop.rider === null ? stop.words : `${stop.words} ${named(stop.rider)}`;
+  if (stop.rider !== null) return `${stop.words} ${withLoad(stop.rider, stop.more)}`;
+  return stop.more ? `${stop.words} of ${counted(Math.ceil(stop.more / 60), "minute")}` : stop.words;
 }
 
 function stopRow(stop, at) {
-  const time = element("time", "", utc(stop.time).slice(11));
+  const time = element("time", "", local(stop.time).slice(11));
   const button = element("button", stop.rider === null ? "aside" : "", time, element("i", stop.kind, stop.mark), element("span", "", stopWords(stop)));
-  button.title = `${utc(stop.time)} UTC at ${stop.lat}, ${stop.lon}`;
+  button.title = `${local(stop.time)} ${DATA.zone} at ${stop.lat}, ${stop.lon}`;
   button.onclick = () => {
     view.rider = null;
     showStop(view.stop === at ? null : at);
@@ -95,7 +101,7 @@ function description(ride) {
   const { rider, route } = view;
   if (rider) {
     const absent = !rider.reason && !ride.length ? " That part of the route is not in this page's sample." : "";
-    return `Rider ${named(rider.id)} asked at ${utc(rider.time)}. ${outcome(rider)}.${absent}`;
+    return `Rider ${withLoad(rider.id, rider.load)} asked at ${local(rider.time)}. ${outcome(rider)}.${absent}`;
   }
   if (ride.length > 1 && ride.at(-1).rider === ride[0].rider) {
     const minutes = ((ride.at(-1).time - ride[0].time) / 60).toFixed(1);
@@ -104,7 +110,8 @@ function description(ride) {
   }
   if (!route) return "Choose a driver, or a rider on the map.";
   const pickups = route.stops.filter((stop) => stop.kind === "pickup").length;
-  return `${route.cutShort ? "The first " : ""}${counted(pickups, "pickup")}. Choose a stop to follow one ride, or a rider on the map.`;
+  const places = route.capacity === null ? "" : ` It has places for ${named(route.capacity)}.`;
+  return `${route.cutShort ? "The first " : ""}${counted(pickups, "pickup")}.${places} Choose a stop to follow one ride, or a rider on the map.`;
 }
 
 function showStop(at) {
@@ -119,18 +126,18 @@ function showStop(at) {
 }
 
 function ridersTrace(name, riders, marker) {
-  const text = riders.map((rider) => `Rider ${plain(named(rider.id))}<br>${plain(outcome(rider))}<br>${rider.lat}, ${rider.lon}`);
+  const text = riders.map((rider) => `Rider ${plain(withLoad(rider.id, rider.load))}<br>${plain(outcome(rider))}<br>${rider.lat}, ${rider.lon}`);
   const visible = byId(`show-${name}`).checked;
   return { name, ...coordinates(riders), riders, text, visible, mode: "markers", marker, hoverinfo: "text" };
 }
 
 function routeTrace(name, stops, { width, size, opacity }) {
   const symbol = stops.map((stop) => stop.symbol);
-  const sizes = stops.map((stop) => (stop.rider === null && stops.length > 1 ? size / 2 : size));
+  const sizes = stops.map((stop) => (stop.symbol === "circle" && stops.length > 1 ? size / 2 : size));
   return {
     name,
     ...coordinates(stops),
-    text: stops.map((stop) => `${plain(stopWords(stop))}<br>${utc(stop.time)}`),
+    text: stops.map((stop) => `${plain(stopWords(stop))}<br>${local(stop.time)}`),
     hoverinfo: "text",
     mode: "lines+markers",
     opacity,
@@ -181,9 +188,17 @@ function drawMap() {
       marker: { symbol: ["circle-open", "square-open"], size: 16 },
     },
     movesTrace(),
+    {
+      name: "depots",
+      ...coordinates(view.depots),
+      text: view.depots.map((depot) => `Depot<br>${depot.lat}, ${depot.lon}`),
+      hoverinfo: "text",
+      mode: "markers",
+      marker: { symbol: "pentagon-open", size: 18, color: colour("ink"), line: { width: 2 } },
+    },
   ];
   const { x, y } = coordinates([...view.riders, ...view.routes.flatMap((route) => route.stops)]);
-  const chosen = coordinates(ride);
+  const chosen = coordinates([...ride, ...view.depots]);
   const axis = { gridcolor: colour("line"), zeroline: false, ticksuffix: " km", nticks: 8, automargin: true };
   const frame = layout({
     margin: { l: 52, r: 12, t: 8, b: 28 },
