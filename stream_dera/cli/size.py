@@ -56,6 +56,9 @@ def command(
 
     LOG is an event log or a trip table. Without --simulate, travel is taken as exact, and real cars serve fewer.
     """
+    if table.vehicles:
+        raise click.UsageError("--vehicles gives the fleet, and `size` looks for one: use `replay` or `simulate`")
+
     from stream_dera.cli.common.offline_runs import prepared
     from stream_dera.replay.sizing import first_guess, smallest_fleet
     from stream_dera.report.fleet_findings import of_sizing

@@ -17,7 +17,7 @@ SAFETY = 0.9
 """This share of the answer is tried too. Where more cars add little, luck can make a smaller fleet do better."""
 LEAST_GROWTH = 1.02
 """If twice the cars, most of them idle, do not serve this many times the riders, more cars are not the remedy."""
-BEYOND_ANY_FLEET = "party_too_large", "missing_feature", "impossible_deadline", "unroutable"
+BEYOND_ANY_FLEET = "party_too_large", "missing_feature", "unroutable"
 
 Tried = Mapping[int, Summary]
 
@@ -77,7 +77,10 @@ def _larger(goal: float, tried: Tried) -> list[int]:
 def _is_hopeless(goal: float, tried: Tried) -> bool:
     largest = max(tried)
     best = tried[largest]
-    if sum(best.unassigned.get(reason, 0) for reason in BEYOND_ANY_FLEET) > (1 - goal) * best.riders + 1e-9:
+    lost = sum(best.unassigned.get(reason, 0) for reason in BEYOND_ANY_FLEET)
+    if best.travel == "exact":  # else it hangs on what this fleet has taught the matcher
+        lost += best.unassigned.get("impossible_deadline", 0)
+    if lost > (1 - goal) * best.riders + 1e-9:
         return True
     if largest >= 4 * best.riders:
         return True

@@ -30,7 +30,7 @@ def basis(run: Run) -> Basis:
         )
         return Basis("Travel was as the log reports it", text, None)
     text = (
-        f"Every car kept to {_assumed(run)}, so no promise was tested, and real cars would serve fewer riders. "
+        f"Every car kept to {_assumed(run)}, so no promise was tested, and real cars of that speed would serve fewer. "
         "`simulate` and --simulate let them really drive."
     )
     return Basis("Travel was taken as exact", text, _disagreement(run))
@@ -77,5 +77,5 @@ def _simulated(run: Run, truth: Truth) -> str:
     troubles = [f"{settings[name] * 100:g}% {words}" for name, words in TROUBLES.items() if settings[name]]
     if settings["patience"]:
         troubles.insert(0, f"Riders waited about {duration(settings['patience'])} for an answer")
-    parts.append(", ".join(troubles) or "No rider gave up or failed to come, and no driver declined or forgot a stop")
+    parts.append(", ".join(troubles) or "No impatience, no-shows, declines or lost reports were added")
     return ". ".join(parts) + "."

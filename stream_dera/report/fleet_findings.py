@@ -36,8 +36,8 @@ def of_sizing(runs: list[Run], sizing: Sizing) -> Finding:
             reason += f" {counted(called_off, 'rider')} cancelled or did not come."
         return Finding(QUESTION, f"No fleet serves {goal}", reason, obstacles=tuple(found))
     *smaller, chosen = (run for run in runs if run.settings["fleet"] <= sizing.fleet)
-    reason = f"That fleet served {percent(served(chosen))} of the riders"
-    reason += f", and {smaller[-1].settings['fleet']:,} served {percent(served(smaller[-1]))}." if smaller else "."
+    reason = f"That fleet served {chosen.summary.served:,} of {counted(chosen.summary.riders, 'rider')}"
+    reason += f", and {smaller[-1].settings['fleet']:,} served {smaller[-1].summary.served:,}." if smaller else "."
     cheaper = [obstacle for obstacle in obstacles(chosen) if obstacle.name == MISPLACED]
     if chosen.settings.get("reposition"):
         cheaper = []

@@ -51,7 +51,7 @@ def _learned(summary: Summary) -> str:
         return "Exact travel keeps to its ETAs"
     if summary.learned_speed_ratio is None:
         return "For nine in ten"
-    return f"For nine in ten; cars drove at {summary.learned_speed_ratio:.0%} of the set speed"
+    return f"For nine in ten; the matcher ended at {summary.learned_speed_ratio:.0%} of the set speed"
 
 
 def _driven(summary: Summary) -> str:

@@ -26,7 +26,7 @@ def unserved_tables(breakdown: Breakdown, zone: tzinfo) -> dict[str, list[Row]]:
     if not any(group.unserved for group in breakdown.by_length.values()):
         return {}
     return {
-        "By place, where most were left": _by_place(breakdown.by_place),
+        "By place, as seen from the busiest area": _by_place(breakdown.by_place),
         "By the hour of the ride": _by_hour(breakdown.by_time, zone),
         "By length, as the crow flies": [Row(_length(least), group) for least, group in breakdown.by_length.items()],
     }
@@ -57,7 +57,7 @@ def _by_place(areas: list[Area]) -> list[Row]:
         busiest = max((other for other in areas if other.region == area.region), key=lambda other: other.group.riders)
         name = f"{area.region}: " * has_regions + _bearing(busiest, area)
         lat, lon = area.middle
-        rows.append(Row(name, area.group, f"{area.width_km:g}{NBSP}km square at {lat:.3f},{NBSP}{lon:.3f}"))
+        rows.append(Row(name, area.group, f"{area.width_km:g}{NBSP}km wide, at {lat:.3f},{NBSP}{lon:.3f}"))
     return rows
 
 
@@ -67,4 +67,4 @@ def _bearing(busiest: Area, area: Area) -> str:
     (lat, lon), (to_lat, to_lon) = busiest.middle, area.middle
     angle = math.atan2(((to_lon - lon + 180) % 360 - 180) * math.cos(math.radians(lat)), to_lat - lat)
     direction = COMPASS[round(angle / math.tau * len(COMPASS)) % len(COMPASS)]
-    return f"{crow_km(busiest.middle, area.middle):,.1f}{NBSP}km {direction} of the busiest"
+    return f"{crow_km(busiest.middle, area.middle):,.1f}{NBSP}km {direction}"

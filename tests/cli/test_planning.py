@@ -72,11 +72,22 @@ def test_size_says_what_stands_in_the_way(cli, log):
     assert re.search("No fleet serves 95%.*6 not served: Party too large.*--fleet-seats", result.stderr, re.S)
 
 
+def test_a_roster_is_simulated_and_never_written_over(cli, error_of, log):
+    roster = "vehicle,seats,depot_lat,depot_lon\nvan-1,8,25.04,121.55\nvan-2,4,25.04,121.55\n"
+    Path("vans.csv").write_text(roster)
+    result = cli("simulate city.jsonl --vehicles vans.csv -o out.jsonl")
+    assert "vans.csv" in result.stderr
+    assert {record["driver_id"] for record in load("out.jsonl") if record["type"] == "plan"} == {"van-1", "van-2"}
+    assert "vans.csv" in error_of("simulate city.jsonl --vehicles vans.csv -o vans.csv")
+    assert Path("vans.csv").read_text() == roster
+
+
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
         ("size city.jsonl --served 95", 2, "--served: '95' is not a share such as 0.95 or 95%"),
         ("size city.jsonl --no-shows 0.1", 2, "--no-shows needs --simulate"),
+        ("size city.jsonl --vehicles vans.csv", 2, "--vehicles gives the fleet"),
         ("size /dev/null", 1, "no ride request"),
         ("simulate city.jsonl --slow-spell 600,300,2", 2, "--slow-spell: should be a start, a later end and a factor"),
         ("simulate city.jsonl --lost-taps 3", 2, "--lost-taps: input should be less than or equal to 1"),

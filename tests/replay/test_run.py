@@ -121,12 +121,14 @@ def test_objects_that_are_not_events_are_dead_letters():
 
 def test_the_public_names():
     assert stream_dera.__all__ == [
+        "Conditions",
         "Matcher",
         "Result",
         "Settings",
         "StreamDeraError",
         "Summary",
         "replay_log",
+        "simulate_log",
         "solve_log",
     ]
     assert all(getattr(stream_dera, name).__name__ == name for name in stream_dera.__all__)

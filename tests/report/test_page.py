@@ -93,7 +93,7 @@ def test_times_and_the_hours_of_the_unserved_are_local(show):
     expect(page.locator("header")).to_contain_text("17:30 to 17:36 Asia/Kolkata")
     expect(page.locator("#stops time").first).to_have_text("17:30:00")
     assert page.evaluate("document.querySelector('.plot').data[0].x[0]") == "2026-01-05 17:30:00"
-    rows = ["1.0 km north of the busiest", "The busiest area", "17:00 to 18:00", "18:00 to 19:00", "2 to 4 km"]
+    rows = ["1.0 km north", "The busiest area", "17:00 to 18:00", "18:00 to 19:00", "2 to 4 km"]
     expect(page.locator(".unserved th")).to_contain_text(rows)
     expect(page.locator(".unserved td.muted")).to_contain_text(["180 of 300", "20 of 700", "0 of 600", "200 of 400"])
 

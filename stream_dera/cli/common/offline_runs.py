@@ -10,7 +10,7 @@ import click
 import msgspec
 
 from stream_dera.cli.common.config import config_of
-from stream_dera.cli.common.console import ensure_compiled, progress_bar
+from stream_dera.cli.common.console import ensure_compiled, progress_bar, say
 from stream_dera.cli.common.results import warn
 from stream_dera.cli.import_ import read_table
 from stream_dera.files.event_log import Entries, Entry, OnProgress
@@ -86,13 +86,13 @@ class Study:
 @contextmanager
 def opened(log: Path, table: TableOptions, paths: OutputPaths, seed: int, *, sort: bool = False) -> Iterator[Study]:
     with ExitStack() as stack:
-        inputs = [log, table.places, config_of(click.get_current_context()).path]
+        inputs = [log, *table.files, config_of(click.get_current_context()).path]
         files = stack.enter_context(open_outputs(paths, inputs))
         holds_table, pipe = is_piped_table(open_bytes(log, stack)) if is_pipe(log) else (is_table(log), None)
         if holds_table:
             source: Source = TableSource(stack.enter_context(read_table(log, table, seed, pipe)))
         else:
-            source = LogSource(log, table, pipe, sort=sort)
+            source = LogSource(log, table, pipe, sort=sort, tell=say)
         study = Study(log, source, paths, files, table.timezone)
         with study.helpers:
             yield study

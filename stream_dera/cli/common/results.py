@@ -121,7 +121,7 @@ def show(runs: list[Run], paths: OutputPaths, files: "Outputs") -> None:
         if count:
             say(f"{count:,} of {summary.events:,} events {'was' if count == 1 else 'were'} {what}.")
     if summary.riders and not summary.drivers:
-        say("The input has no drivers; --fleet N adds vehicles.")
+        say("The input has no drivers; --fleet N or --vehicles FILE adds some.")
     if summary.late_events > summary.events / 10:
         say(f"{summary.late_events:,} events came after their window had closed. {SORT_ADVICE}.")
     if paths.report and not paths.use_stdout:
