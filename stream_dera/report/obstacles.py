@@ -17,7 +17,7 @@ REMEDIES = {
     "no_capacity": "Add vehicles with such places, with --vehicles.",
     "ride_too_long": "Allow longer rides (max_ride_s), or add vehicles so that fewer are shared.",
     "driver_break": "Stagger the breaks, or widen their windows.",
-    "shift_ends": "Let shifts end later, or overlap.",
+    "shift_ends": "Lengthen the shifts, or let them overlap.",
     "margin": "A lower --on-time promises more rides, and breaks more promises.",
     "tolerance": "The stated tolerance_km is tighter than the cars' approach allows.",
     "deadline_before_close": "Shorten --window.",

@@ -21,7 +21,7 @@ DETAILS = {
     "not_shared": "A ride that is not shared stood in the way",
     "ride_too_long": "The ride would have been too long",
     "driver_break": "A driver's break stood in the way",
-    "shift_ends": "The shift would have ended",
+    "shift_ends": "No shift covered the ride",
     "margin": "In time, but not with the margin",
     "tolerance": "Past a stated tolerance",
     "kept_for_later_riders": "Cars kept for riders to come",

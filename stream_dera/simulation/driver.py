@@ -50,7 +50,7 @@ class Driver:
             return False
         if self._aboard or self.vehicle.goal:
             return True
-        return (self._agenda.now < shift.ends and not self._is_offline) or self._has_visits_in(shift)
+        return (self._agenda.now < shift.ends and not self._is_offline) or self._next_task() is not None
 
     @property
     def has_left(self) -> bool:
@@ -83,6 +83,7 @@ class Driver:
             for ride in self._aboard.values():
                 ride.carried_by = None
             self._aboard, self._tasks = {}, []
+        self._tasks = [task for task in self._tasks if isinstance(task, Visit) or event.mode == "finish"]
         self._go_on()
 
     def follow(self, record: Plan | Reposition) -> None:
@@ -97,10 +98,12 @@ class Driver:
                     self._decline(ride)
         self._agenda.at(self._agenda.now, self._go_on)  # once the riders have had their records of this close
 
-    def _has_visits_in(self, shift: Shift) -> bool:
-        """One that runs late works on, but not for the rides of a later shift."""
-        later = [other.begins for other in self._shifts.values() if other.begins > shift.begins]
-        return any(isinstance(task, Visit) and task.eta < min(later, default=math.inf) for task in self._tasks)
+    def _next_task(self) -> Task | None:
+        """A plan may also hold the work of later shifts."""
+        if not (self._tasks and self._shift):
+            return None
+        later = (other.begins for other in self._shifts.values() if other.begins > self._shift.begins)
+        return self._tasks[0] if self._tasks[0].eta < min(later, default=math.inf) else None
 
     def _begin(self, shift: Shift) -> None:
         if self._shifts.get(shift.offer.shift_id) is not shift:
@@ -116,13 +119,17 @@ class Driver:
         self._agenda.at(time, lambda: act() if self._turn == turn else None)
 
     def _go_on(self) -> None:
+        if self._advice and self._is_at(self._advice):
+            self._advice = None
         if self._shift is None:
             self._turn += 1
         elif self._agenda.now < self._busy_until:
             self._at(self._busy_until, self._go_on)
-        elif self._tasks and isinstance(task := self._tasks[0], Rest):
+        elif self._advice:
+            self._head_for(self._advice)
+        elif isinstance(task := self._next_task(), Rest):
             self._rest(task)
-        elif self._tasks and isinstance(task := self._tasks[0], Visit) and self._has_visits_in(self._shift):
+        elif task:
             self._visit(task)
         else:
             self._idle(self._shift)
@@ -156,11 +163,7 @@ class Driver:
         return CAUTION * usual * self._scene.conditions.slowness + STARTING_S
 
     def _idle(self, shift: Shift) -> None:
-        if self._advice and self._is_at(self._advice):
-            self._advice = None
-        if self._advice:
-            self._head_for(self._advice)
-        elif shift.home is None or self._is_offline:
+        if shift.home is None or self._is_offline:
             self._stand()
         elif not self._is_at(shift.home):
             goes_at_once = shift.is_commute and self._has_set_off
@@ -175,20 +178,12 @@ class Driver:
         return shift.ends - self._allowance(shift.home)
 
     def _rest(self, rest: Rest) -> None:
-        """A break may be planned at the next pickup, with no time left for the drive after it."""
-        now, seconds = self._agenda.now, rest.offered.duration_s
-        following = self._tasks[1] if len(self._tasks) > 1 else None
-        if isinstance(following, Visit) and not self._is_at(following.place):
-            spare_before, spare_after = rest.start - now, following.eta - rest.start - seconds
-            if spare_before > spare_after < self._allowance(following.place) / CAUTION / 2:
-                self._head_for(following.place)
-                return
         self._stand()
-        if now >= rest.start:
+        if self._agenda.now >= rest.eta:
             del self._tasks[0]
             self._breaks_taken.add(rest.offered)
-            self._busy_until = now + seconds
-        self._at(rest.start, self._go_on)
+            self._busy_until = self._agenda.now + rest.offered.duration_s
+        self._at(rest.eta, self._go_on)
 
     def _visit(self, visit: Visit) -> None:
         if not self._is_at(visit.place):

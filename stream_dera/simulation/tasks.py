@@ -22,7 +22,8 @@ class Visit(NamedTuple):
 
 class Rest(NamedTuple):
     offered: Break
-    start: float
+    eta: float
+    """When it is to begin."""
 
 
 Task = Visit | Rest

@@ -106,10 +106,10 @@ def test_a_break_is_taken_once_and_holds_up_what_follows():
     assert day.times() == [96, 360, 1026, 1092]
 
 
-def test_a_break_that_is_planned_at_the_next_pickup_is_taken_there():
-    log = [offer("van", breaks=[pause(400, 400, 600)]), request("ann", 5, 6)]
-    day = Day(log, {30: plan(("+ann", 5, 1000), ("-ann", 6, 1060), breaks=[(400, 1000)])})
-    assert day.times() == [1000, 1060]
+def test_a_break_that_is_far_off_does_not_stop_a_move():
+    move = Reposition(**HEAD, start=START, lat=0, lon=point(2).lon, eta=T0)
+    day = Day([offer("van", breaks=[pause(5000, 6000, 600)]), RIDE[1]], {30: plan(breaks=[(5000, 5600)]), 60: [move]})
+    assert day.km_at(200) == 2
 
 
 def test_a_vehicle_works_until_it_has_to_leave_for_its_depot():

@@ -30,14 +30,14 @@ from stream_dera.simulation.rides import place_of
 from stream_dera.simulation.streets import Route
 from stream_dera.simulation.world import World
 from stream_dera.summary.figures import Place
-from stream_dera.travel.straight import crow_km, great_circle_km, unit_vector, unit_vectors
+from stream_dera.travel.straight import EARTH_KM, crow_km, great_circle_km, unit_vector, unit_vectors
 from tools.audit import load
 from tools.benchmarks.markdown import print_table
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 MOOD_SPREAD, MOOD_MEMORY = 0.25, 0.8
 """A driver's time on a street is the usual one times e to its mood, which drifts from street to street."""
-FASTEST_KMH, TO_THE_CORNER_KMH = 80, 15
+FASTEST_KMH, OFF_THE_STREETS_KMH = 80, 15
 WAIT_S, DELAY_S = 300, 600
 
 
@@ -53,7 +53,9 @@ class StreetGraph:
         self._starts, self._ends = streets[:, :2].astype(int).T
         km = great_circle_km(corners[self._starts], corners[self._ends])
         self._seconds = np.maximum(streets[:, 2:].T, km * 3600 / FASTEST_KMH)
-        self._near = KDTree(unit_vectors(corners))
+        self._vectors = unit_vectors(corners)
+        self._km = km
+        self._near = KDTree(self._vectors)
         self._reversed, self._tree = lru_cache(2)(self._reverse), lru_cache(8192)(self._paths_to)
 
     def usual_seconds(self, origin: Place, goal: Place, time: float) -> float:
@@ -61,15 +63,27 @@ class StreetGraph:
 
     def route(self, origin: Place, goal: Place, time: float) -> Route:
         left, following = self._tree(self._corner(goal), self._hour(time))
-        path = [self._corner(origin)]
+        corner, first = self._next_corner(origin, left, self._hour(time))
+        path = [corner]
         while following[path[-1]] >= 0:
             path.append(following[path[-1]])
         places = [origin, *(self._corners[corner] for corner in path), goal]
         kms = [crow_km(*ends) for ends in pairwise(places)]
-        first, last = (km * 3600 / TO_THE_CORNER_KMH for km in (kms[0], kms[-1]))
+        last = kms[-1] * 3600 / OFF_THE_STREETS_KMH
         streets = (float(left[start] - left[end]) for start, end in pairwise(path))
         seconds = (usual * luck for usual, luck in zip((first, *streets, last), self._luck(), strict=False))
         return Route(places, list(accumulate(seconds, initial=0.0)), sum(kms))
+
+    def _next_corner(self, place: Place, left: np.ndarray, hour: int) -> tuple[int, float]:
+        """And the seconds to it. A car that gets a new goal in the middle of a street drives on to its end."""
+        km = EARTH_KM * np.linalg.norm(self._vectors - unit_vector(*place), axis=1)
+        streets = np.flatnonzero(km[self._starts] + km[self._ends] - self._km < 1e-5)
+        if km.min() < 0.001 or not len(streets):
+            return int(km.argmin()), float(km.min()) * 3600 / OFF_THE_STREETS_KMH
+        ends = self._ends[streets]
+        seconds = self._seconds[hour, streets] * km[ends] / self._km[streets]
+        best = (seconds + left[ends]).argmin()
+        return int(ends[best]), float(seconds[best])
 
     def _luck(self) -> Iterator[float]:
         mood = self._dice.gauss(0, MOOD_SPREAD)
