@@ -88,7 +88,7 @@ class Driver:
 
     def follow(self, record: Plan | Reposition) -> None:
         if isinstance(record, Reposition):
-            self._advice = record.lat, record.lon
+            self._advice = None if self._aboard else (record.lat, record.lon)
         else:
             visits = visits_of(record, self._scene.rides, self._aboard, self._agenda.now)
             offered = [pause for shift in self._shifts.values() for pause in shift.offer.breaks]

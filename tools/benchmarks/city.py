@@ -37,12 +37,12 @@ from tools.benchmarks.markdown import print_table
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 MOOD_SPREAD, MOOD_MEMORY = 0.25, 0.8
 """A driver's time on a street is the usual one times e to its mood, which drifts from street to street."""
-FASTEST_KMH, OFF_THE_STREETS_KMH = 80, 15
+FASTEST_KMH = 80
 WAIT_S, DELAY_S = 300, 600
 
 
 class StreetGraph:
-    """Drivers take the quickest streets of the hour."""
+    """Drivers take the quickest streets of the hour. A place off the streets counts as its nearest corner."""
 
     def __init__(self, corners: np.ndarray, streets: np.ndarray, utc_offset_s: float = 0) -> None:
         self._corners, self._offset, self._dice = (
@@ -69,9 +69,8 @@ class StreetGraph:
             path.append(following[path[-1]])
         places = [origin, *(self._corners[corner] for corner in path), goal]
         kms = [crow_km(*ends) for ends in pairwise(places)]
-        last = kms[-1] * 3600 / OFF_THE_STREETS_KMH
         streets = (float(left[start] - left[end]) for start, end in pairwise(path))
-        seconds = (usual * luck for usual, luck in zip((first, *streets, last), self._luck(), strict=False))
+        seconds = (usual * luck for usual, luck in zip((first, *streets, 0.01), self._luck(), strict=False))
         return Route(places, list(accumulate(seconds, initial=0.0)), sum(kms))
 
     def _next_corner(self, place: Place, left: np.ndarray, hour: int) -> tuple[int, float]:
@@ -79,7 +78,7 @@ class StreetGraph:
         km = EARTH_KM * np.linalg.norm(self._vectors - unit_vector(*place), axis=1)
         streets = np.flatnonzero(km[self._starts] + km[self._ends] - self._km < 1e-5)
         if km.min() < 0.001 or not len(streets):
-            return int(km.argmin()), float(km.min()) * 3600 / OFF_THE_STREETS_KMH
+            return int(km.argmin()), 0.0
         ends = self._ends[streets]
         seconds = self._seconds[hour, streets] * km[ends] / self._km[streets]
         best = (seconds + left[ends]).argmin()
