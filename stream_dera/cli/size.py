@@ -70,6 +70,7 @@ def command(
 
     with prepared(log, table, paths, settings.seed, sort=sort) as study:
         if not (guess := first_guess(study.entries(Variant(settings)), settings)):
+            study.run(Variant(settings), f"Reading {log.name}")  # names the first dead letter, if that is all
             raise InputError(f"{log} holds no ride request that can be used, so there is no fleet to size")
         sizing = Sizing(served, smallest_fleet(served, guess, run))
         study.runs.sort(key=lambda run: run.settings["fleet"])

@@ -72,6 +72,11 @@ def test_size_says_what_stands_in_the_way(cli, log):
     assert re.search("No fleet serves 95%.*6 not served: Party too large.*--fleet-seats", result.stderr, re.S)
 
 
+def test_size_names_the_cause_if_no_line_can_be_used(error_of, log):
+    log.write_text('{"type": "ride_request"}')
+    assert error_of("size city.jsonl").startswith("city.jsonl:1: id: missing")
+
+
 def test_a_roster_is_simulated_and_never_written_over(cli, error_of, log):
     roster = "vehicle,seats,depot_lat,depot_lon\nvan-1,8,25.04,121.55\nvan-2,4,25.04,121.55\n"
     Path("vans.csv").write_text(roster)
