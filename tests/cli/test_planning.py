@@ -75,6 +75,8 @@ def test_size_says_what_stands_in_the_way(cli, log):
 def test_size_names_the_cause_if_no_line_can_be_used(error_of, log):
     log.write_text('{"type": "ride_request"}')
     assert error_of("size city.jsonl").startswith("city.jsonl:1: id: missing")
+    log.write_text("")
+    assert "no ride request" in error_of("size city.jsonl")
 
 
 def test_a_roster_is_simulated_and_never_written_over(cli, error_of, log):
@@ -93,7 +95,6 @@ def test_a_roster_is_simulated_and_never_written_over(cli, error_of, log):
         ("size city.jsonl --served 95", 2, "--served: '95' is not a share such as 0.95 or 95%"),
         ("size city.jsonl --no-shows 0.1", 2, "--no-shows needs --simulate"),
         ("size city.jsonl --vehicles vans.csv", 2, "--vehicles gives the fleet"),
-        ("size /dev/null", 1, "no ride request"),
         ("simulate city.jsonl --slow-spell 600,300,2", 2, "--slow-spell: should be a start, a later end and a factor"),
         ("simulate city.jsonl --lost-taps 3", 2, "--lost-taps: input should be less than or equal to 1"),
         ("simulate city.jsonl --events-topic rides", 2, "--events-topic needs --live"),
