@@ -58,6 +58,9 @@ class Driver:
             return False
         return self._is_offline or all(shift.ends <= self._agenda.now for shift in self._shifts.values())
 
+    def is_coming_for(self, ride: Ride) -> bool:
+        return any(isinstance(task, Visit) and task.ride is ride for task in self._tasks)
+
     def knows(self, offer: DriverOffer) -> bool:
         return any(shift.offer.id == offer.id for shift in self._shifts.values())
 

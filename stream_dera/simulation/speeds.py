@@ -86,6 +86,10 @@ class Speeds:
         widened = self.scatter * float(_widening(max(seconds, 1.0), self.fixed_share))
         return min(widened, max(WIDEST_SCATTER, self.scatter))
 
+    def fixed_share_of(self, seconds: float) -> float:
+        seconds = max(seconds, 1.0)
+        return self.fixed_share * float(_widening(seconds, 1.0) / _widening(seconds, self.fixed_share)) ** 2
+
 
 def fitted_speeds(sample: list[TimedTrip], travel: Travel) -> Speeds | None:
     """A ridge regression on the logarithm of the time. The scatter is that of trips left out of the fit."""

@@ -57,10 +57,15 @@ class ModelledStreets:
     def route(self, origin: Place, goal: Place, time: float) -> Route:
         by_road = self._by_road(origin, goal)
         km, seconds = by_road or self._off_road(origin, goal)
-        places = self._road(origin, goal, km) if by_road else self._zigzag(origin, goal, km)
         seconds *= self._speeds.factor(origin, goal, time)
         luck = self._dice.lognormvariate
-        seconds *= luck(0, self._speeds.scatter_of(seconds))
+        delay = luck(0, self._speeds.scatter_of(seconds))
+        if by_road:
+            places = self._road(origin, goal, km)
+        else:  # a car that takes long over a short leg goes round the block, and does not crawl
+            circuity = max(1.0, self._settings.circuity * delay ** self._speeds.fixed_share_of(seconds))
+            places, km = self._zigzag(origin, goal, circuity), crow_km(origin, goal) * circuity
+        seconds *= delay
         shares = list(accumulate((luck(0, self._speeds.moment_scatter) for _ in places[1:]), initial=0.0))
         return Route(places, [seconds * share / shares[-1] for share in shares], km)
 
@@ -80,9 +85,9 @@ class ModelledStreets:
         points = self._roads.along(np.tile(origin, (len(shares), 1)), np.tile(goal, (len(shares), 1)), shares)
         return [(lat, lon) for lat, lon in points.tolist()]
 
-    def _zigzag(self, origin: Place, goal: Place, km: float) -> list[Place]:
-        circuity, east_scale = self._settings.circuity, max(math.cos(math.radians(origin[0])), 0.01)
-        steps = min(MOST_STEPS, 2 * math.ceil(km / circuity / BLOCK_KM / 2))
+    def _zigzag(self, origin: Place, goal: Place, circuity: float) -> list[Place]:
+        east_scale = max(math.cos(math.radians(origin[0])), 0.01)
+        steps = min(MOST_STEPS, 2 * math.ceil(crow_km(origin, goal) / BLOCK_KM / 2))
         step = complex(wrapped(goal[1] - origin[1]) * east_scale, goal[0] - origin[0]) / steps
         aside = 1j * math.sqrt(circuity**2 - 1)
         spots = (step * (at + at % 2 * aside * self._dice.choice((-1, 1))) for at in range(1, steps))

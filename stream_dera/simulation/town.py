@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from random import Random
 
+from stream_dera.engine.results import Trip
 from stream_dera.files.event_log import Entry
 from stream_dera.model import events, records
 from stream_dera.simulation.driver import Driver
@@ -70,6 +71,13 @@ class Town:
                 driver.follow(record)
         elif isinstance(record, records.Accepted | records.Assigned | records.Unassigned | records.ChangeRefused):
             self._riders.hear(record)
+
+    def hear_of_trip(self, trip: Trip) -> None:
+        """The matcher may take a ride for made whose rider is still at the kerb. Then nobody will come."""
+        ride, driver = self._scene.rides.get(trip.rider_id), self._drivers.get(trip.driver_id)
+        waits = ride and ride.request.time == trip.requested and not (ride.has_ended or ride.carried_by)
+        if ride and waits and not (driver and driver.is_coming_for(ride)):
+            self._scene.end_without_ride(ride)
 
     def close(self) -> None:
         """Nobody comes for those who still wait."""

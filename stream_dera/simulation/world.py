@@ -88,6 +88,8 @@ class World:
     def on_step(self, region: str, step: Step) -> None:
         if step.records:
             self.hear(step.records)
+        for trip in step.trips:
+            self._towns[region].hear_of_trip(trip)
 
     def on_dead_letter(self, letter: DeadLetter) -> None:
         if self._latest and letter.place == self._latest.place:

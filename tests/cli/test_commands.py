@@ -118,12 +118,11 @@ def test_demo_simulates_answers_at_once_and_says_where_its_report_is(cli, log, m
     monkeypatch.setattr(demo, "RUSH_HOUR", Traffic(fleet=5, rate=10, duration=200, radius_km=3))
     result = cli("demo --summary s.json")
     report = Path("stream-dera-demo.html").absolute()
-    assert re.search("solver=dera +solver=first-come", result.stdout)
-    for run in read_json("s.json")["runs"]:
-        assert run["travel"] == "simulated"
-        assert run["max_yes_or_no_s"] <= run["settings"]["answer_within"]
+    summary = read_json("s.json")
+    assert re.search("Travel +simulated", result.stdout)
+    assert summary["max_yes_or_no_s"] <= summary["settings"]["answer_within"]
     assert str(report) in result.stderr
-    assert "first-come" in report.read_text()
+    assert "Travel was simulated" in report.read_text()
 
 
 def test_only_a_first_compilation_is_announced(cli, log, monkeypatch):

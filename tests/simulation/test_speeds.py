@@ -39,7 +39,8 @@ def test_a_leg_has_the_stated_scatter_and_circuity():
     times = [route.seconds[-1] for route in routes]
     assert np.median(times) == pytest.approx(600, rel=0.03)
     assert stdev(np.log(times)) == pytest.approx(0.2, abs=0.02)
-    assert sum(map(crow_km, routes[0].places, routes[0].places[1:])) == pytest.approx(5, rel=0.001)
+    assert sum(map(crow_km, routes[0].places, routes[0].places[1:])) == pytest.approx(routes[0].km, rel=0.001)
+    assert np.median([route.km for route in routes]) == pytest.approx(5, rel=0.01)
 
 
 def test_a_table_from_python_is_simulated_at_its_own_speeds(tmp_path):

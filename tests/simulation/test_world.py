@@ -10,14 +10,16 @@ from tests.support import events
 from tests.support.events import location, offer, request
 from tests.support.osrm import EAST, WEST, town_router
 
+EXACT = {"scatter": 0}
 TROUBLES = {"patience": 60, "no_shows": 0.1, "declines": 0.1, "lost_taps": 0.1, "late_taps": 0.1}
 
 
-def test_on_a_calm_day_the_matchers_figures_are_the_truth():
+def test_on_a_calm_day_the_matchers_figures_are_close_to_the_truth():
     summary = simulated(slowness=2)
     truth = summary.truth
     assert (summary.travel, summary.riders, truth.impossible_stops) == ("simulated", 120, 0)
-    assert (summary.endings, summary.promised) == (truth.endings, truth.promised)
+    assert (summary.endings["refused"], summary.promised) == (truth.endings["refused"], truth.promised)
+    assert summary.promises_kept == pytest.approx(truth.promises_kept, rel=0.05)
     assert 0 < truth.promises_broken < truth.promises_kept
     assert summary.vehicle_km == pytest.approx(truth.vehicle_km, rel=0.1)
     assert 0.35 < summary.learned_speed_ratio < 0.65
@@ -65,7 +67,7 @@ def test_a_request_that_the_matcher_refuses_to_take_is_no_rider():
 def test_a_town_on_longitude_180_is_driven_the_short_way():
     west, east = {"lat": -17, "lon": 179.99}, {"lat": -17, "lon": -179.99}
     van, ann = as_json(offer("van"), request("ann"))
-    summary = simulate_log([van | {"origin": west}, ann | {"origin": east, "destination": west}]).summary
+    summary = simulate_log([van | {"origin": west}, ann | {"origin": east, "destination": west}], None, EXACT).summary
     assert (summary.truth.served, summary.dead_letters) == (1, 0)
     assert summary.truth.vehicle_km == pytest.approx(5.5, abs=0.1)
 
@@ -86,3 +88,27 @@ def test_bad_arguments_are_named():
         simulate_log([], fleet=-1)
     with pytest.raises(ValueError, match="no_shows"):
         simulate_log([], conditions={"no_shows": 4})
+
+
+def test_with_answers_at_once_promises_count_from_the_yes_and_nobody_runs_out_of_patience():
+    summary = simulated(traffic(minutes=15), {"answer_within": 4}, slowness=2, patience=20)
+    assert summary.max_yes_or_no_s <= 4
+    assert "gave_up" not in summary.endings
+    assert summary.promised == summary.truth.promised > 0
+
+
+def test_a_booked_day_with_wheelchairs_a_break_and_a_depot_is_driven_as_planned():
+    lunch = {"earliest_start": events.T0 + 7000, "latest_start": events.T0 + 7600, "duration_s": 1800}
+    van = offer(
+        "van", depot=0, capacity={"wheelchair": 1}, breaks=[lunch], earliest_departure=3000, latest_arrival=15_000
+    )
+    chair = {"seats": 0, "load": {"wheelchair": 1}, "boarding_s": 240, "max_ride_s": 900}
+    rides = [
+        request(f"rider-{due}", 1, 4, earliest_arrival=due - 900, latest_arrival=due, **chair)
+        for due in (5000, 5600, 7000, 8600, 10_500, 13_000)
+    ]
+    result = simulate_log(as_json(van, *rides), events.SETTINGS.with_values({"answer_within": 20}), {"scatter": 0.05})
+    truth = result.summary.truth
+    assert (truth.endings, truth.impossible_stops) == ({"kept": 5, "refused": 1}, 0)
+    assert result.summary.endings == truth.endings
+    assert truth.vehicle_km == pytest.approx(32, abs=0.5)

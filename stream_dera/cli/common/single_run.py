@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 
 
 class Watching(NamedTuple):
-    pace: float | None
-    http: str | None
-    linger: float | None
+    pace: float | None = None
+    http: str | None = None
+    linger: float | None = None
 
 
 def watching_options(function: Command) -> Command:
