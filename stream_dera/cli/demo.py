@@ -18,7 +18,7 @@ from stream_dera.service.settings import Group
 from stream_dera.simulation.conditions import Conditions
 from stream_dera.trips.options import TableOptions
 
-RUSH_HOUR = Traffic(model="CL302F2", fleet=40, rate=15, duration=900, radius_km=2, slack=720)
+RUSH_HOUR = Traffic(model="CL302F2", fleet=40, rate=12, duration=900, radius_km=2, slack=720)
 ANSWERS_AT_ONCE = Variant(Settings(answer_within=5, stop_seconds=20, reposition=True), 0, Conditions(slowness=1.2))
 
 

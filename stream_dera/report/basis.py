@@ -61,7 +61,7 @@ def _disagreement(run: Run) -> str | None:
 
 def _simulated(run: Run, truth: Truth) -> str:
     settings, ratio = run.settings, run.summary.table_speed_ratio
-    speeds = f"Cars drove by {_assumed(run)}, which is an assumption"
+    speeds = f"Travel times follow {_assumed(run)}, which is an assumption"
     if truth.fitted_trips and ratio:
         speeds = (
             f"Speeds by place and hour were fitted to {counted(truth.fitted_trips, 'trip')} of the table, which imply "

@@ -142,7 +142,7 @@ class SummaryCollector:
         if self._has_fleet and (asked or step.windows or step.misses):
             self._idle_at_requests.add(region, step.windows, asked)
             refused = (miss for miss in step.misses if miss.reason == "no_driver")
-            times = (miss.time for miss in refused if self._is_for_now(region, miss.rider_id, miss.time))
+            times = (miss.time for miss in refused if self._is_for_now(region, miss.rider_id, miss.requested))
             self._idle_at_refusals.add(region, step.windows, times)
 
     def _add_answer(self, answer: Answer) -> None:
@@ -190,6 +190,7 @@ class SummaryCollector:
 
     def _summary(self) -> Summary:
         whole = self._by_period.whole()
+        speaks_for_most = 2 * self._idle_at_refusals.moments >= self._reasons["no_driver"]
         return Summary(
             **_figures(whole),
             events=self._events,
@@ -226,7 +227,7 @@ class SummaryCollector:
             p95_yes_or_no_s=self._yes_or_no.percentile(95, 1),
             max_yes_or_no_s=self._yes_or_no.percentile(100, 1),
             idle_share=self._idle_at_requests.mean,
-            idle_share_at_refusals=self._idle_at_refusals.mean,
+            idle_share_at_refusals=self._idle_at_refusals.mean if speaks_for_most else None,
         )
 
 

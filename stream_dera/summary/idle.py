@@ -12,11 +12,11 @@ class IdleShare:
 
     def __init__(self) -> None:
         self._latest: dict[str, float] = {}
-        self._moments, self._total = 0, 0.0
+        self.moments, self._total = 0, 0.0
 
     @property
     def mean(self) -> float | None:
-        return ratio(self._total, self._moments, 3)
+        return ratio(self._total, self.moments, 3)
 
     def add(self, region: str, windows: list[WindowResult], moments: Iterable[float]) -> None:
         """A step can span hours, so each moment goes with the last close up to it."""
@@ -34,5 +34,5 @@ class IdleShare:
         while moments and moments[-1] < before:
             moments.pop()
             if region in self._latest:
-                self._moments += 1
+                self.moments += 1
                 self._total += self._latest[region]

@@ -112,7 +112,7 @@ def test_the_map_shows_depots_breaks_and_loads(show):
     page = show(Report("trips.csv", [replace(run, routes=[route], depots=[MapDepot("town", start.place)])]))
     said = ["Picks up ann (1 <b>chair)", "Takes a break of 30 minutes", "Can be back at the depot"]
     expect(page.locator("#stops span")).to_contain_text(said)
-    expect(page.locator("#picked")).to_contain_text("places for 2 <b>chair")
+    expect(page.locator("#picked")).to_contain_text("Beside its seats: 2 <b>chair")
     assert trace(page, "depots")["x"] == trace(page, "route")["x"][:1]
 
 

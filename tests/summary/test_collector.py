@@ -41,6 +41,12 @@ def test_cars_that_stand_far_from_a_refused_rider_count_as_idle():
     assert summary.idle_share_at_refusals == 0.75
 
 
+def test_cars_that_are_idle_now_are_not_blamed_for_refused_bookings():
+    booked = [request(f"booked-{number}", 500, 501, earliest_pickup=3600) for number in range(2)]
+    summary = replay_log(as_json(offer("van"), request("ann", 50, 51), *booked), SETTINGS).summary
+    assert (summary.unassigned, summary.idle_share_at_refusals) == ({"no_driver": 3}, None)
+
+
 def test_a_route_has_its_loads_breaks_depot_and_a_stop_that_was_made_early():
     collector = SummaryCollector(SETTINGS)
     collector.add_event(offer("van", depot=0, capacity={"wheelchair": 2}))

@@ -110,7 +110,7 @@ function description(ride) {
   }
   if (!route) return "Choose a driver, or a rider on the map.";
   const pickups = route.stops.filter((stop) => stop.kind === "pickup").length;
-  const places = route.capacity === null ? "" : ` It has places for ${named(route.capacity)}.`;
+  const places = route.capacity === null ? "" : ` Beside its seats: ${named(route.capacity)}.`;
   return `${route.cutShort ? "The first " : ""}${counted(pickups, "pickup")}.${places} Choose a stop to follow one ride, or a rider on the map.`;
 }
 
