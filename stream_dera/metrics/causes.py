@@ -26,6 +26,7 @@ CAUSE_OF_DETAIL: Mapping[str, Cause] = {
     "margin": "traffic",
     "service_down": "input",
     "deadline_before_close": "input",
+    "still_on_board": "input",
     "impossible_deadline": "input",
     "request_came_late": "input",
     "unroutable": "input",

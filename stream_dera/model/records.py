@@ -46,6 +46,7 @@ UnassignedDetail = Literal[
     "tolerance",
     "kept_for_later_riders",
     "given_to_other_riders",
+    "still_on_board",
     "service_down",
     "deadline_before_close",
     "party_too_large",
@@ -107,7 +108,7 @@ class PlannedBreak:
 
 @dataclass(slots=True)
 class End:
-    """The depot, and when the car is back if it drives there after its last stop and break."""
+    """The depot, and when the car is back if it leaves for it as late as it may."""
 
     lat: float
     lon: float

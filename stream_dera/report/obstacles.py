@@ -21,6 +21,7 @@ REMEDIES = {
     "margin": "A lower --on-time promises more rides, and breaks more promises.",
     "tolerance": "The stated tolerance_km is tighter than the cars' approach allows.",
     "deadline_before_close": "Shorten --window.",
+    "still_on_board": "Give each ride a rider_id of its own.",
     "impossible_deadline": "No fleet can help. Check the deadlines, and the speed that is assumed.",
     "request_came_late": "Put the log in time order with --sort.",
     "service_down": "No fleet can help: the log has a gap in its clock.",

@@ -28,6 +28,7 @@ DETAILS = {
     "given_to_other_riders": "Cars given to other riders",
     "service_down": "The service was down",
     "deadline_before_close": "Deadline before the window closed",
+    "still_on_board": "Still on board for the ride before",
     "request_came_late": "Request read after its deadline",
     "by_rider": "Cancelled by the rider",
     "no_show": "No-show",

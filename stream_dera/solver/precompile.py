@@ -11,7 +11,7 @@ from stream_dera.solver.plans import time_plans
 from stream_dera.solver.problem import Problem
 from stream_dera.solver.rows import DRIVER, PLAN, RIDER, STOP, Kind
 from stream_dera.solver.runtime.compiling import COMPLETE, cache_folder
-from stream_dera.solver.scope import Reach, find_in_play, find_stirred, no_marks, scratch_for
+from stream_dera.solver.scope import Scope
 from stream_dera.solver.search import POPULATION_SIZES, Search
 from stream_dera.travel.straight import StraightLine, unit_vector
 
@@ -41,19 +41,8 @@ def _run_every_solver() -> None:
         search = Search(solver, effort=0.01)
         search.run(_problem(is_whole=True), StraightLine(30, 1))
         search.run(_problem(is_whole=solver != "dera"), _StraightRoads(30, 1))
-    problem, slots = _problem(is_whole=True), np.zeros((3, 3), np.int32)
-    marks = no_marks(problem.drivers)
-    find_stirred(problem.drivers, problem.riders, slots[0], (0.0, 0.0), marks, slots[1], slots[2])
-    find_in_play(
-        problem.drivers,
-        np.zeros((0, 5)),
-        Reach(0.0, 1.0, False),
-        marks,
-        slots[1],
-        slots[2],
-        slots[0],
-        scratch_for(marks),
-    )
+    problem = _problem(is_whole=True)
+    Scope(problem.drivers, problem.riders, np.empty(0, np.int32), 0.0, 0.0).in_play([], StraightLine(30, 1), None)
     time_plans([(bytes(PLAN.itemsize), b"")], 0.0)
     if (folder := cache_folder()) and not is_compiled():
         with contextlib.suppress(OSError):

@@ -109,6 +109,8 @@ class Tracking(Struct, gc=False):
     km_per_s: float = 0.0
     """Lately, on its way to a stop."""
     approach: Approach | None = None
+    last_stop: Place | None = None
+    """Where it reported one, until it has been seen elsewhere."""
 
     @property
     def is_stalled(self) -> bool:

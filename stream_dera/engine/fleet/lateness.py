@@ -15,7 +15,7 @@ OVERDUE_S = 180.0
 """A stop that is due for this long, with no word of the car, puts it in doubt."""
 DOUBT_AHEAD_S = 1800.0
 """A car in doubt keeps the pickups that are further ahead than this."""
-GIVE_UP_S = 600.0
+GIVE_UP_S, LATE_TAP_S = 600.0, 120.0
 DRIFT_SHARE = 0.2
 """Of the time to go, an ETA may move this much unsaid, unless the drift is given."""
 
@@ -44,7 +44,10 @@ def pickups_at_risk(settings: Settings, driver: Driver, now: float) -> list[Risk
     else:
         return []
     doubt, grace = doubt_about(driver, now), settings.late_grace
-    at_the_door = driver.stops[0].place if driver.tracking and driver.tracking.at_door_since < math.inf else None
+    approach = driver.tracking.approach if driver.tracking else None
+    # A car that has just stood there may have the rider on board.
+    has_stood = approach and approach.slowed_at < math.inf and now < approach.seen_at + LATE_TAP_S
+    at_the_door = driver.stops[0].place if approach and (has_stood or approach.at_door_since < math.inf) else None
     risks, pickups = [], {}
     for stop in driver.stops:
         if (ride := stop.ride) is None or (ride.car and ride.car.is_ordered):

@@ -97,9 +97,7 @@ class DriverRows:
             features=features,
             vehicle_kind=number,
             most_riders=most_riders,
-            present_riders=len(
-                [stop for stop in stops if stop.kind == DROPOFF and not (stop.ride and stop.ride.is_booking)]
-            ),
+            present_riders=len([s for s in stops if s.kind == DROPOFF and not (s.ride and s.ride.is_booking)]),
             is_on_break=driver.free_at <= driver.last_break[1],
             is_at_risk=driver.at_risk,
         )

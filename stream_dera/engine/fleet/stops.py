@@ -14,8 +14,9 @@ from stream_dera.solver.instance import DROPOFF, PICKUP
 from stream_dera.solver.problem import SAME_PLACE_KM
 from stream_dera.travel.straight import crow_km
 
-LEFT_KM = 0.1
-"""A car has driven on once it is this much further from a stop than its nearest, and no longer near it."""
+LEFT_KM, ONWARD_KM, FAR_KM = 0.25, 0.15, 0.6
+"""A car has driven on, and not just round the block, once it is so far from a stop and so much nearer the next, or
+else far away."""
 PARKED_S = 120.0
 """A car that has stood for so long at a dropoff has made it, though it has nowhere else to go."""
 GONE_S, LONG_GONE_S = 300.0, 900.0
@@ -97,11 +98,11 @@ class Stops:
             if not (is_dropoff and tracking.is_stalled and time > stop.ride.latest_arrival + LONG_GONE_S):
                 return False
             approach = Approach(0.0, time)
-        elif crow_km(driver.place, stop.place) > max(NEAR_KM, approach.km + LEFT_KM):
+        elif _has_driven_on(driver, stop):
             is_long_gone = is_dropoff and (tracking.is_stalled or time > approach.seen_at + GONE_S)
             if not (approach.lost_s >= STOOD_S or is_long_gone):
                 return False
-        elif not (is_dropoff and approach.lost_s >= PARKED_S + stop.stay_s):
+        elif not (is_dropoff and approach.lost_s >= PARKED_S + stop.stay_s and approach.seen_at == time):
             return False
         if approach.lost_s >= STOOD_S:
             self._tracker.learn_arrival(tracking, stop.place, _arrival(approach))
@@ -129,8 +130,8 @@ class Stops:
         place = ride.destination if kind == DROPOFF else ride.origin
         while (first := driver.stops[0]).ride is not ride or first.kind != kind:
             approach = driver.tracking.approach if driver.tracking else None
-            if approach and first.ride and first.ride is not ride and crow_km(first.place, place) > NEAR_KM:
-                self._make_unreported(driver, _arrival(approach), pickups=approach.lost_s > 0, but_not=ride)
+            if approach and first.ride and first.ride is not ride and crow_km(first.place, place) > LEFT_KM:
+                self._make_unreported(driver, _arrival(approach), pickups=approach.lost_s >= STOOD_S, but_not=ride)
                 if driver.stops[0] is first:
                     break
             elif not self._motion.make_next_stop(driver, time):
@@ -196,6 +197,14 @@ class Stops:
         is_out_of_turn = made.place != driver.stops[0].place or driver.stops[0].kind > DROPOFF
         self._timetable.set_stops(driver, [stop for stop in driver.stops if stop is not made])
         driver.review |= Review.TIMES | Review.PLAN * (is_out_of_turn or not driver.has_riders)
+
+
+def _has_driven_on(driver: Driver, stop: Visit) -> bool:
+    km = crow_km(driver.place, stop.place)
+    following = next((other for other in driver.stops if crow_km(other.place, stop.place) > NEAR_KM), None)
+    if km <= LEFT_KM or km > FAR_KM or following is None:
+        return km > LEFT_KM
+    return crow_km(driver.place, following.place) < crow_km(stop.place, following.place) - ONWARD_KM
 
 
 def _arrival(approach: Approach) -> float:

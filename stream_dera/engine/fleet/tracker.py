@@ -102,7 +102,7 @@ class Tracker:
         tracking.turn()
         if km or tracking.stopped_at == math.inf:
             tracking.stopped_at, tracking.first_step = math.inf if stay_s else time, None
-        tracking.anchor, tracking.is_fresh, tracking.still_since = place, True, math.inf
+        tracking.anchor, tracking.is_fresh, tracking.still_since, tracking.last_stop = place, True, math.inf, place
         driver.benched_until = 0.0
         self._motion.relocate(driver, place, time, time + stay_s + self._learner.stop_seconds)
 
@@ -186,6 +186,12 @@ class Tracker:
     def _see_approach(self, tracking: Tracking, stop: Visit, time: float, gap: float, step_km: float | None) -> None:
         """Note how near the car comes to its next stop, and the time that it loses there."""
         km, approach = stop.km / self._circuity, tracking.approach
+        if tracking.last_stop and tracking.last_seen and crow_km(tracking.last_stop, stop.place) > DOOR_KM:
+            # Standing at the stop before says nothing of this one.
+            is_leaving = step_km is None or step_km > DOOR_KM
+            if is_leaving and crow_km(tracking.last_seen, tracking.last_stop) > NOISE_KM:
+                tracking.last_stop = None
+            step_km = None
         was_near = approach is not None and approach.km <= NEAR_KM and approach.seen_at >= time - gap
         if km > NEAR_KM and not was_near:
             if step_km is not None:

@@ -11,6 +11,7 @@ from stream_dera.engine.rides.outbox import Outbox, Times
 from stream_dera.engine.rides.ride import (
     ACCEPTED,
     ASSIGNED,
+    BOOKED_S,
     ENDED,
     FAR_S,
     MOVES,
@@ -26,12 +27,14 @@ from stream_dera.engine.tables import RowTable, offset_of
 from stream_dera.model import limits
 from stream_dera.model.records import ReleaseDetail, ReleaseReason, UnassignedDetail, UnassignedReason
 from stream_dera.model.settings import Settings
-from stream_dera.solver.problem import LENIENCE_S, Table
+from stream_dera.solver.problem import GRACE_S, LENIENCE_S, Table
 from stream_dera.solver.rows import MEMORY, RIDER
 
 LAPSED_S = 1800.0
 """For this long after a ride was given up, a driver may still report its pickup."""
 RETRY_S = 60.0
+EXPECTED_SHARE, FEW_ACCEPTED, MOST_ROOM_S = 0.5, 3, 1800.0
+"""How far through the room that its limits leave a booking is expected, once more than a few others are accepted."""
 _MEMORY = slice(start := offset_of(RIDER, "choices"), start + MEMORY.itemsize)
 
 
@@ -118,6 +121,7 @@ class RideBook:
         serial = ride.serial
         self.new.pop(serial, None)
         if ride.wakes or self.is_queued(ride):
+            ride.wakes = min(ride.wakes, max(self.rows.no_due(ride), GRACE_S))  # the settings may have changed
             self.searched.discard(serial)
             self.table.set_open(serial, False)
             self.expiring.set(serial, self.rows.no_due(ride))
@@ -143,6 +147,9 @@ class RideBook:
     def remembered(self, ride: Ride, column: str) -> Any:
         """What the searches so far have left in the row of a ride without a car."""
         return self.table.rows[column][self.table.slots[ride.serial]].tolist()
+
+    def slots_of(self, serials: Iterable[int]) -> list[int]:
+        return [self.table.slots[serial] for serial in serials]
 
     def matched_driver(self, ride: Ride) -> int:
         """Its serial in the standing solution, or 0."""
@@ -211,7 +218,17 @@ class RideBook:
     def accept(self, ride: Ride, pickup: float, dropoff: float) -> None:
         """A yes without a car. Without `--answer-within` the rider hears of it when its car is named."""
         self._move(ride, ACCEPTED)
-        self.promise(ride, pickup, dropoff)
+        self.promise(ride, *self.expected(ride, pickup, dropoff))
+
+    def expected(self, ride: Ride, pickup: float, dropoff: float) -> tuple[float, float]:
+        """From a ride's soonest times, those to tell. A booking among many ends up anywhere within its limits."""
+        if not (self._accepts and ride.is_booking and pickup > self._outbox.clock + BOOKED_S):
+            return pickup, dropoff
+        others = self.counts[ACCEPTED] - (ride.status is ACCEPTED)
+        share = EXPECTED_SHARE * min(max(others - FEW_ACCEPTED, 0) / FEW_ACCEPTED, 1.0)
+        pickup_room_s = min(max(ride.last_pickup(0.0) - pickup, 0.0), MOST_ROOM_S)
+        last_dropoff = min(ride.latest_arrival, pickup + pickup_room_s + ride.max_ride_s)
+        return pickup + share * pickup_room_s, dropoff + share * min(max(last_dropoff - dropoff, 0.0), 2 * MOST_ROOM_S)
 
     def promise(self, ride: Ride, pickup: float, dropoff: float) -> None:
         """A first yes, or that to a change."""

@@ -60,7 +60,8 @@ def changed_ride(ride: Ride, change: RideChange, serial: int, time: float) -> Ri
     new.destination = place_of(change.destination) if change.destination else ride.destination
     new.needs = ride.needs if change.needs is None else tuple(sorted(set(change.needs)))
     new.load = ride.load if change.load is None else _counted(change.load)
-    restate(new, ride.stated._replace(**given), time)
+    is_same_pickup = new.origin == ride.origin and change.earliest_pickup is change.earliest_arrival is None
+    restate(new, ride.stated._replace(**given), min(ride.ready, time) if is_same_pickup else time)
     return new
 
 

@@ -19,14 +19,15 @@ from stream_dera.engine.window.changes import change
 from stream_dera.engine.window.looking_ahead import LookAhead
 from stream_dera.engine.window.refusing import expire
 from stream_dera.engine.window.rescue import rescue
-from stream_dera.engine.window.searching import Searching
+from stream_dera.engine.window.searching import Found, Searching
 from stream_dera.model.events import RideChange
-from stream_dera.solver.problem import GRACE_S, SearchReport
+from stream_dera.solver.problem import GRACE_S, Listed, Outlook, SearchReport
 
 IMPROVE_EVERY_S = 10.0
 """In shorter windows, new riders are put into the standing solution, and the whole of it is searched only so often."""
 FEW_RIDERS = 16
 """With no more, searching the whole region costs hardly more than searching a part."""
+CROWD = 6
 _TOTALS = [field.name for field in fields(WindowTotals)]
 _totals_of = attrgetter(*_TOTALS)
 
@@ -128,7 +129,23 @@ class WindowCloser:
         if found:
             self.searching.keep(found)
             answer(on, found, now, next_close)
+            self._give_crowd_its_cars(found, now, next_close, deadline)
         return report
+
+    def _give_crowd_its_cars(self, found: Found | None, now: float, next_close: float, deadline: float | None) -> None:
+        """Riders at one spot list the same cars. Those who cannot wait look again, for as long as that places some."""
+        on, before = self._on, math.inf
+        while found and self._has_parts and on.fleet.free_drivers and len(found.riders) >= CROWD:
+            riders = found.riders
+            is_left = (riders["choices"][:, 0] == 0) & (riders["no_due"] < next_close)
+            is_left &= riders["outlook"] == Outlook.GIVEN_TO_OTHER_RIDERS
+            if not CROWD <= (left := int(np.count_nonzero(is_left))) < before:
+                return
+            on.book.table.rows["listed"][on.book.slots_of(riders["serial"][is_left].tolist())] = Listed.NOT_YET
+            found, before = self.searching.part(now, next_close, deadline), left
+            if found:
+                self.searching.keep(found)
+                answer(on, found, now, next_close)
 
     def _note_standing(self) -> None:
         rows, progress = self._on.book.table.rows, self.progress

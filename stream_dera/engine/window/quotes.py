@@ -55,10 +55,9 @@ def quote(on: Operations, searching: Searching, count: QuoteCount, event: QuoteR
     found = try_out(on, searching, ride, now, is_change=False)
     if isinstance(found, Found):
         row = found.riders[-1]
-        record.available, record.pickup_eta, record.dropoff_eta = (
-            True,
-            float(row["pickup_eta"]),
-            float(row["dropoff_eta"]),
+        record.available = True
+        record.pickup_eta, record.dropoff_eta = on.book.expected(
+            ride, row["pickup_eta"].item(), row["dropoff_eta"].item()
         )
     else:
         record.reason, record.detail = found

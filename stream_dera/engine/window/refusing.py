@@ -52,7 +52,9 @@ def expire(on: Operations, now: float, next_close: float) -> list[Ride]:
             continue
         reason, detail = why_unmatched(on, ride)
         missed_s = now - ride.last_pickup(on.settings.stop_seconds) - GRACE_S
-        if missed_s > 0 and ride.promise is None and not book.is_queued(ride):
+        if book.is_queued(ride):
+            reason, detail = "no_driver", "still_on_board"
+        elif missed_s > 0 and ride.promise is None:
             # It would have been answered earlier, had a window closed in time.
             detail = (
                 "service_down" if missed_s > window or ride.received < now - 2 * window else "deadline_before_close"

@@ -15,7 +15,7 @@ from stream_dera.engine.rides.rows import LEEWAY_S, pack_rider
 from stream_dera.engine.window.looking_ahead import LookAhead
 from stream_dera.solver.problem import NO_RESERVES, STILL_S, Problem, Solution, Table
 from stream_dera.solver.rows import STOP, RiderFacts
-from stream_dera.solver.scope import MOST_IN_SCOPE, find_in_play, find_stirred, no_marks, reach_of, scratch_for
+from stream_dera.solver.scope import MOST_IN_SCOPE, Pickup, Scope
 from stream_dera.solver.search import Search
 from stream_dera.travel.interface import Travel
 from stream_dera.travel.straight import degrees, unit_vector, unit_vectors
@@ -85,27 +85,18 @@ class Searching:
         is_trial: bool = False,
     ) -> Found | None:
         on = self._on
-        drivers, riders = on.fleet.table.rows, on.book.table.rows
-        marks, (chosen, scope) = no_marks(drivers), np.empty((2, len(riders)), np.int32)
-        window = (now, -math.inf if is_trial else next_close)
-        count = find_stirred(drivers, riders, replanned, window, marks, chosen, scope)
-        scope = scope[: 0 if is_trial else count]
-        rides = [on.book.rides[serial] for serial in riders["serial"][scope[: MOST_IN_SCOPE + 1]].tolist()]
-        last_calls = [(ride, LEEWAY_S * bool(ride.promise)) for ride in (*rides, *(guest.ride for guest in guests))]
-        pickups = np.array(
-            [(*unit_vector(*ride.origin), ride.last_pickup(0.0) + more, ride.ready) for ride, more in last_calls]
-        )
-        found, reach = np.empty(len(drivers) + 1, np.int32), reach_of(now, on.travel, on.learner.paces(now))
-        in_play, count = find_in_play(
-            drivers, pickups.reshape(-1, 5), reach, marks, chosen, scope, found, scratch_for(drivers)
-        )
-        if not (count or is_trial):
+        riders = on.book.table.rows
+        scope = Scope(on.fleet.table.rows, riders, replanned, now, -math.inf if is_trial else next_close)
+        scope.riders = scope.riders[: 0 if is_trial else None]
+        rides = [on.book.rides[serial] for serial in riders["serial"][scope.riders[: MOST_IN_SCOPE + 1]].tolist()]
+        pickups = [_pickup_of(ride) for ride in rides + [guest.ride for guest in guests]]
+        drivers, slots = scope.in_play(pickups, on.travel, on.learner.paces(now))
+        if not (len(slots) or is_trial):
             return None
-        found, slots = self._suited(found[:in_play], guests), chosen[:count]
-        problem = self._problem(now, next_close, found, slots, guests, draft)
+        problem = self._problem(now, next_close, self._suited(drivers, guests), slots, guests, draft)
         problem.is_whole, problem.names_cars, in_scope = False, not is_trial, problem.riders["in_scope"]
-        in_scope[:count] = False
-        in_scope[np.searchsorted(slots, scope)] = in_scope[count:] = True
+        in_scope[: len(slots)] = False
+        in_scope[slots.searchsorted(scope.riders)] = in_scope[len(slots) :] = True
         return Found(self._run(problem, deadline), problem.riders, slots)
 
     def _suited(self, slots: Table, guests: Sequence[Guest]) -> Table:
@@ -170,6 +161,10 @@ class Searching:
             left -= min(left / 5, len(problem.riders) * PUBLISHING_S)
         lists_all = not problem.is_whole or (on.in_stream and on.settings.answer_within is not None)
         return self._search.run(problem, on.travel, time_limit=left, one_shot=not on.in_stream, lists_all=lists_all)
+
+
+def _pickup_of(ride: Ride) -> Pickup:
+    return *unit_vector(*ride.origin), ride.last_pickup(0.0) + LEEWAY_S * bool(ride.promise), ride.ready
 
 
 def _overwrite(table: Table, row: int, facts: bytes) -> None:

@@ -88,10 +88,19 @@ def _place(instance: Instance, space: Row, standing: Individual, spare: Individu
                 _get_no_later(instance, space, standing, row)
 
 
+@kernel
+def _find_lost(instance: Instance, standing: Individual, lost: Ints) -> int:
+    count = 0
+    for row in range(len(lost)):
+        rider, lost[count] = instance.riders[row], row
+        count += standing.driver_of[row] == NOBODY and rider.is_promised and rider.options > 0
+    return count
+
+
 def mend(instance: Instance, space: Row, standing: Individual, effort: float) -> None:
     riders = instance.riders
-    rows = np.flatnonzero((standing.driver_of == NOBODY) & (riders["is_promised"] > 0) & (riders["options"] > 0))
-    if not len(lost := rows.astype(np.int32)):
+    lost = np.empty(len(riders), np.int32)
+    if not len(lost := lost[: _find_lost(instance, standing, lost)]):
         return
     spare = member_of(empty_population(instance, 1), 0)
     _place(instance, space, standing, spare, lost, IN_TIME)

@@ -24,6 +24,8 @@ from stream_dera.solver.runtime.threads import run_all
 from stream_dera.solver.runtime.time_limit import out_of_time
 
 LEADS_PER_OPTION, TRIES_PER_OPTION = 8, 4
+FEW_DRIVERS = 150
+"""Among no more, a rider comes to the idle ones soon enough."""
 SHARES = 2
 """A large listing has this many parts, each on a thread. Fixed, so that no result depends on the threads."""
 LEAST_SHARED_RIDERS = 1000
@@ -182,6 +184,16 @@ def _follow_leads(
     return end, leads + passed_over
 
 
+@inlined
+def _has_free_place(instance: Instance, listing: Listing, row: int, first: int, end: int) -> bool:
+    """One of these options is a car without promised riders that would have to make way."""
+    found = False
+    for at in range(first, end):
+        driver = instance.drivers[listing.options[at].driver]
+        found |= driver.standing == driver.stops or instance.riders[row].is_booked
+    return found
+
+
 class Grids(NamedTuple):
     everybody: Grid
     freed: Grid
@@ -208,8 +220,8 @@ def _review_list(instance: Instance, space: Row, grids: Grids, listing: Listing,
         wanted, before = LEADS_PER_OPTION * places, end
         leads, saw_all = collect_leads(instance, grid, row, freed_since, wanted, listing.lists_on, listing.leads)
         end, untried = _follow_leads(instance, space, listing, row, leads, end, places, to_beat)
-        is_whole, grid = is_whole and saw_all and not untried, grids.idle
-        if (saw_all and not untried) or end > before:
+        is_whole, grid, places = is_whole and saw_all and not untried, grids.idle, listing.per_rider // NEWCOMERS_SHARE
+        if (saw_all and not untried) or _has_free_place(instance, listing, row, before, end):
             break
     rider.listed = _NOT_YET if instance.rules.halt else _WHOLE if is_whole and end <= most else _IN_PART
     for last in range(end, most, -1):
@@ -245,18 +257,13 @@ def rate_options(instance: Instance, space: Row, options: Table) -> None:
 
 def _grids(instance: Instance) -> Grids:
     drivers, riders, rules = instance.drivers, instance.riders, instance.rules
-    if not rules["is_whole"]:
-        askers = int(np.count_nonzero(riders["in_scope"]))
-    else:
-        askers = len(riders) - int(np.count_nonzero(riders["listed"])) + len(riders) // 8
+    askers = len(riders) - int(np.count_nonzero(riders["listed"])) + len(riders) // 8
     everybody = freed = build_grid(instance, np.arange(len(drivers), dtype=np.int32), askers)
-    idle = everybody._replace(drivers=everybody.drivers[:0])
-    if rules["is_whole"]:
-        if len(rows := np.flatnonzero(drivers["freed_in"] >= rules["number"])) < len(drivers):
-            freed = build_grid(instance, rows.astype(np.int32), len(riders))
-        rows = np.flatnonzero(drivers["stops"] == 0)
-        if len(rows) < len(drivers) > TRIES_PER_OPTION * CARRIED_OPTIONS:
-            idle = build_grid(instance, rows.astype(np.int32), askers)
+    idle = Grid(*everybody[:3], everybody.drivers[:0], *everybody[4:])
+    if rules["is_whole"] and len(rows := np.flatnonzero(drivers["freed_in"] >= rules["number"])) < len(drivers):
+        freed = build_grid(instance, rows.astype(np.int32), len(riders))
+    if len(drivers) > FEW_DRIVERS and len(rows := np.flatnonzero(drivers["standing"] == 0)) < len(drivers):
+        idle = build_grid(instance, rows.astype(np.int32), askers)
     return Grids(everybody, freed, idle)
 
 
@@ -271,7 +278,7 @@ def list_options(
         order = riders_by_district(grids.everybody, riders["key"], space["random"])
 
     def list_part(part: Ints, own_space: Row) -> Table:
-        marks, options = np.zeros((2, len(drivers)), np.int32), np.empty((len(part) + 1) * per_rider + 1, OPTION)
+        marks, options = np.zeros((2, len(drivers)), np.int32), np.empty((len(part) + 2) * per_rider + 1, OPTION)
         listing = Listing(
             order=part,
             declines=declines,

@@ -51,8 +51,6 @@ def _index_options(instance: Instance, options: Table, serials: Table, new_rows:
 
 def with_options(instance: Instance, options: Table, serials: Table) -> Instance:
     """The instance with these lists and only the drivers that are on one. `serials` then indexes those."""
-    instance = instance._replace(
-        rider_options=np.empty(len(options), OPTION), driver_options=np.empty(len(options), np.int32)
-    )
+    instance = Instance(*instance[:-2], np.empty(len(options), OPTION), np.empty(len(options), np.int32))
     kept = _index_options(instance, options, serials, np.empty(len(instance.drivers), np.int32))
-    return instance._replace(drivers=instance.drivers[:kept])
+    return Instance(instance.rules, instance.drivers[:kept], *instance[2:])

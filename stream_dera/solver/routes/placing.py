@@ -22,6 +22,9 @@ from stream_dera.solver.runtime.compiling import inlined, inner
 def note_bounds(instance: Instance, driver: Row, tour: Table, count: int) -> None:
     """Readies a timed tour for `best_place`."""
     note_dues(instance.stops, driver, tour, count)
+    for at in range(count, 0, -1):
+        if instance.stops[tour[at].stop].kind == BREAK:  # a stop before it moves it, and so the leg after it
+            tour[at].due = instance.stops[tour[at].stop].latest
     is_shortest = instance.rules.shortest_route
     tour[count + 1].paying = 1.0 if is_shortest else driver.driving_weight
     for at in range(count, 0, -1):

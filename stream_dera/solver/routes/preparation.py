@@ -96,7 +96,7 @@ def build_instance(
         stops,
         np.empty((len(stops) + 2 * len(drivers), 5)),
         np.empty(2 * len(stops), WAYPOINT),
-        np.empty((2 * THREADS, longest), STEP),
+        np.empty((2 * THREADS if problem.is_whole else 2, longest), STEP),
         paces.table,
         _NO_ROADS,
         cache.table,

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stream_dera.solver.instance import BREAK, END, Individual, Instance, Row
+from stream_dera.solver.instance import END, Individual, Instance, Row
 from stream_dera.solver.problem import GRACE_S, PLAN_HEAD, PLAN_STOP, Plans, Table
 from stream_dera.solver.routes.evaluation import lay_out_route
 from stream_dera.solver.routes.individual import riders_of
@@ -48,8 +48,10 @@ def _lay_out_named(instance: Instance, driver: Row, route: Table, count: int, pl
 def _departure(instance: Instance, driver: Row, plan: Table, count: int, at: int) -> float:
     """When the driver, knowing only this plan, sets off for a step of it or begins a break."""
     step, is_end = plan[at], at > count
+    if not (is_end or step.seconds):
+        return float(step.eta - 3 * GRACE_S)  # a close at that very time would find it begun
     is_under_way = at == 1 and count == driver.stops and not driver.is_moving_on
-    if is_under_way and (is_end or instance.stops[step.stop].kind != BREAK):
+    if is_under_way:
         return float(driver.departure)
     if is_end and not driver.is_commuter:
         return float(driver.latest_arrival - step.seconds) if driver.has_end else math.inf

@@ -39,12 +39,8 @@ def renew_rider(instance: Instance, row: int) -> None:
     """After its limits have changed."""
     rider, pickup, dropoff = instance.riders[row], instance.stops[2 * row], instance.stops[2 * row + 1]
     rider.latest_pickup, rider.latest_arrival = pickup.latest, min(dropoff.latest, pickup.latest + dropoff.max_ride_s)
-    own = (
-        float(rider.serial),
-        float(rider.seats + rider.priority),
-        rider.credit_km,
-        float(rider.is_near + 2 * rider.bonus),
-    )
+    worth = rider.seats + rider.priority + rider.bonus / 16
+    own = float(rider.serial), worth, rider.credit_km, float(rider.is_near)
     rider.key = scramble(_mix_stop(_mix_stop(_mix(np.uint64(1), own), pickup), dropoff))
 
 

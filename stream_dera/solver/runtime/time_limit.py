@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from stream_dera.solver.instance import Instance, Row
 from stream_dera.solver.runtime.compiling import inlined
@@ -27,13 +27,12 @@ class TimeLimit:
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
 
-    @contextmanager
-    def halting(self, rules: Row, at_seconds: float) -> Iterator[None]:
+    def halting(self, rules: Row, at_seconds: float) -> AbstractContextManager[None]:
         """Within the block, kernels stop once that much time has passed since the clock was made."""
-        if not at_seconds < threading.TIMEOUT_MAX:
-            yield
-            return
+        return self._ringing(rules, at_seconds) if at_seconds < threading.TIMEOUT_MAX else nullcontext()
 
+    @contextmanager
+    def _ringing(self, rules: Row, at_seconds: float) -> Iterator[None]:
         def ring() -> None:
             self.rang = rules["halt"] = True
 
