@@ -109,6 +109,7 @@ class Tracking(Struct, gc=False):
     km_per_s: float = 0.0
     """Lately, on its way to a stop."""
     approach: Approach | None = None
+    moved_at: float = -math.inf
     last_stop: Place | None = None
     """Where it reported one, until it has been seen elsewhere."""
 

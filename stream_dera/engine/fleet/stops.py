@@ -6,7 +6,7 @@ from stream_dera.engine.fleet.driver import Approach, Driver, Review, Visit, sto
 from stream_dera.engine.fleet.fleet import Fleet
 from stream_dera.engine.fleet.motion import Motion
 from stream_dera.engine.fleet.timetable import Timetable
-from stream_dera.engine.fleet.tracker import CLOSE_REPORTS_S, NEAR_KM, STOOD_S, Tracker
+from stream_dera.engine.fleet.tracker import CLOSE_REPORTS_S, NEAR_KM, NOISE_KM, STOOD_S, Tracker
 from stream_dera.engine.rides.book import RideBook
 from stream_dera.engine.rides.outbox import Outbox
 from stream_dera.engine.rides.ride import ON_BOARD, Car, Place, Ride
@@ -17,7 +17,7 @@ from stream_dera.travel.straight import crow_km
 LEFT_KM, ONWARD_KM, FAR_KM = 0.25, 0.15, 0.6
 """A car has driven on, and not just round the block, once it is so far from a stop and so much nearer the next, or
 else far away."""
-PARKED_S = 120.0
+PARKED_S = 150.0
 """A car that has stood for so long at a dropoff has made it, though it has nowhere else to go."""
 GONE_S, LONG_GONE_S = 300.0, 900.0
 """A dropoff also counts this long after the car came by it; and for a parked car, this long after its deadline."""
@@ -100,13 +100,13 @@ class Stops:
             approach = Approach(0.0, time)
         elif _has_driven_on(driver, stop):
             is_long_gone = is_dropoff and (tracking.is_stalled or time > approach.seen_at + GONE_S)
-            if not (approach.lost_s >= STOOD_S or is_long_gone):
+            if not (_has_stood(approach) or is_long_gone):
                 return False
-        elif not (is_dropoff and approach.lost_s >= PARKED_S + stop.stay_s and approach.seen_at == time):
+        elif not (is_dropoff and min(approach.lost_s, time - tracking.moved_at) >= PARKED_S + stop.stay_s):
             return False
-        if approach.lost_s >= STOOD_S:
+        if _has_stood(approach):
             self._tracker.learn_arrival(tracking, stop.place, _arrival(approach))
-        self._make_unreported(driver, _arrival(approach), pickups=approach.seen_at < time)
+        self._make_unreported(driver, _arrival(approach), pickups=approach.seen_at < time and _has_stood(approach))
         return True
 
     def _make_unreported(self, driver: Driver, time: float, *, pickups: bool, but_not: Ride | None = None) -> None:
@@ -130,8 +130,15 @@ class Stops:
         place = ride.destination if kind == DROPOFF else ride.origin
         while (first := driver.stops[0]).ride is not ride or first.kind != kind:
             approach = driver.tracking.approach if driver.tracking else None
-            if approach and first.ride and first.ride is not ride and crow_km(first.place, place) > LEFT_KM:
-                self._make_unreported(driver, _arrival(approach), pickups=approach.lost_s >= STOOD_S, but_not=ride)
+            has_come_by = approach is not None and approach.km <= NOISE_KM
+            if (
+                approach
+                and has_come_by
+                and first.ride
+                and first.ride is not ride
+                and crow_km(first.place, place) > LEFT_KM
+            ):
+                self._make_unreported(driver, _arrival(approach), pickups=_has_stood(approach), but_not=ride)
                 if driver.stops[0] is first:
                     break
             elif not self._motion.make_next_stop(driver, time):
@@ -197,6 +204,11 @@ class Stops:
         is_out_of_turn = made.place != driver.stops[0].place or driver.stops[0].kind > DROPOFF
         self._timetable.set_stops(driver, [stop for stop in driver.stops if stop is not made])
         driver.review |= Review.TIMES | Review.PLAN * (is_out_of_turn or not driver.has_riders)
+
+
+def _has_stood(approach: Approach) -> bool:
+    """Further off, it may have crawled by on another street."""
+    return approach.lost_s >= STOOD_S and approach.km <= NOISE_KM
 
 
 def _has_driven_on(driver: Driver, stop: Visit) -> bool:

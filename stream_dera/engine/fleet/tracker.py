@@ -16,7 +16,7 @@ NOISE_KM = 0.075
 NOISE_DEGREES = NOISE_KM / 112
 DOOR_KM, NEAR_KM = 0.04, 0.16
 """A car is at a stop within the first distance, and within the second once it has stood there."""
-STOOD_S, AT_DOOR_S = 8.0, 30.0
+STOOD_S, AT_DOOR_S = 8.0, 75.0
 ALONG_THE_ROAD_S = 180.0
 """Reports this close together trace the road. Between rarer ones, the circuity applies."""
 JUMP_KM, TOP_KMH = 0.3, 200.0
@@ -160,7 +160,8 @@ class Tracker:
             self._see_departure(driver, tracking, km, time)
         if not is_jump:
             self._count(driver, tracking, km if unseen_s <= ALONG_THE_ROAD_S else km * self._circuity)
-        tracking.anchor, tracking.is_on_its_way, driver.freed_in = place, True, self._fleet.searches
+        tracking.anchor, tracking.moved_at, tracking.is_on_its_way = place, time, True
+        driver.freed_in = self._fleet.searches
         return True
 
     def _sample(self, start: Waypoint, end: Waypoint, weight: float, *, arrived: bool) -> None:
@@ -209,9 +210,11 @@ class Tracker:
             approach.at_door_since = math.inf
             return
         approach.seen_at = time
-        if km <= DOOR_KM or approach.lost_s >= AT_DOOR_S or approach.at_door_since < math.inf:
-            since = time if km <= DOOR_KM else time - AT_DOOR_S / 2
-            approach.at_door_since, tracking.still_since = min(approach.at_door_since, since), math.inf
+        has_stood = min(approach.lost_s, time - tracking.moved_at) >= AT_DOOR_S
+        if km <= DOOR_KM or has_stood or (km <= NOISE_KM and approach.at_door_since < math.inf):
+            approach.at_door_since, tracking.still_since = min(approach.at_door_since, time), math.inf
+        else:
+            approach.at_door_since = math.inf
 
     def _count(self, driver: Driver, tracking: Tracking, km: float) -> None:
         if km > tracking.credited_km:

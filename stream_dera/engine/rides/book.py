@@ -33,7 +33,7 @@ from stream_dera.solver.rows import MEMORY, RIDER
 LAPSED_S = 1800.0
 """For this long after a ride was given up, a driver may still report its pickup."""
 RETRY_S = 60.0
-EXPECTED_SHARE, FEW_ACCEPTED, MOST_ROOM_S = 0.5, 3, 1800.0
+EXPECTED_SHARE, FEW_ACCEPTED, MOST_ROOM_S = 0.7, 3, 1800.0
 """How far through the room that its limits leave a booking is expected, once more than a few others are accepted."""
 _MEMORY = slice(start := offset_of(RIDER, "choices"), start + MEMORY.itemsize)
 

@@ -72,6 +72,7 @@ class Tracking(Array):
     last_seen: Place | None = None
     km_per_s: float = 0.0
     approach: Approach | None = None
+    moved_at: float = -math.inf
     last_stop: Place | None = None
 
 

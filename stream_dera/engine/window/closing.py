@@ -135,7 +135,9 @@ class WindowCloser:
     def _give_crowd_its_cars(self, found: Found | None, now: float, next_close: float, deadline: float | None) -> None:
         """Riders at one spot list the same cars. Those who cannot wait look again, for as long as that places some."""
         on, before = self._on, math.inf
-        while found and self._has_parts and on.fleet.free_drivers and len(found.riders) >= CROWD:
+        while (
+            found and self._has_parts and on.fleet.free_drivers and on.book.expiring.count_before(next_close) >= CROWD
+        ):
             riders = found.riders
             is_left = (riders["choices"][:, 0] == 0) & (riders["no_due"] < next_close)
             is_left &= riders["outlook"] == Outlook.GIVEN_TO_OTHER_RIDERS
