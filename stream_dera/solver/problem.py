@@ -83,7 +83,7 @@ class Problem:
     """For each kind of vehicle: its own kilometres count this share more, since it is scarce."""
     paces: Paces | None = None
     margin: float = 0.0
-    """See `timing.with_margin`."""
+    """See `margins.latest_estimate`."""
 
 
 class Outlook(IntEnum):

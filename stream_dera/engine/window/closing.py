@@ -23,7 +23,7 @@ from stream_dera.engine.window.searching import Found, Searching
 from stream_dera.model.events import RideChange
 from stream_dera.solver.problem import GRACE_S, Listed, Outlook, SearchReport
 
-IMPROVE_EVERY_S = 10.0
+IMPROVE_EVERY_S = 15.0
 """In shorter windows, new riders are put into the standing solution, and the whole of it is searched only so often."""
 FEW_RIDERS = 16
 """With no more, searching the whole region costs hardly more than searching a part."""

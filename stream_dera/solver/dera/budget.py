@@ -15,6 +15,7 @@ WORK_IN_LONG_ROUTE, WORK_PER_BOOKING = 100_000, 10_000
 """For each changed rider in a long route, and each booking whose yes is final."""
 MOST_DAY_WORK_PER_S, MOST_DAY_WORK = 5000, 400_000
 """While those come quickly, they share what the time between allows."""
+MOST_WORK_PER_OPTION = 300
 WORK_PER_REFUSAL, MOST_PART_WORK = 300, 20_000
 """In a part of a region, for each new rider that does not simply fit in."""
 WORK_PER_LOST_PROMISE, MOST_MENDING_WORK = 3000, 200_000
@@ -50,7 +51,7 @@ def need(instance: Instance, start: Survey) -> float:
 def for_window(instance: Instance, start: Survey, since_s: float) -> float:
     """In proportion to what changed, so it repeats exactly."""
     wanted = WORK_IN_LONG_ROUTE * start.changed_in_long_routes + WORK_PER_BOOKING * start.changed_bookings
-    days = min(wanted, MOST_DAY_WORK_PER_S * since_s, MOST_DAY_WORK)
+    days = min(wanted, MOST_WORK_PER_OPTION * len(instance.rider_options), MOST_DAY_WORK_PER_S * since_s, MOST_DAY_WORK)
     return max(need(instance, start) * min(WORK_PER_CHANGE * start.changed, MOST_WINDOW_WORK), days)
 
 

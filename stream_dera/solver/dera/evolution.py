@@ -57,8 +57,8 @@ WINDOW = (Phase(0.0, 1.0, hot=0.15, cold=0.01, qos_worth=math.inf),)
 WINDOW_SHORT_AHEAD = (Phase(0.0, 1.0, hot=3.0, cold=0.2, qos_worth=12, price_step=0.9),)
 """Matches that are held for long do gain from squeezing: later windows have time to cut their cost."""
 
-DAY = (Phase(0.0, 1.0, hot=0.12, cold=0.005, qos_worth=12, price_step=0.3),)
-"""A long route leaves a rider many places, so a cooler walk moves as freely."""
+DAY = (Phase(0.0, 1.0, hot=0.2, cold=0.018, qos_worth=12, price_step=0.3),)
+"""A long route leaves a rider many places, so a cooler walk moves as freely. Tuned on Cordeau's a6, a8 and b8."""
 MAKING_ROOM = Phase(0.0, 1.0, hot=1.0, cold=0.1, qos_worth=12, price_step=0.9)
 """For promised riders who have lost their place."""
 

@@ -156,7 +156,7 @@ def _evaluate(instance: Instance, space: Row, driver: Row, items: Ints, count: i
 def _fitness(instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, extra: int) -> int:
     """A long route counts as more work."""
     stops = driver.stops + 2 * (count + (extra != NOBODY))
-    space.work += 1 if stops <= EXACT_STOPS else 1 + stops // 16
+    space.work += 1 if stops <= EXACT_STOPS else 1 + stops // 16 + stops * stops // 400
     sought = key if extra == NOBODY else _key_with(instance, driver, count, key, extra)
     slot = _slot(instance, sought)
     entry = instance.cache[slot, 1]

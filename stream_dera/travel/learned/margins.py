@@ -1,6 +1,7 @@
 """How much time to keep in hand before a deadline, so that the wanted share of promises holds.
 
-Errors on successive streets partly cancel, so a margin grows with the square root of the time ahead.
+Errors on successive streets partly cancel, but some last for a whole ride. So they are measured against the root of the
+estimate, and a margin grows with about the time ahead to the power of three quarters.
 """
 
 import math
@@ -14,7 +15,7 @@ ERROR_STEP, ERROR_BINS = 0.5, 128
 """Of the histogram of late seconds over the root of the estimate."""
 MEMORY_LEGS = 600
 TRIM_STEP = 0.004
-LEAST_TRIM, MOST_TRIM = 0.3, 2.0
+LEAST_TRIM, MOST_TRIM = 0.3, 1.1
 
 
 def latest_estimate(margin: float, allowed_s: float) -> float:
@@ -42,6 +43,6 @@ class Margins(Struct):
         self.trim = min(max(self.trim + TRIM_STEP * (on_time - kept), LEAST_TRIM), MOST_TRIM)
 
     def scale(self, on_time: float) -> float:
-        """The margin for `t` seconds ahead is this times the root of `t`."""
+        """The margin for ten minutes ahead is this times the root of 600; see `latest_estimate`."""
         passed = np.cumsum(self.errors)
         return self.trim * ERROR_STEP * int(np.searchsorted(passed, on_time * passed[-1]))
