@@ -80,7 +80,7 @@ def _notes(trips: Trips) -> Iterator[str]:
     if count := clock.met["skipped"]:
         yield f"{counted(count, 'time')} in the hour that is skipped when clocks go forward, moved on by the change"
     if trips.options.timezone and not (clock.met["local"] or trips.roster):
-        yield "--timezone changed nothing: every time is an epoch or states its own zone"
+        yield "--timezone changed no time: every time is an epoch or states its own zone"
     if trips.options.date and not (clock.met["undated"] or trips.roster):
         yield "--date changed nothing: every time has its own date"
     if trips.options.time_unit and not (clock.met["counted"] or clock.day_numbers or trips.roster):

@@ -234,11 +234,16 @@ class RideBook:
         """A first yes, or that to a change."""
         promise = self._promise_of(ride, pickup, dropoff)
         promise.pickup_eta, promise.dropoff_eta, promise.at_risk = pickup, dropoff, False
-        promise.pickup_by = max(min(ride.latest_pickup, pickup + self._slip), pickup)
-        promise.dropoff_by = max(min(ride.latest_arrival, dropoff + self._slip), dropoff)
+        promise.pickup_by, promise.dropoff_by = self.last_times(ride, pickup, dropoff)
         if self._accepts:
             self._outbox.accepted(ride, promise)
         self.touch(ride)
+
+    def last_times(self, ride: Ride, pickup: float, dropoff: float) -> tuple[float, float]:
+        """What a promise of these times commits to."""
+        pickup_by = min(ride.latest_pickup, pickup + self._slip)
+        dropoff_by = min(ride.latest_arrival, dropoff + self._slip)
+        return max(pickup_by, pickup), max(dropoff_by, dropoff)
 
     def assign(self, ride: Ride, car: Car) -> None:
         """The rider hears of it with the driver's plan; see `announce`."""

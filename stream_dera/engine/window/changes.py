@@ -9,7 +9,7 @@ from stream_dera.engine.fleet.driver import Driver
 from stream_dera.engine.fleet.motion import times_of
 from stream_dera.engine.fleet.operations import Operations
 from stream_dera.engine.handlers.riders import is_about
-from stream_dera.engine.rides.ride import ON_BOARD, Ride
+from stream_dera.engine.rides.ride import ON_BOARD, Promise, Ride
 from stream_dera.engine.rides.terms import changed_ride
 from stream_dera.engine.window.admission import settle
 from stream_dera.engine.window.quotes import try_out
@@ -83,10 +83,13 @@ def _stay_in_car(on: Operations, searching: Searching, old: Ride, new: Ride, now
     draft = on.plans.draft(driver, old, new, now)
     objection, found = _newly_broken(on, driver, draft, new), None
     if not objection:
+        pickup, dropoff, _, _ = times_of(draft, new)
+        new.promise = Promise(now, pickup, pickup, dropoff, *on.book.last_times(new, pickup, dropoff))
+        new.stop_facts = None
         found = searching.trial(now, math.inf, [], draft)
         objection = ("no_driver", "cars_full") if _harms_a_promise(on, found) else None
     if objection or found is None:
-        new.car, new.stop_facts = None, None
+        new.car, new.promise, new.stop_facts = None, None, None
         return objection
     searching.keep(found)
     on.plans.take_over(driver, draft)

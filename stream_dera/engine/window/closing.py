@@ -28,6 +28,7 @@ IMPROVE_EVERY_S = 15.0
 FEW_RIDERS = 16
 """With no more, searching the whole region costs hardly more than searching a part."""
 CROWD = 6
+"""Without `--answer-within`, fewer riders on their last chance have had others."""
 _TOTALS = [field.name for field in fields(WindowTotals)]
 _totals_of = attrgetter(*_TOTALS)
 
@@ -134,14 +135,14 @@ class WindowCloser:
 
     def _give_crowd_its_cars(self, found: Found | None, now: float, next_close: float, deadline: float | None) -> None:
         """Riders at one spot list the same cars. Those who cannot wait look again, for as long as that places some."""
-        on, before = self._on, math.inf
+        on, before, least = self._on, math.inf, 1 if self._on.settings.answer_within else CROWD
         while (
-            found and self._has_parts and on.fleet.free_drivers and on.book.expiring.count_before(next_close) >= CROWD
+            found and self._has_parts and on.fleet.free_drivers and on.book.expiring.count_before(next_close) >= least
         ):
             riders = found.riders
             is_left = (riders["choices"][:, 0] == 0) & (riders["no_due"] < next_close)
             is_left &= riders["outlook"] == Outlook.GIVEN_TO_OTHER_RIDERS
-            if not CROWD <= (left := int(np.count_nonzero(is_left))) < before:
+            if not least <= (left := int(np.count_nonzero(is_left))) < before:
                 return
             on.book.table.rows["listed"][on.book.slots_of(riders["serial"][is_left].tolist())] = Listed.NOT_YET
             found, before = self.searching.part(now, next_close, deadline), left

@@ -57,7 +57,7 @@ class Learner:
     def __init__(
         self, stop_seconds: float, on_time: float, state: LearnerState, stored: StoredCorrection | None
     ) -> None:
-        self.state, self._stated_stop_seconds, self._on_time = state, stop_seconds, on_time
+        self.state, self._stated_stop_seconds, self._on_time = state, float(stop_seconds), on_time
         self._correction = Correction.load(stored) if stored else None
         self._stored = stored
 

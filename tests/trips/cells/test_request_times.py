@@ -200,7 +200,7 @@ def test_timezone_leaves_times_that_state_their_own(load):
     named = load(table("2024-03-13 20:05", name="Request time (UTC)"), timezone="Asia/Tokyo")
     offset = load(table("2024-03-13 15:05"), timezone="-05:00")
     assert {*imported.each("time"), *named.each("time"), *offset.each("time")} == {"2024-03-13T20:05:00.000Z"}
-    assert "--timezone changed nothing" in imported.account
+    assert "--timezone changed no time" in imported.account
 
 
 @pytest.mark.parametrize(("zone", "hint"), [("New York", "did you mean America/New_York"), ("../..", "write one")])
