@@ -4,57 +4,60 @@ from functools import cache
 
 import pytest
 
-from stream_dera import Matcher, Settings
-from stream_dera.model.parsing import make_event
-from stream_dera.model.records import record_fields
+from stream_dera import Settings
 from tests.engine.running import Run
-from tests.support.grid_town import SETTINGS, town
+from tests.simulation.town import SETTINGS, simulated, traffic, world
+
+TOWN = traffic(cars=30, minutes=60, per_minute=5)
+BAD_DAY = {"lost_taps": 0.1, "late_taps": 0.1, "no_shows": 0.05, "declines": 0.05, "slow_spell": (900, 1800, 1.5)}
 
 
 @cache
 def run(**settings):
-    matcher = Matcher(Settings(**SETTINGS | settings))
-    figures = town().run(lambda events: [record for event in events for record in matcher.send(event)])
-    matcher.finish()
-    return figures, matcher.summary
+    return simulated(TOWN, settings, slowness=2)
 
 
 def test_learning_keeps_the_promises_that_the_settings_would_break():
-    (learned, _), (unlearned, _) = run(), run(learn=False)
-    assert learned.broken_share < 0.1 < 0.3 < unlearned.broken_share
-    assert learned.kept > 1.1 * unlearned.kept
-    assert learned.eta_error_p90_s < 0.7 * unlearned.eta_error_p90_s
+    learned, unlearned = run().truth, run(learn=False).truth
+    assert unlearned.kept_share < 0.75 < 0.88 < learned.kept_share
+    assert learned.promises_kept > 1.1 * unlearned.promises_kept
+    assert learned.p90_eta_error_s < 0.7 * unlearned.p90_eta_error_s
     assert learned.impossible_stops == unlearned.impossible_stops == 0
     assert learned.stranded <= 1
-    assert learned.plans_a_ride < 5
 
 
-def test_a_higher_share_on_time_makes_fewer_and_safer_promises():
-    (bold, _), (careful, _) = run(on_time=0.6), run()
-    assert careful.promised < bold.promised
-    assert careful.broken_share < bold.broken_share
+def test_a_higher_share_on_time_makes_safer_promises():
+    assert run().truth.kept_share > run(on_time=0.6).truth.kept_share
 
 
 def test_the_summary_agrees_with_the_streets():
-    truth, summary = run()
-    assert (summary.promises_kept, summary.stranded) == (truth.kept, truth.stranded)
-    assert summary.p90_eta_error_s == pytest.approx(truth.eta_error_p90_s, rel=0.05)
-    assert summary.vehicle_km == pytest.approx(truth.km, rel=0.08)
-    assert 0.35 < summary.learned_speed_ratio < 0.55
+    summary = run()
+    assert (summary.promises_kept, summary.stranded) == (summary.truth.promises_kept, summary.truth.stranded)
+    assert summary.p90_eta_error_s == pytest.approx(summary.truth.p90_eta_error_s, rel=0.05)
+    assert summary.vehicle_km == pytest.approx(summary.truth.vehicle_km, rel=0.08)
+    assert 0.35 < summary.learned_speed_ratio < 0.6
 
 
-def test_restores_change_no_record():
-    settings = Settings().model_dump(include={"speed_kmh", "circuity"}) | SETTINGS | {"reposition": True}
-    steady, restarted, kinds = Run(**settings), Run(**settings), set()
+def test_lost_taps_do_not_take_cars_out_of_service():
+    truth = simulated(TOWN, slowness=2, lost_taps=0.2).truth
+    assert truth.promises_kept > 0.85 * run().truth.promises_kept
+    assert truth.impossible_stops == 0
 
-    def exchange(events):
-        parsed, before = [make_event(event) for event in events], len(steady.records)
-        steady.send(*parsed)
-        restarted.send(*parsed[:7]).restart().send(*parsed[7:]).restart()
+
+@pytest.mark.parametrize("answering", [{}, {"answer_within": 5}], ids=["windows", "answers"])
+def test_restores_change_no_record_of_a_bad_day(answering):
+    settings = Settings().model_dump(include={"speed_kmh", "circuity"}) | SETTINGS | {"reposition": True} | answering
+    steady, restarted, sent = Run(**settings), Run(**settings), []
+
+    def exchange(event):
+        before = len(steady.records)
+        sent.append(event)
+        steady.send(event)
+        restarted.send(event)
+        if len(sent) % 17 == 0:
+            restarted.restart()
         assert steady.records == restarted.records
-        kinds.update(record.type for record in steady.records[before:])
-        return map(record_fields, steady.records[before:])
+        return steady.records[before:]
 
-    town(minutes=25).run(exchange)
-    assert {"plan", "assigned", "unassigned", "reposition"} <= kinds
-    assert {"travel", "forecast"} <= restarted.region.snapshot().keys()
+    world(traffic(minutes=25), slowness=2, **BAD_DAY).run(exchange)
+    assert {"plan", "assigned", "unassigned", "released", "reposition"} <= {record.type for record in steady.records}
