@@ -60,7 +60,7 @@ class Settings(BaseModel):
         ge=1,
         le=16,
         description="Most riders in one driver's plan. With 'seats', as in a stream unless this is given: "
-        "at a time one for each seat, if that is more, and any number one after another.",
+        "one for each seat, from 4 to 16, and a fleet vehicle's bookings on top; in `solve`, any number.",
         json_schema_extra={"metavar": "N|seats"},
     )
     minimize: Literal["cost", "vehicle-km"] = Field(

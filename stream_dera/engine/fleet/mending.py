@@ -15,9 +15,8 @@ from stream_dera.model.settings import Settings
 from stream_dera.solver.instance import DROPOFF, PICKUP
 from stream_dera.solver.plans import Rule
 from stream_dera.solver.problem import LENIENCE_S
+from stream_dera.solver.routes.timing import OVERFULL
 from stream_dera.travel.learned.learner import Learner
-
-_OVERFULL = Rule.SEATS | Rule.CAPACITY | Rule.SHARING
 
 
 class Mending:
@@ -74,7 +73,7 @@ class Mending:
         timed, has_new_offer, last = self._timetable.evaluate([driver]), driver.review & Review.OFFER, None
         for stop, broken, late_s in zip(driver.stops, map(int, timed.broken), timed.late_s, strict=False):
             ride, last = stop.ride, stop.ride if stop.kind == PICKUP else last
-            if ride and broken & _OVERFULL:
+            if ride and broken & OVERFULL:
                 return ride, "offer_changed" if has_new_offer else "driver_late", "no_seats"
             if has_new_offer and ride in pickups:
                 assert ride is not None

@@ -9,13 +9,13 @@ from stream_dera.engine.fleet.upkeep import let_down
 from stream_dera.engine.rides.ride import WAITING
 from stream_dera.engine.window.searching import Guest, Searching
 
-RETRY_S = 5.0
+RESCUE_EVERY_S = 5.0
 """Shorter windows do not look for a better car more often than this."""
 
 
 def rescue(on: Operations, searching: Searching, drivers: list[Driver], now: float, next_close: float) -> None:
     """The search that follows names the new cars."""
-    if next_close // RETRY_S == now // RETRY_S:
+    if next_close // RESCUE_EVERY_S == now // RESCUE_EVERY_S:
         return
     risks = [(driver, risk) for driver in drivers if driver.at_risk for risk in _to_hand_on(on, driver, now)]
     if not risks:
@@ -39,7 +39,7 @@ def _to_hand_on(on: Operations, driver: Driver, now: float) -> list[Risk]:
     """A car that is only late loses one at a time, since that gives its others more time. They take turns."""
     risks = [risk for risk in pickups_at_risk(on.settings, driver, now) if risk.ride.rider_id not in on.book.queued]
     late = [risk for risk in risks if risk.detail == "running_late"]
-    turn = int(now // max(RETRY_S, on.settings.window_seconds))
+    turn = int(now // max(RESCUE_EVERY_S, on.settings.window_seconds))
     return [risk for risk in risks if risk not in late] + ([late[turn % len(late)]] if late else [])
 
 
