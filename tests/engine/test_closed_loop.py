@@ -1,10 +1,12 @@
 """Cars on streets, at speeds that the matcher is not told."""
 
 from functools import cache
+from random import Random
 
 import pytest
 
 from stream_dera import Settings
+from stream_dera.model.events import DriverLocation, Point
 from tests.engine.running import Run
 from tests.simulation.town import SETTINGS, simulated, traffic, world
 
@@ -61,3 +63,17 @@ def test_restores_change_no_record_of_a_bad_day(answering):
 
     world(traffic(cars=12, minutes=20, per_minute=3), slowness=2, **BAD_DAY).run(exchange)
     assert {"plan", "assigned", "unassigned", "released", "reposition"} <= {record.type for record in steady.records}
+
+
+def test_bad_fixes_do_not_pass_for_quick_traffic():
+    run, dice = Run(**Settings().model_dump(include={"speed_kmh", "circuity"}) | SETTINGS), Random(0)
+
+    def exchange(event):
+        before = len(run.records)
+        if isinstance(event, DriverLocation) and dice.random() < 0.01:
+            event = event.model_copy(update={"location": Point(event.location.lat + 0.008, event.location.lon)})
+        return run.send(event).records[before:]
+
+    world(traffic(cars=60, minutes=20, per_minute=12), slowness=2).run(exchange)
+    factors = [window.speed_ratio for window in run.step.windows[20:40]]
+    assert 0.4 < min(factors) < max(factors) < 0.6

@@ -1,9 +1,10 @@
 """A small generated city, for closed-loop tests. `simulated(lost_taps=0.1).truth` is what really happened in it."""
 
 from stream_dera import Conditions, Settings, simulate_log
-from stream_dera.files.event_log import parse_entry
-from stream_dera.generator.events import generate, generate_lines
+from stream_dera.files.event_log import Entry
+from stream_dera.generator.events import generate
 from stream_dera.generator.traffic import Traffic
+from stream_dera.model.parsing import make_event
 from stream_dera.simulation.world import World
 
 SETTINGS = {"stops": "reported", "stop_seconds": 30, "threads": 1}
@@ -22,5 +23,5 @@ def simulated(town=None, settings=None, **conditions):
 
 def world(town=None, settings=None, **conditions):
     """For a matcher of the test's own: `world().run(exchange)`, where `exchange` takes an event and gives records."""
-    log = (parse_entry(line, "town") for line in generate_lines(town or traffic()))
+    log = (Entry(make_event(fields | {"region": "default"}), "town") for fields in generate(town or traffic()))
     return World(log, Settings(**SETTINGS | (settings or {})), Conditions(**conditions))

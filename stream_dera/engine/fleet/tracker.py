@@ -26,6 +26,8 @@ LEG_KM = 0.1
 LEAST_SAMPLE_S = 10.0
 MOST_SURPRISE = 8.0
 """A leg that took this many times its estimate, or as small a share, was not simply driven."""
+FASTEST_STEP = 5.0
+"""Times the region's usual speed. A faster step more likely ends in a bad fix."""
 LONGEST_STOP_S, CLOSE_REPORTS_S = 600.0, 40.0
 
 
@@ -196,13 +198,13 @@ class Tracker:
         was_near = approach is not None and approach.km <= NEAR_KM and approach.seen_at >= time - gap
         if km > NEAR_KM and not was_near:
             if step_km is not None:
-                tracking.km_per_s += (step_km / gap - tracking.km_per_s) * (0.5 if tracking.km_per_s else 1.0)
+                self._see_step(tracking, step_km, gap)
             return
         approach = tracking.approach = approach or Approach(km, time)
         if km < approach.km:
             approach.km, approach.time = km, time
         if step_km is not None and time >= stop.earliest:
-            km_per_s = tracking.km_per_s or self._km_per_s / self._circuity / self._learner.state.factor
+            km_per_s = tracking.km_per_s or self._usual_km_per_s()
             lost_s = gap - max(step_km - DOOR_KM / 4, 0.0) / km_per_s if step_km > DOOR_KM / 2 else gap
             if lost_s > gap / 4:
                 approach.lost_s, approach.slowed_at = approach.lost_s + lost_s, min(approach.slowed_at, time - lost_s)
@@ -215,6 +217,18 @@ class Tracker:
             approach.at_door_since, tracking.still_since = min(approach.at_door_since, time), math.inf
         else:
             approach.at_door_since = math.inf
+
+    def _see_step(self, tracking: Tracking, km: float, seconds: float) -> None:
+        """Between two positions, far from any stop."""
+        if km > FASTEST_STEP * self._usual_km_per_s() * seconds:
+            return
+        tracking.km_per_s += (km / seconds - tracking.km_per_s) * (0.5 if tracking.km_per_s else 1.0)
+        if self._learns and tracking.still_since < math.inf and not tracking.is_stalled:
+            self._learner.state.congestion.add_step(km, seconds)
+
+    def _usual_km_per_s(self) -> float:
+        """As the crow flies."""
+        return self._km_per_s / self._circuity / self._learner.state.factor
 
     def _count(self, driver: Driver, tracking: Tracking, km: float) -> None:
         if km > tracking.credited_km:

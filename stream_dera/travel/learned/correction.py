@@ -72,15 +72,11 @@ class Correction:
         return Paces(self._table, self._plane, level, int(now % 86_400 // BAND_S))
 
     def factors(self, ends: Floats, now: float) -> Floats:
-        """For (n, 4) legs: latitude and longitude of the origin, then of the destination."""
-        paces = self.at(now)
-        rows, shares, terms = self._sites(ends, paces.band)
-        logs = paces.level + np.einsum("sn,snt,tn->n", shares, self._table[rows], terms)
-        return np.asarray(np.exp(np.clip(logs, -MOST_LOG_FACTOR, MOST_LOG_FACTOR)))
+        return factors_of(ends, self.at(now))
 
     def fit(self, ends: Floats, ratios: Floats, weights: Floats, now: float) -> None:
         """One Bayesian step towards legs that took `ratios` times their present estimate. Weights are in legs."""
-        rows, shares, terms = self._sites(ends, self.at(now).band)
+        rows, shares, terms = _sites(ends, self.at(now))
         regional = np.array(_regional_sites(now))[:, :, None].repeat(len(ends), axis=2)
         rows, shares = np.vstack((rows, regional[:, 0].astype(np.int64))), np.vstack((shares, regional[:, 1]))
         touched, first, spot = np.unique(rows, return_index=True, return_inverse=True)
@@ -100,10 +96,18 @@ class Correction:
         added = np.bincount(spot.ravel(), (weights * shares**2).ravel()) / 2
         self._evidence[touched] = np.minimum(self._evidence[touched] + added + 1e-6, MEMORY_LEGS[site])
 
-    def _sites(self, ends: Floats, band: int) -> tuple[NDArray[np.int64], Floats, Floats]:
-        east, north = flatten(unit_vectors(ends.reshape(-1, 2)), self._plane)
-        rows, shares, terms = sites_of(east[::2], north[::2], east[1::2], north[1::2], band)
-        return np.array(rows).reshape(len(rows), -1), np.array(shares), np.array(terms)
+
+def factors_of(ends: Floats, paces: Paces) -> Floats:
+    """For (n, 4) legs: latitude and longitude of the origin, then of the destination."""
+    rows, shares, terms = _sites(ends, paces)
+    logs = paces.level + np.einsum("sn,snt,tn->n", shares, paces.table[rows], terms)
+    return np.asarray(np.exp(np.clip(logs, -MOST_LOG_FACTOR, MOST_LOG_FACTOR)))
+
+
+def _sites(ends: Floats, paces: Paces) -> tuple[NDArray[np.int64], Floats, Floats]:
+    east, north = flatten(unit_vectors(ends.reshape(-1, 2)), paces.plane)
+    rows, shares, terms = sites_of(east[::2], north[::2], east[1::2], north[1::2], paces.band)
+    return np.array(rows).reshape(len(rows), -1), np.array(shares), np.array(terms)
 
 
 def _regional_sites(now: float) -> list[tuple[int, float]]:

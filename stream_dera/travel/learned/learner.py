@@ -6,7 +6,8 @@ import numpy as np
 from msgspec import Struct, field
 
 from stream_dera.travel.interface import Floats
-from stream_dera.travel.learned.correction import Correction, Paces, StoredCorrection
+from stream_dera.travel.learned.congestion import Congestion
+from stream_dera.travel.learned.correction import Correction, Paces, StoredCorrection, factors_of
 from stream_dera.travel.learned.margins import Margins
 
 FIT_EVERY_S = 30
@@ -51,6 +52,7 @@ class LearnerState(Struct):
     """Recent legs' time over their base time."""
     margins: Margins = field(default_factory=Margins)
     margin: float = 0.0
+    congestion: Congestion = field(default_factory=Congestion)
 
 
 class Learner:
@@ -85,10 +87,13 @@ class Learner:
         return self._stored
 
     def paces(self, now: float) -> Paces | None:
-        return self._correction.at(now)._replace(start_seconds=self.state.start_seconds) if self._correction else None
+        if not self._correction:
+            return None
+        paces, state = self._correction.at(now), self.state
+        return paces._replace(level=paces.level + math.log(state.congestion.factor), start_seconds=state.start_seconds)
 
     def factors(self, ends: Floats, now: float) -> Floats:
-        return self._correction.factors(ends, now) if self._correction else np.ones(len(ends))
+        return factors_of(ends, paces) if (paces := self.paces(now)) else np.ones(len(ends))
 
     def add(self, sample: Sample) -> None:
         if len(self.state.samples) < MOST_SAMPLES:
@@ -113,7 +118,7 @@ class Learner:
         )
 
     def add_outcome(self, promised_at: float, *, kept: bool) -> None:
-        if promised_at >= self.state.first_fitted_at + SETTLING_S:
+        if promised_at >= max(self.state.first_fitted_at + SETTLING_S, self.state.congestion.changed_at):
             self.state.margins.add_outcome(kept, self._on_time)
 
     def fit(self, now: float) -> None:
@@ -135,16 +140,20 @@ class Learner:
         weights = weights * np.where(arrived, 1, 1 / (1 + (state.arrivals / ENOUGH_ARRIVALS) ** 2))
         state.samples, state.fitted_at, state.first_fitted_at = [], now, min(state.first_fitted_at, now)
 
-        is_first = self._correction is None
+        is_first, congestion = self._correction is None, state.congestion
+        usual_factor = state.factor / congestion.factor
+        congestion.update(now)
+        seconds = congestion.as_usual(seconds)
         self._correction = self._correction or Correction(_centre_of(ends))
-        before = base * self.factors(ends, now)
+        before = base * self._correction.factors(ends, now)
         self._correction.fit(ends, seconds / before, weights, now)
         self._stored = None
-        after = base * self.factors(ends, now)
+        after = base * self._correction.factors(ends, now)
         state.margins.add_errors(after if is_first else before, seconds, weights)
-        state.margin = state.margins.scale(self._on_time)
+        state.margin = state.margins.scale(self._on_time) * math.sqrt(congestion.factor)
         share = 1.0 if is_first else min(1.0, float(weights.sum()) / min(state.margins.legs / 2, 100))
-        state.factor += share * (float((weights * after).sum() / (weights * base).sum()) - state.factor)
+        usual_factor += share * (float((weights * after).sum() / (weights * base).sum()) - usual_factor)
+        state.factor = usual_factor * congestion.factor
 
 
 def _centre_of(ends: Floats) -> tuple[float, float]:
