@@ -46,23 +46,23 @@ def describe_rider(on: Operations, rider_id: str) -> Object | None:
     else:
         return None
     if (promise := ride.promise) and rider_id in on.book.current:
-        standing |= {"pickup_by": _time(promise.pickup_by), "dropoff_by": _time(promise.dropoff_by)}
+        standing |= {"pickup_by": as_time(promise.pickup_by), "dropoff_by": as_time(promise.dropoff_by)}
     return {
         "rider_id": ride.rider_id,
         **standing,
         "request_id": ride.request_id,
-        "requested": _time(ride.requested),
-        "origin": _point(ride.origin),
-        "destination": _point(ride.destination),
+        "requested": as_time(ride.requested),
+        "origin": as_point(ride.origin),
+        "destination": as_point(ride.destination),
         "seats": ride.seats,
         "load": ride.load or {},
         "boarding_s": ride.boarding_s,
         "priority": ride.priority,
         "shared": ride.shared,
-        "earliest_pickup": _time(ride.ready),
-        "latest_pickup": _time(ride.latest_pickup),
-        "earliest_arrival": _time(ride.earliest_arrival),
-        "latest_arrival": _time(ride.latest_arrival),
+        "earliest_pickup": as_time(ride.ready),
+        "latest_pickup": as_time(ride.latest_pickup),
+        "earliest_arrival": as_time(ride.earliest_arrival),
+        "latest_arrival": as_time(ride.latest_arrival),
         "kept_from": list(ride.declined_by),
     }
 
@@ -71,7 +71,7 @@ def describe_driver(on: Operations, driver: Driver) -> Object:
     """`driver` is its current shift."""
     shifts = on.fleet.shifts_of(driver.driver_id)
     stops = [
-        {"action": _action(stop), "rider_id": stop.ride.rider_id, **_point(stop.place), "eta": _time(stop.eta)}
+        {"action": _action(stop), "rider_id": stop.ride.rider_id, **as_point(stop.place), "eta": as_time(stop.eta)}
         for shift in shifts
         for stop in shift.stops
         if stop.ride
@@ -80,8 +80,8 @@ def describe_driver(on: Operations, driver: Driver) -> Object:
     return {
         "driver_id": driver.driver_id,
         "status": "benched" if driver.benched_until and driver.takes_riders else driver.duty.value,
-        "place": _point(driver.place),
-        "last_heard": _time(driver.last_heard),
+        "place": as_point(driver.place),
+        "last_heard": as_time(driver.last_heard),
         "seats": driver.offer.vehicle.seats,
         "seats_taken": sum(ride.seats for ride in aboard),
         "capacity": dict(driver.offer.vehicle.capacity),
@@ -90,7 +90,7 @@ def describe_driver(on: Operations, driver: Driver) -> Object:
         },
         "version": driver.version,
         "stops": stops,
-        "moving_to": _point(driver.goal.place) if driver.goal else None,
+        "moving_to": as_point(driver.goal.place) if driver.goal else None,
         "shifts": [_shift(shift) for shift in shifts],
     }
 
@@ -99,15 +99,15 @@ def _shift(shift: Driver) -> Object:
     breaks = [stop for stop in shift.stops if stop.kind == BREAK]
     return {
         "shift_id": shift.offer.shift_id,
-        "earliest_departure": _time(shift.offer.ready),
-        "latest_arrival": _time(shift.offer.latest_arrival),
-        "depot": _point(shift.end.place) if shift.end and not shift.offer.is_commuter else None,
-        "breaks": [{"start": _time(stop.eta), "end": _time(stop.eta + stop.stay_s)} for stop in breaks],
+        "earliest_departure": as_time(shift.offer.ready),
+        "latest_arrival": as_time(shift.offer.latest_arrival),
+        "depot": as_point(shift.end.place) if shift.end and not shift.offer.is_commuter else None,
+        "breaks": [{"start": as_time(stop.eta), "end": as_time(stop.eta + stop.stay_s)} for stop in breaks],
     }
 
 
 def _assigned(on: Operations, ride: Ride, driver: Driver) -> Object:
-    etas = {f"{_action(stop)}_eta": _time(stop.eta) for stop in driver.stops if stop.ride is ride}
+    etas = {f"{_action(stop)}_eta": as_time(stop.eta) for stop in driver.stops if stop.ride is ride}
     risks = pickups_at_risk(on.settings, driver, driver.free_at) if driver.at_risk else []
     why = next((risk.detail for risk in risks if risk.ride is ride), None)
     return {
@@ -123,9 +123,9 @@ def _without_car(on: Operations, ride: Ride) -> Object:
     if not ride.is_settled:
         return {"status": status, "driver_id": None, "why": "window_still_open"}
     if ride.wakes:
-        return {"status": status, "driver_id": None, "why": "booked_far_ahead", "searched_from": _time(ride.wakes)}
+        return {"status": status, "driver_id": None, "why": "booked_far_ahead", "searched_from": as_time(ride.wakes)}
     if driver := on.fleet.drivers.get(on.book.matched_driver(ride)):
-        etas = {name: _time(on.book.remembered(ride, name)) for name in ("pickup_eta", "dropoff_eta")}
+        etas = {name: as_time(on.book.remembered(ride, name)) for name in ("pickup_eta", "dropoff_eta")}
         return {
             "status": "provisional" if ride.status is WAITING else status,
             "driver_id": driver.driver_id,
@@ -139,9 +139,9 @@ def _action(stop: Visit) -> str:
     return Kind(stop.kind).name.lower()
 
 
-def _point(place: Place) -> Object:
+def as_point(place: Place) -> Object:
     return {"lat": place[0], "lon": place[1]}
 
 
-def _time(seconds: float) -> str | None:
+def as_time(seconds: float) -> str | None:
     return format_time(seconds) if math.isfinite(seconds) else None

@@ -11,6 +11,7 @@ from stream_dera.engine.dispatch import Dispatch, remembered_id
 from stream_dera.engine.fleet.operations import Operations
 from stream_dera.engine.history import History, SeenIds
 from stream_dera.engine.inspection import Object, describe_driver, describe_region, describe_rider
+from stream_dera.engine.picture import Picture
 from stream_dera.engine.results import NO_NEWS, Step
 from stream_dera.engine.stored.format_3 import Contents, Loose
 from stream_dera.engine.stored.store import Store
@@ -176,6 +177,10 @@ class Region:
     def describe_driver(self, driver_id: str) -> Object | None:
         driver = self._on.fleet.current.get(driver_id)
         return describe_driver(self._on, driver) if driver else None
+
+    def picture(self) -> Picture:
+        """It holds until the region next changes."""
+        return Picture(self._on, self.clock, self.next_close)
 
     def _check_room(self, event: Event) -> None:
         """A full region still takes an event that closes a window, or nobody would ever leave it."""
