@@ -27,6 +27,7 @@ COMMANDS = {
     "feed": ("feed", "Send an event log to a Kafka topic."),
     "record": ("record", "Save a Kafka topic as an event log."),
     "inspect": ("inspect", "Show where a ride, a driver or a region stands in the service."),
+    "watch": ("watch", "Show the service's regions on a live map."),
     "dead-letters": ("dead_letters", "Save the messages that the service could not use, to mend them."),
     "schema": ("schema", "Print the JSON Schema of events and records."),
     "compile": ("compile", "Compile the search kernels ahead of the first run."),

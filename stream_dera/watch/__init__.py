@@ -1,0 +1,1 @@
+"""The live page of the regions, from Kafka or from a replay."""
