@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from stream_dera.engine.batch import solve_batch
 from stream_dera.engine.region import Region
@@ -34,13 +34,21 @@ class Listener(Protocol):
     def on_dead_letter(self, letter: DeadLetter) -> None: ...
 
 
+@runtime_checkable
+class Onlooker(Protocol):
+    """A listener that is also handed each new region."""
+
+    def on_region(self, region: Region) -> None: ...
+
+
 class Replay:
     """A log, an entry at a time. Each region keeps its own clock."""
 
     def __init__(self, settings: Settings, *listeners: Listener, on_notice: OnNotice = unheard) -> None:
         compile_kernels()
         self._watch = InputWatch(settings, on_notice)
-        self._collector, self._regions = SummaryCollector(settings), _Regions(settings)
+        self._collector = SummaryCollector(settings)
+        self._regions = _Regions(settings, [each for each in listeners if isinstance(each, Onlooker)])
         self._audience = _Audience(self._collector, listeners)
 
     def take(self, entry: Entry | DeadLetter) -> None:
@@ -126,8 +134,8 @@ def _travel(settings: Settings) -> Travel:
 
 
 class _Regions:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._usual_travel = settings, _travel(settings)
+    def __init__(self, settings: Settings, onlookers: list[Onlooker]) -> None:
+        self._settings, self._usual_travel, self._onlookers = settings, _travel(settings), onlookers
         self.by_name: dict[str, Region] = {}
 
     def named(self, name: str) -> Region:
@@ -137,6 +145,8 @@ class _Regions:
             own = self._settings.for_region(name)
             travel = self._usual_travel if own is self._settings else _travel(own)
             self.by_name[name] = Region(name, self._settings, travel)
+            for onlooker in self._onlookers:
+                onlooker.on_region(self.by_name[name])
         return self.by_name[name]
 
 

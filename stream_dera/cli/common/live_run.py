@@ -13,6 +13,7 @@ from stream_dera.replay.paths import OutputPaths
 from stream_dera.service.settings import Group
 from stream_dera.simulation.live import LiveWorld
 from stream_dera.trips.options import TableOptions
+from stream_dera.watch.settings import Page
 
 
 def run_live(
@@ -26,7 +27,9 @@ def run_live(
     sort: bool = False,
 ) -> None:
     assert variant.conditions
-    refuse_typed(("report", "http", "linger"), "does not go with --live: the service has the figures")
+    refuse_typed(
+        ("report", "http", "linger", *Page.model_fields), "does not go with --live: the service has the figures"
+    )
     if pace != 1:
         say("At this --pace the service needs --clock event.")
     paths = paths._replace(report=None)
