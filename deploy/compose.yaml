@@ -63,6 +63,16 @@ services:
     depends_on:
       matcher: { condition: service_healthy }
 
+  # The live page. Without a token it does not start, and the rest runs without it.
+  watch:
+    <<: *stream-dera
+    command: [watch, --bootstrap-servers, "kafka:19092", --http, "0.0.0.0:9465", --window, "10"]
+    environment:
+      STREAM_DERA_WATCH_TOKEN: ${STREAM_DERA_WATCH_TOKEN:-}
+    restart: on-failure:3
+    ports: ["127.0.0.1:9465:9465"]
+    healthcheck: { disable: true }
+
   # LOG=/full/path/to/events.jsonl docker compose -f deploy/compose.yaml up replay
   replay:
     <<: *stream-dera

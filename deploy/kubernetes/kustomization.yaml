@@ -5,6 +5,8 @@ resources:
   - deployment.yaml
   - service.yaml
   - disruption-budget.yaml
+  - watch-deployment.yaml
+  - watch-service.yaml
 
 # Set newName to where you pushed the image of deploy/Dockerfile.
 images:

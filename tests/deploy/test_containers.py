@@ -22,6 +22,8 @@ SERVICES = read_yaml("compose.yaml")["services"]
 KUSTOMIZATION = read_yaml("kubernetes/kustomization.yaml")
 POD = read_yaml("kubernetes/deployment.yaml")["spec"]["template"]["spec"]
 (CONTAINER,) = POD["containers"]
+WATCH_POD = read_yaml("kubernetes/watch-deployment.yaml")["spec"]["template"]
+(WATCH,) = WATCH_POD["spec"]["containers"]
 POD_VARIABLES = dict(literal.split("=") for literal in KUSTOMIZATION["configMapGenerator"][0]["literals"])
 
 
@@ -33,7 +35,9 @@ def with_defaults(text):
 def stream_dera_commands():
     yield json.loads(re.search(r"^CMD (.*)", DOCKERFILE, re.MULTILINE)[1])
     yield CONTAINER["args"]
+    yield WATCH["args"]
     yield SERVICES["matcher"]["command"]
+    yield SERVICES["watch"]["command"]
     yield [with_defaults(word).replace("/log", __file__) for word in SERVICES["replay"]["command"]]
     for stage in SERVICES["traffic"]["command"][0].split("|"):
         if (words := shlex.split(stage))[0] == "stream-dera":
@@ -122,6 +126,18 @@ def test_the_pod_is_the_images_user_and_is_probed_on_the_port_that_it_serves():
         "liveness": {"path": "/healthz", "port": port["name"]},
         "readiness": {"path": "/readyz", "port": port["name"]},
     }
+
+
+def test_the_live_page_gets_its_token_from_outside_and_is_no_target_of_the_workers_service():
+    (variable,) = WATCH["env"]
+    assert "secretKeyRef" in variable["valueFrom"]
+    assert SERVICES["watch"]["environment"] == {variable["name"]: "${STREAM_DERA_WATCH_TOKEN:-}"}
+    assert variable["name"] in {option.envvar for option in parsed(WATCH["args"]).command.params}
+    selectors = [read_yaml(f"kubernetes/{name}.yaml")["spec"]["selector"] for name in ("service", "watch-service")]
+    assert [selector == WATCH_POD["metadata"]["labels"] for selector in selectors] == [False, True]
+    assert f"0.0.0.0:{WATCH['ports'][0]['containerPort']}" in WATCH["args"]
+    assert WATCH_POD["spec"]["securityContext"] == POD["securityContext"]
+    assert WATCH["securityContext"] == CONTAINER["securityContext"]
 
 
 def test_a_stopping_worker_has_time_to_give_up_on_the_broker():
