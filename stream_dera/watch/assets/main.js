@@ -13,7 +13,8 @@ const DETAILS = { rider: [riderPanel, riderRoute], driver: [driverPanel, driverR
 const UNREACHABLE = { kind: "unreachable", text: "The server does not answer, so this picture is old. This page keeps trying; check that stream-dera is running." };
 
 export let atlas = null;
-let [turn, timer, shownView, mappedRegion, isTyped] = [0, null, null, null, false];
+let [turn, timer, shownView, mappedRegion] = [0, null, null, null];
+let typed = null; // a search that leads straight to its only match, as one from a link or from Back does not
 
 const currentView = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
 const go = (view) => location.assign(address(view));
@@ -69,8 +70,12 @@ async function load(view) {
   if (view.q !== undefined) {
     const found = await ask("search", { q: view.q });
     const exact = found.count === 1 ? found.matches : (found.matches ?? []).filter(({ id }) => id === view.q);
-    if (isTyped && exact.length === 1) return () => location.replace(address({ region: exact[0].region, [exact[0].kind]: exact[0].id }));
-    return () => showWhole(`Search for ${view.q}`, found, matchList);
+    return () => {
+      const only = typed === view.q && exact.length === 1 && exact[0];
+      typed = null;
+      if (only) location.replace(address({ region: only.region, [only.kind]: only.id }));
+      else showWhole(`Search for ${view.q}`, found, matchList);
+    };
   }
   if (view.region === undefined) {
     const all = await ask("regions");
@@ -98,12 +103,12 @@ async function refresh() {
   const [own, began, hash] = [++turn, performance.now(), location.hash];
   clearTimeout(timer);
   const present = await load(currentView()).catch((error) => error);
-  if (own !== turn) return;
+  if (own !== turn || hash !== location.hash) return;
   if (present instanceof NeedsToken) return askForToken();
   if (!document.hidden) timer = setTimeout(refresh, began + EVERY_MS - performance.now());
   if (present instanceof Error) return showNotices([UNREACHABLE]);
   present(hash !== shownView);
-  [shownView, isTyped] = [hash, false];
+  shownView = hash;
 }
 
 function askForToken() {
@@ -128,9 +133,9 @@ for (const [kind, name] of [["driver", "Cars"], ["rider", "Riders"]]) {
 byId("fit").onclick = () => atlas.fitAll();
 byId("search").onsubmit = (event) => {
   event.preventDefault();
-  isTyped = Boolean(byId("query").value.trim());
-  if (!isTyped) return;
-  go({ q: byId("query").value.trim() });
+  typed = byId("query").value.trim();
+  if (!typed) return;
+  go({ q: typed });
   byId("query").blur();
 };
 byId("login").onsubmit = (event) => {
