@@ -32,7 +32,7 @@ def section(key: str, command: str) -> str:
         return "Matching"
     return (
         "Kafka and the service"
-        if command in ("serve", "feed", "record", "inspect", "dead-letters")
+        if command in ("serve", "feed", "record", "inspect", "watch", "dead-letters")
         else "Logs, trip tables and results"
     )
 

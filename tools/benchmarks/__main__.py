@@ -3,7 +3,7 @@ from importlib import import_module
 import click
 
 NAMES = "ablation", "city", "engine", "fleet", "hold", "paper", "peers", "roads", "scale", "service", "warm", "window"
-MODULES = {name: name for name in NAMES} | {"import": "importing"}
+MODULES = {name: name for name in NAMES} | {"import": "importing", "watch": "watch"}
 
 
 class Benchmarks(click.Group):

@@ -42,7 +42,7 @@ class Duties:
             return shifts
         offer = self._offer_of(event, time)
         same = [shift for shift in shifts if shift.offer.shift_id == event.shift_id]
-        return same + [shift for shift in shifts if shift.offer.shift_id is None and _overlap(shift.offer, offer)]
+        return same + [shift for shift in shifts if shift.offer.shift_id is None and self._overlap(shift.offer, offer)]
 
     def ended_by(self, event: DriverOffline, time: float) -> list[Driver]:
         """A shift with an id that has not begun is withdrawn only by that id."""
@@ -57,7 +57,7 @@ class Duties:
         if len(others) >= limits.SHIFTS:
             return f"shift_id: over the limit of {limits.SHIFTS} shifts for one driver"
         for other in others:
-            if _overlap(other.offer, self._offer_of(event, time)):
+            if self._overlap(other.offer, self._offer_of(event, time)):
                 return f"shift_id: the shift overlaps another of this driver, got {other.offer.shift_id!r}"
         return None
 
@@ -168,6 +168,12 @@ class Duties:
         totals.commuter_direct_km += min(driver.direct_km, driver.odometer_km)
         totals.drivers_over_tolerance += driver.odometer_km > driver.offer.tolerance_km
 
+    def _overlap(self, one: Offer, other: Offer) -> bool:
+        """A commuter's trip whose end is not settled yet will last at least the default wait."""
+        wait = self._settings.default_wait
+        ends = (own.ready + wait if own.latest_arrival == math.inf else own.latest_arrival for own in (one, other))
+        return max(one.ready, other.ready) < min(ends)
+
     def _offer_of(self, event: DriverOffer, time: float) -> Offer:
         ready, latest_arrival = max(time, event.earliest_departure or 0.0), limit_of(event.latest_arrival)
         if latest_arrival == math.inf and not event.destination:
@@ -219,8 +225,3 @@ def _breaks_to_come(driver: Driver, event: DriverOffer) -> list[Visit]:
 
 def _terms(pause: Visit) -> tuple[float, float, float]:
     return pause.earliest, pause.latest, pause.stay_s
-
-
-def _overlap(one: Offer, other: Offer) -> bool:
-    ends = (offer.ready if offer.latest_arrival == math.inf else offer.latest_arrival for offer in (one, other))
-    return max(one.ready, other.ready) < min(ends)

@@ -4,7 +4,7 @@ import asyncio
 import os
 import threading
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from typing import NamedTuple
@@ -41,10 +41,9 @@ class Address(NamedTuple):
 
 
 @asynccontextmanager
-async def serving(address: Address, metrics: Metrics, why_not_ready: WhyNotReady) -> AsyncIterator[Address]:
-    """Answer on the running event loop, so that /healthz fails when that loop is stuck. Yields the bound address."""
+async def serving_application(address: Address, application: web.Application) -> AsyncIterator[Address]:
+    """Within the limits on clients. Yields the bound address."""
     async with AsyncExitStack() as stack:
-        application = _application(metrics, why_not_ready, stack.enter_context(ThreadPoolExecutor(1, "metrics")))
         try:
             port = await stack.enter_async_context(listening(application, *address))
         except (OSError, ValueError) as error:
@@ -52,9 +51,21 @@ async def serving(address: Address, metrics: Metrics, why_not_ready: WhyNotReady
         yield Address(address.host, port)
 
 
+@asynccontextmanager
+async def serving(
+    address: Address, metrics: Metrics, why_not_ready: WhyNotReady, routes: Iterable[web.RouteDef] = ()
+) -> AsyncIterator[Address]:
+    """Answer on the running event loop, so that /healthz fails when that loop is stuck. Yields the bound address."""
+    with ThreadPoolExecutor(1, "metrics") as renderer:
+        application = _application(metrics, why_not_ready, renderer)
+        application.add_routes(routes)
+        async with serving_application(address, application) as bound:
+            yield bound
+
+
 @contextmanager
 def serving_in_thread(
-    address: Address, metrics: Metrics, why_not_ready: WhyNotReady = lambda: None
+    address: Address, metrics: Metrics, why_not_ready: WhyNotReady = lambda: None, routes: Iterable[web.RouteDef] = ()
 ) -> Iterator[Address]:
     """`serving` for a program without an event loop."""
     loop = asyncio.new_event_loop()
@@ -62,7 +73,7 @@ def serving_in_thread(
     thread.start()
     stack = AsyncExitStack()
     try:
-        start = stack.enter_async_context(serving(address, metrics, why_not_ready))
+        start = stack.enter_async_context(serving(address, metrics, why_not_ready, routes))
         yield asyncio.run_coroutine_threadsafe(start, loop).result()
     finally:
         asyncio.run_coroutine_threadsafe(stack.aclose(), loop).result()

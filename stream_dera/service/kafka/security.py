@@ -28,7 +28,7 @@ class TokenFile(AbstractTokenProvider):  # type: ignore[misc]
         return self._last
 
     def _read(self) -> str:
-        token = _read_secret("--sasl-token-file", self._path).strip()
+        token = read_secret("--sasl-token-file", self._path).strip()
         if not re.fullmatch(r"[!-~]+", token):
             raise InputError(f"--sasl-token-file {self._path}: it should hold the token alone, on one line")
         return token
@@ -51,10 +51,10 @@ def security_options(connection: Connection) -> dict[str, Any]:
 def _password(connection: Connection) -> str:
     if connection.sasl_password_file is None:
         return connection.sasl_password.get_secret_value() if connection.sasl_password else ""
-    return _read_secret("--sasl-password-file", connection.sasl_password_file).rstrip("\r\n")
+    return read_secret("--sasl-password-file", connection.sasl_password_file).rstrip("\r\n")
 
 
-def _read_secret(flag: str, path: Path) -> str:
+def read_secret(flag: str, path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(SECRET_BYTES)
