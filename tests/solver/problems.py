@@ -1,22 +1,40 @@
-"""Small made-up problems, in kilometres east and north of a point on the equator."""
+"""Small made-up problems, in kilometres east and north of a point on the equator. People are named by their rows."""
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from stream_dera.solver import loads
 from stream_dera.solver.instance import workspace
-from stream_dera.solver.problem import DRIVER, NOBODY, RIDER, STOP, Problem
+from stream_dera.solver.problem import Plans, Problem, SearchReport, Table
+from stream_dera.solver.rows import (
+    DRIVER,
+    MEMORY,
+    NOWHERE,
+    RIDER,
+    STOP,
+    DriverFacts,
+    Kind,
+    LegFacts,
+    PlanFacts,
+    RiderFacts,
+    StopFacts,
+    Whereabouts,
+    packer,
+    vector_of,
+)
 from stream_dera.solver.runtime.time_limit import TimeLimit
 from stream_dera.solver.search import Search
-from stream_dera.travel.interface import Legs
-from stream_dera.travel.straight import EARTH_KM, StraightLine, unit_vector
-from stream_dera.travel.straight import degrees as to_degrees
+from stream_dera.travel.straight import EARTH_KM
+from tests.support.roads import MINUTE_A_KM
 
 INF = math.inf
-MINUTE_A_KM = StraightLine(speed_kmh=60, circuity=1)
 SOLVERS = "dera", "dera-g", "dera-r", "greedy", "first-come"
+LOAD_KINDS = {"chair": 0, "dog": 5}
+_PACK = {kind: packer(kind) for kind in (Whereabouts, PlanFacts, DriverFacts, RiderFacts, StopFacts, LegFacts)}
 
 
 def degrees(place):
@@ -24,128 +42,247 @@ def degrees(place):
     return math.degrees(north / EARTH_KM), (math.degrees(east / EARTH_KM) + 180) % 360 - 180
 
 
-def driver(origin, destination=None, **given):
-    """`plan` lists its confirmed stops as (rider, is_pickup). A rider without a pickup there is on board."""
-    start = unit_vector(*degrees(origin))
-    end = (math.nan,) * 3 if destination is None else unit_vector(*degrees(destination))
-    usual = {"latest_arrival": INF, "tolerance_km": INF, "seats": 3, "departure": INF, "rests_from": INF, "plan": []}
-    return {"start": start, "end": end, "toward": start, "rests": start} | usual | given
+@dataclass(eq=False)
+class Rider:
+    origin: object
+    destination: object
+    seats: int = 1
+    load: dict = field(default_factory=dict)
+    shared: bool = True
+    needs: int = 0
+    earliest_pickup: float = 0
+    latest_pickup: float = INF
+    earliest_arrival: float = -INF
+    latest_arrival: float = INF
+    max_ride_s: float = INF
+    tolerance_km: float = INF
+    boarding_s: float = 0
+    is_booked: bool = False
+    facts: dict = field(default_factory=dict)
+    """More of its `RiderFacts`."""
+    serial: int = 0
 
 
-def rider(origin, destination, **given):
-    limits = dict.fromkeys(("latest_pickup", "latest_arrival", "max_ride_s", "tolerance_km", "answer_by"), INF)
-    ends = {"origin": unit_vector(*degrees(origin)), "destination": unit_vector(*degrees(destination))}
-    return ends | limits | {"earliest_pickup": 0, "seats": 1} | given
+@dataclass(eq=False)
+class Rest:
+    earliest: float
+    latest: float
+    duration_s: float
+
+
+@dataclass(eq=False)
+class Driver:
+    origin: object
+    destination: object = None
+    depot: object = None
+    seats: int = 3
+    capacity: dict = field(default_factory=dict)
+    features: int = 0
+    ready: float = 0
+    latest_arrival: float = INF
+    tolerance_km: float = INF
+    plan: list = field(default_factory=list)
+    """Its confirmed stops, as (rider or rest, kind). A rider without a pickup here is on board."""
+    most_riders: int | None = None
+    freed_in: int = 0
+    serial: int = 0
+
+    @property
+    def end(self):
+        return self.depot if self.destination is None else self.destination
+
+    @property
+    def on_board(self):
+        return [who for who, kind in self.plan if kind == Kind.DROPOFF and (who, Kind.PICKUP) not in self.plan]
 
 
 def one_after_another(*riders):
-    return [(one, is_pickup) for one in riders for is_pickup in (True, False)]
+    return [(one, kind) for one in riders for kind in (Kind.PICKUP, Kind.DROPOFF)]
 
 
-def _stops(car, travel):
-    here, pickups = car["start"], {}
-    for at, (who, is_pickup) in enumerate(car["plan"]):
-        place = who["origin" if is_pickup else "destination"]
-        (km,), (seconds,) = travel.legs(to_degrees(np.array([here, place])), np.array([[0, 1]]))
-        own = {"boarding": who["seats"], "deadline": who["latest_pickup"], "pickup": NOBODY, "tolerance_km": INF}
-        if not is_pickup:
-            own = {"boarding": -who["seats"], "deadline": who["latest_arrival"], "tolerance_km": who["tolerance_km"]}
-            own |= {"pickup": pickups.get(id(who), NOBODY), "max_ride_s": who["max_ride_s"]}
-        yield {"place": place, "km": km, "seconds": seconds, "ready": who["earliest_pickup"], "limit": INF} | own
-        here, pickups[id(who)] = place, at
+@dataclass
+class Given:
+    """A problem in plain words."""
+
+    drivers: list
+    riders: list
+    now: float = 0.0
+    travel: object = MINUTE_A_KM
+    rules: dict = field(default_factory=dict)
+
+    def but(self, drivers=None, riders=None, now=None, **rules):
+        drivers, riders = self.drivers if drivers is None else drivers, self.riders if riders is None else riders
+        return Given(drivers, riders, self.now if now is None else now, self.travel, self.rules | rules)
+
+    def leg(self, origin, destination):
+        points = np.array([degrees(origin), degrees(destination)]).round(9)
+        (km,), (seconds,) = self.travel.legs(points, np.array([[0, 1]]))
+        return float(km), float(seconds)
+
+    def rows(self, after=None):
+        """The solver's own form. Riders remember what the search `after` has left in their rows."""
+        riders = _table([_rider_row(rider) for rider in self.riders], RIDER)
+        stops = [_stop_row(*stop) for stop in one_after_another(*self.riders)]
+        stops += [row for car in self.drivers for row in self.plan_rows(car)[1]]
+        if after:
+            _, own, old = np.intersect1d(riders["serial"], after.riders["serial"], return_indices=True)
+            for name in MEMORY.names:
+                riders[name][own] = after.riders[name][old]
+        drivers = _table([self._driver_row(car) for car in self.drivers], DRIVER)
+        return Problem(now=self.now, drivers=drivers, riders=riders, stops=_table(stops, STOP), **self.rules)
+
+    def plan_rows(self, car):
+        """Its `PlanFacts`, and its stops."""
+        here, legs = car.origin, []
+        for who, kind in car.plan:
+            there = here if kind == Kind.BREAK else who.destination if kind else who.origin
+            legs.append(self.leg(here, there))
+            here = there
+        end = (0.0, 0.0) if car.end is None else self.leg(here, car.end)
+        free = capacity = loads.capacity_of(car.seats, car.capacity, LOAD_KINDS)
+        for rider in car.on_board:
+            free = loads.minus(free, _load_of(rider))
+        first = [*legs, end][0]
+        facts = PlanFacts(
+            ready=car.ready, stops=len(legs), capacity=capacity, free=free, latest_arrival=car.latest_arrival,
+            leg_km=first[0], leg_seconds=first[1], end_km=end[0], end_seconds=end[1],
+        )  # fmt: skip
+        return _pack(facts), [_stop_row(*stop, leg) for stop, leg in zip(car.plan, legs, strict=True)]
+
+    def _driver_row(self, car):
+        start = vector_of(degrees(car.origin))
+        whereabouts = Whereabouts(start=start, rests=start, odometer_km=0, freed_in=car.freed_in, heard_by=INF)
+        facts = DriverFacts(
+            serial=car.serial,
+            end=NOWHERE if car.end is None else vector_of(degrees(car.end)),
+            is_commuter=car.destination is not None,
+            tolerance_km=car.tolerance_km,
+            features=car.features,
+            most_riders=car.most_riders or self.rules["max_riders"],
+            present_riders=sum(kind == Kind.DROPOFF and not who.is_booked for who, kind in car.plan),
+        )
+        return _pack(whereabouts) + self.plan_rows(car)[0] + _pack(facts)
+
+
+def _pack(facts):
+    return _PACK[type(facts)](facts)
+
+
+def _table(rows, dtype):
+    return np.frombuffer(bytearray().join(row.ljust(dtype.itemsize, b"\0") for row in rows), dtype)
+
+
+def _load_of(rider):
+    return loads.load_of(rider.seats, rider.load, LOAD_KINDS, shared=rider.shared)
+
+
+def _rider_row(rider):
+    return _pack(RiderFacts(serial=rider.serial, seats=rider.seats or 1, needs=rider.needs, **rider.facts))
+
+
+def _stop_row(who, kind, leg=(0.0, 0.0)):
+    if kind == Kind.BREAK:
+        own = {"place": vector_of((0, 0)), "earliest": who.earliest, "limit": who.latest, "stay_s": who.duration_s}
+    else:
+        own = {"ride": id(who), "ready": who.earliest_pickup, "stay_s": who.boarding_s, "is_booked": who.is_booked}
+    if kind == Kind.PICKUP:
+        own |= {"place": vector_of(degrees(who.origin)), "load": _load_of(who)}
+        own |= {"earliest": who.earliest_pickup, "deadline": who.latest_pickup}
+    elif kind == Kind.DROPOFF:
+        own |= {"place": vector_of(degrees(who.destination)), "load": loads.minus(0, _load_of(who))}
+        own |= {"earliest": who.earliest_arrival, "deadline": who.latest_arrival}
+        own |= {"max_ride_s": who.max_ride_s, "tolerance_km": who.tolerance_km}
+    row = _pack(StopFacts(kind=kind, **own)) + _pack(LegFacts(km=leg[0], seconds=leg[1]))
+    return row.ljust(STOP.itemsize, b"\0")
 
 
 def problem(drivers, riders, now=0.0, travel=MINUTE_A_KM, **rules):
-    def table(rows, dtype):
-        return np.array(
-            [tuple(({"serial": n} | row).get(name, 0) for name in dtype.names) for n, row in enumerate(rows)], dtype
-        )
-
-    cars, stops = [], []
-    for car in drivers:
-        own = list(_stops(car, travel))
-        leg = {"leg_km": own[0]["km"], "leg_seconds": own[0]["seconds"]} if own else {}
-        plan = {"stops": len(own), "load": -sum(stop["boarding"] for stop in own)}
-        cars.append({"most_riders": min(rules.get("max_riders", 4), 16)} | car | plan | leg)
-        stops += own
-    return Problem(now, table(cars, DRIVER), table(riders, RIDER), table(stops, STOP), **rules)
+    """Serials count from 1, in the order given."""
+    numbered = ([replace(one, serial=n) for n, one in enumerate(people, 1)] for people in (drivers, riders))
+    return Given(*numbered, now, travel, {"max_riders": 4} | rules)
 
 
-def random_problem(seed, drivers, riders, *, city_km=6, confirmed=0, **rules):
-    """Every kind of limit, each on some of the people. The first driver has `confirmed` more riders, one on board."""
-    dice = random.Random(seed)
+def random_problem(seed, drivers, riders, *, city_km=6, confirmed=0, operator=False, span_s=600, **rules):
+    """Every kind of limit, each on some of the people. The first driver has `confirmed` more riders, one on board.
 
-    def place():
-        return dice.uniform(0, city_km), dice.uniform(0, city_km)
+    An `operator` also has loads, private rides, boarding times, appointments, bookings, breaks and depots.
+    """
+    dice, more_s = random.Random(seed), span_s - 600
 
     def trip():
-        origin = place()
+        origin = dice.uniform(0, city_km), dice.uniform(0, city_km)
         return origin, (origin[0] + dice.uniform(-4, 4), origin[1] + dice.uniform(-4, 4))
 
     def maybe(low, high):
         return dice.choice([INF, dice.uniform(low, high)])
 
-    offers = [
-        driver(
-            *trip()[: dice.choice([1, 2])],
-            ready=dice.uniform(0, 200),
-            latest_arrival=maybe(900, 2500),
-            tolerance_km=maybe(8, 20),
-            seats=dice.randint(2, 4),
-            features=dice.choice([0, 1, 3]),
-        )
-        for _ in range(drivers)
-    ]
-    requests = [
-        rider(
-            *trip(),
-            earliest_pickup=dice.choice([0, dice.uniform(0, 600)]),
-            latest_pickup=maybe(500, 1400),
-            latest_arrival=dice.uniform(900, 2400),
-            max_ride_s=maybe(300, 700),
-            tolerance_km=maybe(5, 15),
-            seats=dice.choice([1, 1, 2]),
-            needs=dice.choice([0, 0, 0, 1]),
-        )
-        for _ in range(riders + confirmed)
-    ]
+    def sometimes(value, otherwise):
+        return value if operator and dice.random() < 0.3 else otherwise
+
+    def offer():
+        car = Driver(*trip()[: dice.choice([1, 2])], ready=dice.uniform(0, 200), latest_arrival=maybe(900, 2500))
+        car.tolerance_km, car.seats, car.features = maybe(8, 20), dice.randint(2, 4), dice.choice([0, 1, 3])
+        car.latest_arrival += more_s
+        if operator:
+            car.capacity = {"chair": dice.choice([0, 1, 1, 2]), "dog": 1}
+        if operator and car.destination is None:
+            begins = dice.uniform(200, 900 + more_s)
+            car.depot = dice.choice([None, trip()[0]])
+            car.plan = dice.choice([[], [(Rest(begins, begins + dice.uniform(0, 500), 200), Kind.BREAK)]])
+        return car
+
+    def request():
+        rider, shift = Rider(*trip(), earliest_pickup=dice.choice([0, dice.uniform(0, 600)])), 0
+        rider.latest_pickup, rider.latest_arrival = maybe(500, 1400), dice.uniform(900, 2400)
+        rider.max_ride_s, rider.tolerance_km = maybe(300, 700), maybe(5, 15)
+        rider.seats, rider.needs = dice.choice([1, 1, 2]), dice.choice([0, 0, 0, 1])
+        if operator:
+            shift, rider.load = dice.uniform(0, more_s), sometimes({dice.choice(list(LOAD_KINDS)): 1}, {})
+            rider.seats -= bool(rider.load)
+            rider.shared, rider.boarding_s, rider.is_booked = sometimes(False, True), sometimes(45, 0), sometimes(1, 0)
+            rider.earliest_arrival = sometimes(rider.latest_arrival - dice.uniform(100, 900), -INF)
+        for name in ("earliest_pickup", "latest_pickup", "earliest_arrival", "latest_arrival"):
+            setattr(rider, name, getattr(rider, name) + shift)
+        return rider
+
+    offers, requests = [offer() for _ in range(drivers)], [request() for _ in range(riders + confirmed)]
     if confirmed:
-        plan = one_after_another(*(request | {"seats": 1, "earliest_pickup": 0} for request in requests[riders:]))
-        offers[0] |= {"plan": plan[1:], "latest_arrival": INF}
+        own = sorted(requests[riders:], key=lambda rider: rider.earliest_pickup * operator)
+        own = [replace(rider, seats=1, load={}, is_booked=False) for rider in own]
+        plan = one_after_another(*own)[1:]
+        for rest in offers[0].plan:
+            plan.insert(2 * sum(rider.earliest_pickup < rest[0].earliest for rider in own[1:]) + 1, rest)
+        offers[0].plan, offers[0].latest_arrival = plan, INF
     return problem(offers, requests[:riders], **rules)
 
 
-@dataclass(frozen=True)
-class Hillside:
-    """Asymmetric travel: going north adds distance, and going east is slow. Nothing west of -50 km has a road."""
+class Solved(NamedTuple):
+    report: SearchReport
+    is_settled: bool
+    plans: Plans
+    riders: Table
+    """As the search has left them."""
+    matches: dict
+    """From the row of each rider that has a driver to that driver's."""
 
-    on_roads = True
-    circuity = 1.0
-    speed_kmh = 60.0
-
-    def legs(self, points, pairs):
-        km = MINUTE_A_KM.legs(points, pairs).km
-        north, east = np.radians(points[pairs[:, 1]] - points[pairs[:, 0]]).clip(0).T * EARTH_KM
-        gap = np.where((np.radians(points[pairs, 1]) * EARTH_KM < -50).any(axis=1), INF, 0)
-        return Legs(km + north / 2 + gap, 60 * km + 20 * east + gap)
-
-
-def matches(solution):
-    """Each waiting rider that has a driver, by row."""
-    heads, stops = solution.routes
-    pairs = [
-        (int(stop["rider"]), int(head["driver"]))
-        for head in heads
-        for stop in stops[head["first"] : head["end"]]
-        if stop["is_pickup"] and stop["rider"] != NOBODY
-    ]
-    assert len(dict(pairs)) == len(pairs), "a rider is in two cars"
-    return dict(pairs)
+    def listed(self, row):
+        """The serials on the rider's list."""
+        return sorted(serial for serial in self.riders["list"][row].tolist() if serial)
 
 
-def solve(given, solver="dera", travel=MINUTE_A_KM, **options):
-    return Search(solver, effort=1 if solver == "dera" else 0.02).run(given, travel, **options)
+def solve(given, solver="dera", *, after=None, **options):
+    """`solver` is a name or a `Search`."""
+    search = Search(solver, effort=1 if solver == "dera" else 0.02) if isinstance(solver, str) else solver
+    rows, row_of = given.rows(after), {car.serial: row for row, car in enumerate(given.drivers)}
+    plans, report, is_settled = search.run(rows, given.travel, **options)
+    matches = {who: row_of[serial] for who, serial in enumerate(rows.riders["choices"][:, 0].tolist()) if serial}
+    return Solved(report, is_settled, plans, rows.riders, matches)
+
+
+def listing(given, solver="dera", *, one_shot=False):
+    """The instance with its lists, and the index of its drivers' serials."""
+    return Search(solver).list_candidates(given.rows(), given.travel, workspace(0), TimeLimit(None), one_shot)
 
 
 def instance_of(given, solver="dera"):
-    return Search(solver).list_candidates(given, MINUTE_A_KM, None, workspace(0), TimeLimit(None), one_shot=False)[0]
+    return listing(given, solver)[0]

@@ -43,6 +43,19 @@ def request(rider_id: str, origin: Place = 1, destination: Place = 5, *, at: flo
     return event("ride_request", at, rider_id=rider_id, origin=origin, destination=destination, **fields)
 
 
+def quote(origin: Place = 1, destination: Place = 5, *, at: float = 0, **fields):
+    return event("quote_request", at, origin=origin, destination=destination, **fields)
+
+
+def change(rider_id: str, *, at: float, **fields):
+    return event("ride_change", at, rider_id=rider_id, **fields)
+
+
+def rest(earliest: float, latest: float, duration_s: float):
+    """One of an offer's `breaks`."""
+    return {"earliest_start": T0 + earliest, "latest_start": T0 + latest, "duration_s": duration_s}
+
+
 def cancel(rider_id: str, *, at: float, **fields):
     return event("ride_cancel", at, rider_id=rider_id, **fields)
 
@@ -77,3 +90,12 @@ def assign(rider_id: str, driver_id: str, *, at: float, **fields):
 
 def tick(at: float, **fields):
     return event("tick", at, **fields)
+
+
+def reports(driver_id: str, times, place):
+    """Positions. `place` may be a function of the time."""
+    return [location(driver_id, place(at) if callable(place) else place, at=at) for at in times]
+
+
+def in_order(*events):
+    return sorted(events, key=lambda event: event.time)

@@ -6,10 +6,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from tests.support.events import KM_PER_DEGREE, T0
-from tools.street_city import City, Streets
 
 SIDE, BLOCK_KM = 14, 0.2
-SETTINGS = {"stops": "reported", "stop_seconds": 30, "threads": 1}
 
 CORNERS = np.array([(row, column) for row in range(SIDE) for column in range(SIDE)]) * BLOCK_KM / KM_PER_DEGREE + (
     0,
@@ -51,7 +49,3 @@ def town_log(cars, minutes, per_minute):
     return log + [
         event("ride_request", f"r{n}", n * 60 // per_minute, rider_id=f"r{n}", destination=place()) for n in times
     ]
-
-
-def town(cars=30, minutes=60, per_minute=6):
-    return City(Streets(CORNERS, STREETS), town_log(cars, minutes, per_minute))

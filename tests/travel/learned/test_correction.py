@@ -4,7 +4,7 @@ import pytest
 from stream_dera.travel.learned.correction import Correction
 from stream_dera.travel.learned.margins import Margins
 from stream_dera.travel.learned.sites import ROWS, TERMS
-from tests.solver.problems import degrees, driver, problem, rider, solve
+from tests.solver.problems import Driver, Rider, degrees, problem, solve
 
 NOON = 43_200.0
 
@@ -49,9 +49,7 @@ def test_its_stored_form_is_exact_and_bounded():
 
 def test_the_kernels_use_the_same_factors():
     correction = taught(lambda at, way, _: 1 + at[:, 1] / 4 + np.abs(way[:, 0]))
-    stops = solve(problem([driver((1, 2))], [rider((4, 3), (4.1, 7))], NOON, paces=correction.at(NOON))).routes.stops[
-        :2
-    ]
+    stops = solve(problem([Driver((1, 2))], [Rider((4, 3), (4.1, 7))], NOON, paces=correction.at(NOON))).plans.stops[:2]
     assert stops["seconds"] / stops["km"] / 60 == pytest.approx(
         correction.factors(legs(((1, 2), (4, 3)), ((4, 3), (4.1, 7))), NOON)
     )

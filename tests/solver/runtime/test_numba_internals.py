@@ -1,0 +1,76 @@
+"""Each of numba's private parts that we use still does what we use it for."""
+
+import inspect
+
+import numba
+import numpy as np
+import pytest
+from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+from numba.core.compiler import Compiler
+
+from stream_dera.solver.runtime.numba_internals import cache_in, compiled, trailing_zeros, widen_integers
+
+
+def kernel(function):
+    return compiled(function, from_python=True, inline=False)
+
+
+def doubled(number):
+    return 2 * number
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "arguments"),
+    [
+        (JITCodeLibrary, "get_pointer_to_function", 2),
+        (JITCodeLibrary, "_ensure_finalized", 1),
+        (JITCodeLibrary, "_optimize_final_module", 1),
+        (JITCodeLibrary, "_finalize_final_module", 1),
+        (JITCPUCodegen, "set_env", 3),
+        (Compiler, "compile_extra", 2),
+        (FunctionCache, "load_overload", 3),
+        (FunctionCache, "_load_overload", 3),
+        (FunctionCache, "_guard_against_spurious_io_errors", 1),
+    ],
+)
+def test_the_methods_that_we_override_or_call_are_there(owner, name, arguments):
+    assert len(inspect.signature(getattr(owner, name)).parameters) == arguments
+
+
+def test_a_part_runs_inside_a_kernel_and_has_no_machine_code_of_its_own():
+    part = compiled(doubled, from_python=False, inline=False)
+    assert kernel(lambda number: part(number) + 1)(20) == 41
+    (result,) = part.overloads.values()
+    assert result.library.get_pointer_to_function(result.fndesc.llvm_func_name) == 0
+
+
+def test_a_part_is_compiled_once_for_all_widths_and_constants():
+    widen_integers(part := compiled(doubled, from_python=False, inline=False))
+    assert kernel(lambda small: part(small[0]) + part(1) + part(2))(np.array([3], np.int16)) == 12
+    assert part.signatures == [(numba.int64,)]
+
+
+def test_kernels_count_no_references_and_so_cannot_allocate():
+    assert "NRT_incref" not in (first := _first_of_ones()).inspect_llvm(first.signatures[0]).split("define")[1]
+    with pytest.raises(Exception, match="NRT"):
+        kernel(lambda size: np.ones(size)[0])(3)
+
+
+def _first_of_ones():
+    first = kernel(lambda values: values[1:][0])
+    assert first(np.ones(2)) == 1
+    return first
+
+
+def test_a_kernel_is_cached_in_the_folder_given_and_loaded_from_it(tmp_path):
+    first, second = kernel(doubled), kernel(doubled)
+    for dispatcher in (first, second):
+        cache_in(dispatcher, tmp_path)
+        assert dispatcher(4) == 8
+    assert {path.suffix for path in tmp_path.iterdir()} == {".nbi", ".nbc"}
+    assert (first.stats.cache_hits.total(), second.stats.cache_hits.total()) == (0, 1)
+
+
+def test_trailing_zeros_finds_the_lowest_bit():
+    assert list(map(kernel(lambda bits: trailing_zeros(bits)), (1, 12, 1 << 40))) == [0, 2, 40]
