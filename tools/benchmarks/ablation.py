@@ -30,8 +30,8 @@ def _alone() -> Iterator[None]:
 def _carrying_the_best_alone() -> AbstractContextManager[Any]:
     restore = search.restore_matches
 
-    def restore_best(instance: Any, space: Any, population: Any, choices: Any, driver_rows: Any) -> int:
-        return restore(instance, space, population, choices[:1], driver_rows)
+    def restore_best(instance: Any, space: Any, population: Any, serials: Any, indices: Any, everybody: bool) -> int:
+        return 0 if indices[0] else restore(instance, space, population, serials, indices, everybody)
 
     return patch.object(search, "restore_matches", restore_best)
 
@@ -54,18 +54,18 @@ PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
 
 
 def _with_phases(**changes: float) -> AbstractContextManager[Any]:
-    names = "ONE_SHOT", "WINDOW", "WINDOW_SHORT_AHEAD"
+    names = "ONE_SHOT", "WINDOW", "WINDOW_SHORT_AHEAD", "DAY"
     return patch.multiple(
         evolution, **{name: [phase._replace(**changes) for phase in getattr(evolution, name)] for name in names}
     )
 
 
 def _breed_instead(instance: Any, population: Any, walks: Any, _focus: Any, heat: Any, _parallel: bool) -> None:
-    space, nursery = walks[0].space, evolution.new_nursery(instance, population)
+    space, scratch = walks[0].space, evolution.breeding_scratch(instance, population)
     enough = space["work"] + heat.work * len(walks)
     while space["work"] < enough:
         space["work"] += population.routes.size  # a converged population asks for no evaluation
-        evolution.reproduce(instance, space, population, nursery)
+        evolution.reproduce(instance, space, population, scratch)
 
 
 def _cell(runs: list[Summary]) -> str:

@@ -87,8 +87,13 @@ def large_region(drivers: int, riders: int) -> None:
     click.echo(f"locations parsed and applied: {drivers / statistics.median(intakes[8:]):,.0f} a second")
     click.echo(f"window after every driver has reported: {1000 * statistics.median(closes[8:]):.0f} ms")
 
-    parts = region.snapshot()
-    click.echo(f"snapshot: {1000 * timed(region.snapshot):.0f} ms, {sum(map(len, parts.values())) / 1e6:.1f} MB")
+    whole_s, before = timed(region.snapshot), region.snapshot()
+    click.echo(f"whole snapshot: {1000 * whole_s:.0f} ms, {sum(map(len, before.values())) / 1e6:.1f} MB")
+    feed(region, city.locations(30 * 16 + 29, plans))
+    region.advance(START + 30 * 17)
+    change_s, parts = timed(region.snapshot), region.snapshot()
+    written = sum(len(part) for name, part in parts.items() if part != before.get(name))
+    click.echo(f"snapshot after the next such window: {1000 * change_s:.0f} ms, {written / 1e6:.2f} MB")
     click.echo(f"restore: {1000 * timed(lambda: Region.restore('default', SETTINGS, TRAVEL, parts)):.0f} ms")
 
 

@@ -5,6 +5,7 @@ Each seed makes a new instance of each model, and seeds the searches. A stopped 
 
 import json
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -15,19 +16,36 @@ from matplotlib.figure import Figure
 
 from stream_dera.generator.events import generate
 from stream_dera.generator.traffic import MODELS, Traffic
+from stream_dera.solver import loads
 from stream_dera.solver.dera import published
 from stream_dera.solver.instance import Individual, Instance, Row, qos_and_cost, workspace
-from stream_dera.solver.problem import DRIVER, RIDER, Problem
+from stream_dera.solver.problem import Problem, Table
 from stream_dera.solver.routes.individual import empty_population, member_of
 from stream_dera.solver.routes.insertion import initialise_greedily
+from stream_dera.solver.rows import (
+    DRIVER,
+    RIDER,
+    STOP,
+    DriverFacts,
+    Kind,
+    PlanFacts,
+    RiderFacts,
+    StopFacts,
+    Vector,
+    Whereabouts,
+    packer,
+    vector_of,
+)
 from stream_dera.solver.runtime.time_limit import TimeLimit
 from stream_dera.solver.search import Search
-from stream_dera.travel.straight import StraightLine, degrees, great_circle_km, unit_vector
+from stream_dera.travel.straight import StraightLine, degrees, great_circle_km
+from tools.audit import Object
 from tools.benchmarks import paper_rivals as rivals
 from tools.benchmarks.cases import spread_of
 from tools.benchmarks.markdown import print_table
 
 TRAVEL = StraightLine(speed_kmh=30, circuity=1)
+MOST_RIDERS = 4
 Run = dict[str, Any]
 
 
@@ -49,33 +67,54 @@ COLUMNS = [*ALGORITHMS, "dera"]
 
 def make_problem(model: str, seed: int) -> Problem:
     """The paper's problem has no deadlines."""
-    events, tables = list(generate(Traffic(model=model, circuity=1, seed=seed))), []
-    for kind, dtype, ends in (
-        ("driver_offer", DRIVER, ("start", "end")),
-        ("ride_request", RIDER, ("origin", "destination")),
-    ):
-        people = [event for event in events if event["type"] == kind]
-        tables.append(table := np.zeros(len(people), dtype))
-        for name in {"latest_pickup", "latest_arrival", "max_ride_s", "departure", "rests_from"} & set(dtype.names):
-            table[name] = np.inf
-        for name in ("tolerance_km", "seats"):
-            table[name] = [person[name] for person in people]
-        for name, key in zip(ends, ("origin", "destination"), strict=True):
-            table[name] = [unit_vector(**person[key]) for person in people]
-        table["serial"] = range(len(people))
-    tables[0]["most_riders"] = 4
-    return Problem(0.0, *tables)
+    events = list(generate(Traffic(model=model, circuity=1, seed=seed)))
+    offers, requests = ([e for e in events if e["type"] == kind] for kind in ("driver_offer", "ride_request"))
+    riders = [packer(RiderFacts)(RiderFacts(serial=n, seats=one["seats"])) for n, one in enumerate(requests, 1)]
+    return Problem(
+        now=0.0,
+        drivers=_table([_driver(serial, offer) for serial, offer in enumerate(offers, 1)], DRIVER),
+        riders=_table(riders, RIDER),
+        stops=_table([stop for serial, request in enumerate(requests, 1) for stop in _stops(serial, request)], STOP),
+        max_riders=MOST_RIDERS,
+    )
+
+
+def _table(rows: list[bytes], dtype: np.dtype) -> Table:
+    return np.frombuffer(bytearray().join(row.ljust(dtype.itemsize, b"\0") for row in rows), dtype)
+
+
+def _ends(person: Object) -> list[Vector]:
+    return [vector_of((person[end]["lat"], person[end]["lon"])) for end in ("origin", "destination")]
+
+
+def _driver(serial: int, offer: Object) -> bytes:
+    (start, end), room = _ends(offer), loads.capacity_of(offer["seats"], None, {})
+    own = {"end": end, "is_commuter": True, "tolerance_km": offer["tolerance_km"], "most_riders": MOST_RIDERS}
+    parts = (
+        Whereabouts(start=start, rests=start, odometer_km=0.0, freed_in=0, heard_by=np.inf),
+        PlanFacts(ready=0.0, stops=0, capacity=room, free=room, latest_arrival=np.inf),
+        DriverFacts(serial=serial, **own),
+    )
+    return b"".join(packer(type(facts))(facts) for facts in parts)
+
+
+def _stops(serial: int, request: Object) -> Iterator[bytes]:
+    (origin, destination), load = _ends(request), loads.load_of(request["seats"], None, {}, shared=True)
+    yield packer(StopFacts)(StopFacts(place=origin, kind=Kind.PICKUP, ride=serial, load=load))
+    own = {"load": loads.minus(0, load), "tolerance_km": request["tolerance_km"]}
+    yield packer(StopFacts)(StopFacts(place=destination, kind=Kind.DROPOFF, ride=serial, **own))
 
 
 def run(algorithm: str, problem: Problem, seed: int, iterations: int = published.GENERATIONS) -> Run:
+    problem = deepcopy(problem)  # a search leaves its matches in it
     own_km = float(great_circle_km(degrees(problem.drivers["start"]), degrees(problem.drivers["end"])).sum())
     upper = int(problem.riders["seats"].sum())
     if algorithm == "dera":
         report = Search("dera", seed=seed).run(problem, TRAVEL, one_shot=True).report
         return {"upper": upper, "qos": report.qos, "cost": own_km + report.cost_km}
     space = workspace(seed)
-    instance, _ = Search("dera-r").list_candidates(problem, TRAVEL, None, space, TimeLimit(None), one_shot=True)
-    population = empty_population(instance, published.POPULATION_SIZE, len(problem.riders))
+    instance, _ = Search("dera-r").list_candidates(problem, TRAVEL, space, TimeLimit(None), one_shot=True)
+    population = empty_population(instance, published.POPULATION_SIZE)
     if algorithm != "Greedy":
         published.initialise(instance, space, population, greedy=algorithm == "DERA-G")
     progress = [

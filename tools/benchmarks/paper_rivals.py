@@ -10,23 +10,29 @@ from numba import njit
 
 from stream_dera.solver.dera.operators import repair
 from stream_dera.solver.instance import INFEASIBLE, Individual, Instance, Row
-from stream_dera.solver.problem import NOBODY, Table
+from stream_dera.solver.problem import Table
 from stream_dera.solver.routes.individual import (
     assign,
+    copy_route,
     empty_population,
     holds,
     member_of,
     offer,
     overwrite,
     ranking,
+    riders_of,
     take_out,
     trim_until_feasible,
 )
+from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.randomness import below, uniform
 
 INERTIA, ACCELERATION, LOCAL_CANDIDATES = 0.9, 2.0, 5
 VELOCITY_SLOTS = 8
 CROSSOVER, MUTATION, ELITE = 0.9, 0.5, 5
+
+_member = njit(member_of)
+"""The solver's own counts no references, so what it returns would be freed twice here."""
 
 
 @njit
@@ -41,58 +47,71 @@ def _add(instance: Instance, space: Row, individual: Individual, driver: int, ri
     if individual.driver_of[rider] == NOBODY:
         fitness = offer(instance, space, individual, driver, rider)
         if fitness != INFEASIBLE:
-            assign(instance, individual, driver, rider, fitness)
+            assign(instance, space, individual, driver, rider, fitness)
 
 
 @njit
 def _drop(instance: Instance, space: Row, individual: Individual, driver: int) -> int:
-    route = individual.routes[driver]
-    rider = take_out(instance, route, below(space, route.count))
+    rider = take_out(instance, individual, driver, below(space, individual.routes[driver].count))
     individual.driver_of[rider] = NOBODY
-    trim_until_feasible(instance, space, driver, route)
+    trim_until_feasible(instance, space, individual, driver)
     return rider
 
 
 @njit
-def _climb(instance: Instance, space: Row, individual: Individual, driver: int, tries: int) -> None:
+def _climb(instance: Instance, space: Row, individual: Individual, before: Individual, driver: int, tries: int) -> None:
     """Local search on one dimension: add a free rider, drop one, or both, and keep the change if it is better."""
-    route, before = individual.routes[driver], individual.routes[driver : driver + 1].copy()
+    route = individual.routes[driver]
     for _ in range(tries):
-        before[0] = route
+        copy_route(instance, before, individual, driver)
         if route.count and uniform(space) < 0.5:
             _drop(instance, space, individual, driver)
         _add(instance, space, individual, driver, _random_rider(instance, space, driver))
-        if route.fitness < before[0].fitness:
-            individual.driver_of[route.riders[: route.count]] = NOBODY
-            individual.routes[driver] = before[0]
-            individual.driver_of[route.riders[: route.count]] = driver
+        if route.fitness < before.routes[driver].fitness:
+            individual.driver_of[riders_of(instance, individual, driver)] = NOBODY
+            copy_route(instance, individual, before, driver)
+            individual.driver_of[riders_of(instance, individual, driver)] = driver
 
 
 @njit
-def _climb_all(instance: Instance, space: Row, individual: Individual, tries: int) -> None:
+def _climb_all(instance: Instance, space: Row, individual: Individual, spare: Individual, tries: int) -> None:
     for driver in range(len(individual.routes)):
-        _climb(instance, space, individual, driver, tries)
+        _climb(instance, space, individual, spare, driver, tries)
+
+
+def _blank(instance: Instance) -> Individual:
+    return member_of(empty_population(instance, 1), 0)
+
+
+def _copies(population: Individual, indices: list[int]) -> Individual:
+    return Individual(*(table.take(indices, axis=0) for table in population))
 
 
 def hill_climbing(instance: Instance, space: Row, population: Individual, iterations: int) -> Iterator[None]:
-    climber = member_of(population, ranking(population)[0])
+    climber, spare = member_of(population, ranking(population)[0]), _blank(instance)
     for _ in range(iterations):
-        _climb_all(instance, space, climber, 1)
+        _climb_all(instance, space, climber, spare, 1)
         yield
 
 
 @njit
 def _fly(
-    instance: Instance, space: Row, position: Individual, old: Table, guides: Table, riders: Table, chances: Table
+    instance: Instance,
+    space: Row,
+    position: Individual,
+    old: Individual,
+    guides: Individual,
+    riders: Table,
+    chances: Table,
 ) -> None:
     """A velocity is a few riders for each driver, each with a chance. The new set comes from it, then the old set."""
-    for driver in np.argsort(np.array([uniform(space) for _ in range(len(old))])):
+    for driver in np.argsort(np.array([uniform(space) for _ in range(len(old.routes))])):
         slots, chance = riders[driver], chances[driver]
         chance *= INERTIA
-        for guide in guides:
+        for guide in range(len(guides.routes)):
             pull = min(1.0, ACCELERATION * uniform(space))
-            for rider in guide[driver].riders[: guide[driver].count]:
-                if not holds(old[driver], rider):
+            for rider in riders_of(instance, _member(guides, guide), driver):
+                if not holds(riders_of(instance, old, driver), rider):
                     slot = chance.argmin()
                     for other in range(VELOCITY_SLOTS):
                         slot = other if slots[other] == rider else slot
@@ -102,27 +121,22 @@ def _fly(
         for slot in range(VELOCITY_SLOTS):
             if chance[slot] > cut:
                 _add(instance, space, position, driver, slots[slot])
-        for rider in old[driver].riders[: old[driver].count]:
+        for rider in riders_of(instance, old, driver):
             _add(instance, space, position, driver, rider)
-
-
-def _overwrite_all(target: Individual, source: Individual) -> None:
-    target.routes[:], target.driver_of[:] = source
 
 
 def pscsa(instance: Instance, space: Row, population: Individual, iterations: int) -> Iterator[None]:
     """Set-based particle swarm. The population holds the personal bests; the best of them gets the local search."""
-    size, waiting = population.driver_of.shape
-    swarm, blank = empty_population(instance, size, waiting), member_of(empty_population(instance, 1, waiting), 0)
-    _overwrite_all(swarm, population)
+    size = len(population.routes)
+    swarm, blank, spare = _copies(population, list(range(size))), _blank(instance), _blank(instance)
     riders = np.zeros((*swarm.routes.shape, VELOCITY_SLOTS), np.int32)
     chances = np.zeros(riders.shape)
     for _ in range(iterations):
         leader = ranking(population)[0]
-        _climb_all(instance, space, member_of(population, leader), LOCAL_CANDIDATES)
+        _climb_all(instance, space, member_of(population, leader), spare, LOCAL_CANDIDATES)
         for index in range(size):
             position, best = member_of(swarm, index), member_of(population, index)
-            old, guides = swarm.routes.take(index, axis=0), population.routes.take([index, leader], axis=0)
+            old, guides = member_of(_copies(swarm, [index]), 0), _copies(population, [index, leader])
             overwrite(position, blank)
             _fly(instance, space, position, old, guides, riders[index], chances[index])
             if position.routes["fitness"].sum() > best.routes["fitness"].sum():
@@ -136,11 +150,11 @@ def _breed_chromosomes(instance: Instance, space: Row, parents: Individual, chil
     size, drivers = parents.routes.shape
     claims = np.empty(parents.driver_of.shape[1], np.int32)
     for index in range(ELITE, size):
-        child = Individual(children.routes[index], children.driver_of[index])
+        child = _member(children, index)
         mother, father = min(below(space, size), below(space, size)), min(below(space, size), below(space, size))
         cut = below(space, drivers) if uniform(space) < CROSSOVER else drivers
         for driver in range(drivers):
-            child.routes[driver] = parents.routes[mother if driver < cut else father, driver]
+            copy_route(instance, child, _member(parents, mother if driver < cut else father), driver)
         repair(instance, space, child, claims)
         if uniform(space) < MUTATION:
             one, other = below(space, drivers), below(space, drivers)
@@ -154,8 +168,8 @@ def _breed_chromosomes(instance: Instance, space: Row, parents: Individual, chil
 def gcrma(instance: Instance, space: Row, population: Individual, iterations: int) -> Iterator[None]:
     """Genetic algorithm: an elite, tournaments, one-point crossover with repair, and swap and insertion mutation."""
     for _ in range(iterations):
-        order = ranking(population)
-        parents = Individual(population.routes.take(order, axis=0), population.driver_of[order])
-        _overwrite_all(population, parents)
+        parents = _copies(population, ranking(population))
+        for table, ranked in zip(population, parents, strict=True):
+            table[:] = ranked
         _breed_chromosomes(instance, space, parents, population)
         yield
