@@ -33,8 +33,8 @@ class Run:
         self.step.extend(self.region.finish())
         return self
 
-    def restart(self):
-        parts = self.region.snapshot()
+    def restart(self, **settings):
+        parts, self.settings = self.region.snapshot(), self.settings.with_values(settings)
         self.region = Region.restore("default", self.settings, self.travel, parts, wall_clock=self.wall_clock)
         return self
 
@@ -42,18 +42,32 @@ class Run:
     def records(self):
         return self.step.records
 
+    def all(self, kind):
+        return [record for record in self.records if record.type == kind]
+
     def of(self, rider_id):
-        return [record for record in self.records if getattr(record, "rider_id", None) == rider_id]
+        """Its answers, which leaves out news of its ETAs."""
+        return [r for r in self.records if getattr(r, "rider_id", None) == rider_id and r.type != "eta"]
 
     def story(self, rider_id):
-        """Such as ["assigned d1", "released declined", "unassigned no_driver"]."""
-        return [f"{r.type} {r.driver_id if r.type == 'assigned' else r.reason}" for r in self.of(rider_id)]
+        """Such as ["accepted", "assigned d1", "released declined", "unassigned no_driver"]."""
+        words = ((r.type, getattr(r, "reason", getattr(r, "driver_id", ""))) for r in self.of(rider_id))
+        return [" ".join(pair).strip() for pair in words]
 
     def details(self, rider_id):
-        return [record.detail for record in self.of(rider_id) if record.type != "assigned"]
+        return [record.detail for record in self.of(rider_id) if hasattr(record, "detail")]
 
     def times(self, rider_id):
         return [round(record.time - T0, 3) for record in self.of(rider_id)]
+
+    def trip(self, rider_id):
+        """Of its only ride: the car, the pickup and the dropoff."""
+        (trip,) = (trip for trip in self.step.trips if trip.rider_id == rider_id)
+        return trip.driver_id, round(trip.pickup - T0), round(trip.dropoff - T0)
+
+    @property
+    def carried(self):
+        return {trip.rider_id for trip in self.step.trips}
 
     def plans(self, driver_id):
         return [record for record in self.records if record.type == "plan" and record.driver_id == driver_id]

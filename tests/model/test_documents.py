@@ -17,10 +17,11 @@ from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.events import Event
 from stream_dera.model.parsing import dump_event, parse_event
 from stream_dera.model.records import (
+    SOMETIMES_LEFT_OUT,
     Record,
+    RefusalDetail,
     ReleaseDetail,
     ReleaseReason,
-    UnassignedDetail,
     UnassignedReason,
     dump_record,
 )
@@ -37,6 +38,13 @@ EVERY_EVENT = [
     *(events.decline("d", "r", at=31), events.cancel("r", at=32), events.location("d", 1, at=33)),
     *(events.pickup("r", at=34), events.dropoff("r", at=35), events.offline("d", at=36)),
     *(events.no_show("r", at=37), events.assign("r", "d", at=38)),
+    *(events.quote(at=38), events.quote(at=38, load={"chair": 1}), events.change("r", at=38, destination=2)),
+    events.offer("van", 40, at=38, depot=40, capacity={"chair": 1}, breaks=[events.rest(900, 999, 60)], shift_id="a"),
+    events.request(
+        "w", 41, 50, at=38, load={"chair": 1}, boarding_s=60, earliest_arrival=300, priority=1, shared=False
+    ),
+    events.request("booked", 41, 42, at=38, earliest_pickup=3000, answer_by=40),
+    events.offline("van", at=200, shift_id="a"),
 ]
 
 
@@ -70,7 +78,9 @@ def test_real_messages_of_every_type_fit_the_schema():
         events.offer("idle", 12, at=39),
         *(events.request(f"far{n}", at=40 + n, latest_pickup=200) for n in range(9)),
     ]
-    records = Run(*EVERY_EVENT, *demand, reposition=True).finish().records
+    log = events.in_order(*EVERY_EVENT, *demand)
+    records = [r for within in (None, 2) for r in Run(*log, reposition=True, answer_within=within).finish().records]
+    assert any(record.type == "plan" and record.breaks and record.end for record in records)
     assert {type(message) for message in EVERY_EVENT + records} == {*get_args(Event), *get_args(Record)}
     for subject, lines in {
         "events": map(dump_event, EVERY_EVENT),
@@ -83,7 +93,7 @@ def test_real_messages_of_every_type_fit_the_schema():
 
 
 @pytest.mark.parametrize(
-    "change", [{"type": None}, {"type": "plan"}, {"seats": 0}, {"origin": {"lat": 91, "lon": 0}}, {"rider_id": None}]
+    "change", [{"type": None}, {"type": "plan"}, {"seats": -1}, {"origin": {"lat": 91, "lon": 0}}, {"rider_id": None}]
 )
 def test_the_schema_refuses_what_the_matcher_refuses(change):
     fields = json.loads(dump_event(events.request("r"))) | change
@@ -115,14 +125,17 @@ def test_the_pages_example_is_what_happens():
 def test_the_page_lists_every_field(model):
     row = next(line.split("|") for line in PAGE.splitlines() if re.match(rf"\|[^|]*`{tag(model)}`", line))
     own = {name: field for name, field in fields_of(model).items() if name not in ("type", "id", "time", "region")}
-    assert re.findall("`(.*?)`", row[2]) == [
-        name + "?" * (model in get_args(Event) and not field.is_required()) for name, field in own.items()
-    ]
+    if model in get_args(Event):
+        optional = {name for name, field in own.items() if not field.is_required()}
+    else:
+        optional = SOMETIMES_LEFT_OUT.get(model, ())
+    assert sorted(re.findall("`(.*?)`", row[2])) == sorted(name + "?" * (name in optional) for name in own)
 
 
 def test_the_page_has_every_reason_and_limit_and_only_real_flags():
     assert all(f"| `{reason}` |" in PAGE for reason in get_args(ReleaseReason) + get_args(UnassignedReason))
-    assert [code for code in get_args(ReleaseDetail) + get_args(UnassignedDetail) if f"`{code}`" not in PAGE] == []
+    details = [code for codes in (ReleaseDetail, *get_args(RefusalDetail)) for code in get_args(codes)]
+    assert [code for code in details if f"`{code}`" not in PAGE] == []
     stated = [limits.MESSAGE_BYTES, limits.NESTING, limits.ID_LENGTH, limits.SEATS, limits.FEATURES]
     stated += [
         limits.DISTINCT_NEEDS,
@@ -131,6 +144,8 @@ def test_the_page_has_every_reason_and_limit_and_only_real_flags():
         Settings().region_drivers,
     ]
     assert re.findall(r"\d[\d,]*", PAGE.split("## Limits")[1])[:9] == [f"{limit:,}" for limit in stated]
+    newer = limits.LOAD_KINDS, limits.BREAKS, limits.BOARDING_S, limits.PRIORITY, limits.SHIFTS, limits.QUOTES_PER_S
+    assert {f"{limit:,}" for limit in newer} <= set(re.findall(r"\d+(?:,\d{3})*", PAGE.split("## Limits")[1]))
     assert {flag.replace("-", "_") for flag in re.findall("--([a-z][a-z-]+)", PAGE)} <= {
         *Settings.model_fields,
         "clock",

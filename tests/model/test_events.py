@@ -24,7 +24,7 @@ REQUEST = {
 EIGHT, HOUR = 1767600000, 3600
 VAN = {"type": "driver_offer", "driver_id": "d", "seats": 4, "rider_id": None, "destination": None}
 VAN |= {"earliest_departure": EIGHT, "latest_arrival": EIGHT + 8 * HOUR}
-TOO_MANY_KINDS = dict.fromkeys(map(str, range(limits.LOAD_KINDS + 1)), 1)
+TOO_MANY_KINDS = dict.fromkeys(map(str, range(limits.FEATURES + 1)), 1)
 
 
 def line(**changes):
@@ -119,7 +119,7 @@ def test_every_way_to_write_a_time_gives_the_same_one(time):
                 ({"load": {"wheelchair": 0.5}}, "load.wheelchair: "),
                 ({"load": {"wheelchair": limits.SEATS + 1}}, "load.wheelchair: .* 100"),
                 ({"load": {"": 1}}, "load"),
-                ({"load": TOO_MANY_KINDS}, "load: .*at most 7"),
+                ({"load": TOO_MANY_KINDS}, "load: .*at most 64"),
                 ({"boarding_s": -1}, "boarding_s: should be greater"),
                 ({"boarding_s": limits.BOARDING_S + 1}, "boarding_s: .* 3600"),
                 ({"priority": -1}, "priority: should be greater"),
@@ -129,7 +129,7 @@ def test_every_way_to_write_a_time_gives_the_same_one(time):
             ]
         ),
         (van(seats=0, capacity={"wheelchair": 1}), "seats: should be greater than or equal to 1"),
-        (van(capacity=TOO_MANY_KINDS), "capacity: .*at most 7"),
+        (van(capacity=TOO_MANY_KINDS), "capacity: .*at most 64"),
         (van(capacity={"wheelchair": -1}), "capacity.wheelchair: "),
         (van(shift_id=""), "shift_id: "),
         (van(depot={"lat": 91, "lon": 0}), "depot.lat: "),

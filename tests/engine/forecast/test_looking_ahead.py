@@ -1,6 +1,7 @@
 """Moving idle cars, and the price of a car's time. A kilometre takes a minute."""
 
 import json
+import math
 import random
 
 import numpy as np
@@ -10,7 +11,9 @@ from stream_dera.engine.forecast.city_grid import CityGrid
 from stream_dera.engine.forecast.demand import MOST_CELLS, Demand, DemandState
 from stream_dera.model.parsing import dump_event
 from stream_dera.model.records import record_fields
+from stream_dera.solver.rows import Kind
 from tests.engine.running import Run
+from tests.solver.problems import Driver, Rider, problem, solve
 from tests.support.events import KM_PER_DEGREE, T0, location, offer, request
 from tools.audit import Rules, audit
 
@@ -113,6 +116,35 @@ def test_there_is_no_price(cars, settings):
 def test_nobody_is_refused_beside_a_car_with_nothing_better_to_do():
     run = Run(*rush(12), offer("outskirts", 30, at=3601), request("dear", 33, 90, at=3602, latest_pickup=3900)).finish()
     assert run.story("dear") == ["assigned outskirts"]
+
+
+@pytest.fixture(scope="module")
+def scarce():
+    """The prices at the end of a rush in the square from (0, 0) to (6, 6)."""
+    return Run(*rush(12)).region._closer.look_ahead.price_map
+
+
+def in_town(east, north):
+    return 10 * KM_PER_DEGREE + east, north
+
+
+def trip(origin, destination, **fields):
+    return Rider(in_town(*origin), in_town(*destination), facts={"credit_km": math.dist(origin, destination)}, **fields)
+
+
+def test_where_cars_are_scarce_a_ride_into_town_beats_a_shorter_one_out_of_it(scarce):
+    riders = [trip((7, 3), (east, 3), latest_pickup=0, seats=3) for east in (3, 10.9)]
+    assert solve(problem([Driver(in_town(7, 3))], riders)).matches == {1: 0}
+    assert solve(problem([Driver(in_town(7, 3))], riders, prices=scarce)).matches == {0: 0}
+
+
+def test_where_cars_are_scarce_the_last_free_place_is_kept_back(scarce):
+    def car(east, riders):
+        return Driver(in_town(east, 3), seats=4, plan=[(trip((0, 3), (5, 3)), Kind.DROPOFF) for _ in range(riders)])
+
+    cars, on_the_way = [car(3.02, 3), car(3, 1)], [trip((3.5, 3), (4.5, 3))]
+    assert solve(problem(cars, on_the_way)).matches == {0: 0}
+    assert solve(problem(cars, on_the_way, prices=scarce)).matches == {0: 1}
 
 
 def test_the_forecast_uses_earlier_days():

@@ -82,3 +82,10 @@ def test_a_phone_that_floods_counts_no_more_than_another():
         quiet.region.describe()["legs_learned"], rel=0.15
     )
     assert flooding.of("r3")[0].dropoff_eta - T0 == pytest.approx(quiet.of("r3")[0].dropoff_eta - T0, abs=20)
+
+
+def test_the_later_legs_of_a_plan_follow_what_is_learned_on_its_first():
+    run = Run(offer("d"), request("r", 9, 12, latest_arrival=9000), stops="reported")
+    run.send(*(location("d", (at - 30) / 150, at=at) for at in range(40, 1200, 10)))
+    (_, picks_up), (_, drops_off) = run.stops("d")
+    assert drops_off - picks_up > 1.5 * 180

@@ -8,7 +8,9 @@ from tests.support.events import location, offer, request
 
 
 def driver_rows(run):
-    return {serial: bytes(row) for serial, row in run.region._market.rows.drivers.items()}
+    table = run.region._on.fleet.table
+    slots = table.open_slots()
+    return table.take(slots).tobytes(), table.stops_of(slots)
 
 
 def test_rows_that_positions_patch_are_those_that_a_restore_writes_whole():

@@ -1,20 +1,17 @@
 """Snapshots, and the limits that keep a region's state bounded."""
 
-import base64
-import json
 import zlib
-from pathlib import Path
 
 import pytest
 
 from stream_dera.engine.history import IdPage, SeenIds
-from stream_dera.engine.region import Region
+from stream_dera.engine.stored import journal
+from stream_dera.engine.stored.store import parts_in_use
 from stream_dera.model.errors import EventError, StateError
 from stream_dera.model.limits import DISTINCT_NEEDS
 from tests.engine.running import Run
+from tests.engine.stored.saving import restore, unsaved_in
 from tests.support.events import cancel, decline, location, offer, offline, request, tick
-
-SAMPLES = Path(__file__).parent / "data"
 
 
 def busy():
@@ -23,58 +20,96 @@ def busy():
     run.send(offer("d", features=["ramp"]), offer("commuter", 20, 30, latest_arrival=4000), cancel("gone", at=1))
     run.send(request("aboard", 0, 9, at=2, needs=["ramp"]), request("promised", 3, 8, at=3), decline("d", "shy", at=4))
     run.send(request("held", 21, 29, at=70, earliest_pickup=900), request("shy", 4, 5, at=71), tick(90))
+    run.region.snapshot()
     return run.send(request("stray", at=9000), location("d", 1.5, at=95), tick(20_000))
-
-
-def restore(run, parts, name="default"):
-    return Region.restore(name, run.settings, run.travel, parts)
-
-
-def sample(version):
-    stored = json.loads((SAMPLES / f"state-format-{version}.json").read_text())
-    return {name: base64.b64decode(raw) for name, raw in stored.items()}
 
 
 def test_a_restored_region_stores_the_same_bytes():
     run = busy()
     parts = run.region.snapshot()
     assert restore(run, parts).snapshot() == parts
-    assert {name.split("/")[0] for name in parts} == {"core", "seen", "history", "forecast"}
+    assert {name.split("/")[0] for name in parts} == {"core", "whole", "change", "seen", "history"}
+    assert sorted(parts_in_use("default", parts)) == sorted(parts)
 
 
-def test_a_state_of_format_1_still_restores():
-    run = Run()
-    run.region = restore(run, sample(1))
-    run.send(request("early", at=96, id="old"), request("gone", at=0), offer("back", 50, at=97))
-    run.send(request("new", 50, 51, at=98)).finish()
-    assert {trip.rider_id for trip in run.step.trips} == {"aboard", "promised", "held", "new", "stray"}
-    assert (run.story("gone"), run.story("shy")) == (["unassigned cancelled"], ["unassigned no_driver"])
-    assert (run.step.repeated, run.plans("back")[0].version) == (1, 2)
+def written(before, after):
+    return {name for name in after if after[name] != before.get(name)}
 
 
-def test_a_state_of_format_2_still_restores():
-    """The sample is the grid town after a quarter of an hour, with repositioning."""
-    run = Run(stop_seconds=30, speed_kmh=30, circuity=1.3, reposition=True)
-    run.region = restore(run, sample(2))
-    stored = run.region.describe()
-    assert {"travel", "forecast"} <= run.region.snapshot().keys()
-    assert (stored["drivers"], stored["speed_ratio"] < 0.6, stored["margin_seconds"] > 0) == (30, True, True)
-    run.finish()
-    assert len(run.step.trips) + len(run.step.misses) == stored["waiting_riders"] + stored["confirmed_riders"] > 20
-
-
-def test_only_the_core_is_written_again():
+def test_a_step_writes_only_the_core_and_its_change():
     run = busy()
     before = run.region.snapshot()
     after = run.send(request("more", at=100)).region.snapshot()
-    assert [name for name in after if after[name] is not before[name]] == ["core"]
+    assert written(before, after) == {"core", "change/1"}
+    assert all(after[name] is before[name] for name in before if name != "core")
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_save_without_a_change_writes_nothing(restarts):
+    run = busy()
+    before = run.region.snapshot()
+    assert (run.restart() if restarts else run).region.snapshot() == before
+
+
+def test_what_a_restore_under_other_settings_changes_is_saved():
+    run = Run(request("r", earliest_pickup=9000)).until(30).restart(answer_within=8)
+    assert unsaved_in(run.region) == []
+
+
+def test_a_change_is_small_beside_the_whole():
+    run = Run(*(offer(f"d{n}", (n % 30, n // 30)) for n in range(600))).until(30)
+    whole = run.region.snapshot()["whole"]
+    assert len(run.send(location("d7", 7.2, at=31)).region.snapshot()["change/0"]) < len(whole) / 200
+
+
+def traffic():
+    for at in range(0, 500, 10):
+        yield offer(f"d{at % 70}", at % 7, at=at) if at < 70 else location(f"d{at % 70}", at % 9, at=at)
+        yield request(f"r{at}", at % 6, at % 11, at=at + 1, earliest_pickup=at * 2)
+
+
+@pytest.mark.parametrize("within", [None, 5])
+def test_every_save_restores_across_whole_copies_and_the_names_of_parts_are_used_again(within, monkeypatch):
+    monkeypatch.setattr(journal, "MOST_CHANGES", 12)
+    steady, saved, names, wholes = Run(answer_within=within), Run(answer_within=within), set(), set()
+    for event in traffic():
+        parts = saved.region.snapshot()
+        twin = restore(saved, parts)
+        assert twin.apply(event).records == saved.region.apply(event).records == steady.region.apply(event).records
+        assert twin.snapshot() == saved.region.snapshot()
+        names |= parts.keys()
+        wholes.add(parts["whole"])
+    assert len(wholes) > 5
+    assert {name for name in names if "change" in name} <= set(journal.change_names(12))
+
+
+def test_changes_never_outgrow_the_whole_by_much():
+    run = Run()
+    for event in traffic():
+        sizes = {name: len(part) for name, part in run.send(event).region.snapshot().items()}
+        changes = [size for name, size in sizes.items() if "change" in name]
+        assert sum(changes[:-1]) <= max(sizes["whole"], journal.LEAST_WHOLE_BYTES)
+
+
+def test_a_change_left_over_from_before_a_whole_copy_is_ignored():
+    stale, run = busy().region.snapshot()["change/0"], Run(offer("d"), request("r"))
+    parts = run.region.snapshot()
+    assert restore(run, parts | {"change/0": stale}).snapshot() == parts
+
+
+def test_changes_in_the_wrong_order_are_reported():
+    run = busy()
+    run.region.snapshot()
+    parts = run.send(request("more", at=100)).until(200).region.snapshot()
+    with pytest.raises(StateError, match="part 'change/0': damaged"):
+        restore(run, parts | {"change/0": parts["change/1"], "change/1": parts["change/0"]})
 
 
 def test_a_newer_format_is_refused():
     run = busy()
     parts = run.region.snapshot()
-    with pytest.raises(StateError, match=r"'default'.*newer stream-dera \(format 3"):
-        restore(run, parts | {"core": parts["core"][:4] + b"\x03" + parts["core"][5:]})
+    with pytest.raises(StateError, match=r"'default'.*newer stream-dera \(format 4"):
+        restore(run, parts | {"core": parts["core"][:4] + b"\x04" + parts["core"][5:]})
 
 
 def resealed(raw, body):
@@ -113,7 +148,8 @@ def test_a_state_goes_on_under_other_settings():
     assert {"aboard", "promised", "held"} <= {trip.rider_id for trip in run.finish().step.trips}
 
 
-def test_the_state_stops_growing_after_a_day():
+def test_the_state_stops_growing_after_a_day(monkeypatch):
+    monkeypatch.setattr(journal, "MOST_CHANGES", 0)
     run, sizes = Run(), []
     for hour in range(24 * 4):
         at = 3600 * hour

@@ -3,15 +3,7 @@
 import pytest
 
 from tests.engine.running import Run
-from tests.support.events import T0, dropoff, location, offer, pickup, request
-
-
-def reports(driver_id, times, place):
-    return [location(driver_id, place(at) if callable(place) else place, at=at) for at in times]
-
-
-def in_order(*events):
-    return sorted(events, key=lambda event: event.time)
+from tests.support.events import T0, dropoff, in_order, location, offer, pickup, reports, request
 
 
 def test_a_car_that_is_seconds_late_keeps_its_rider():
@@ -106,3 +98,13 @@ def test_stops_made_as_planned_send_no_plan():
 @pytest.mark.parametrize(("settings", "plans"), [({}, 1), ({"eta_drift": 15}, 2)])
 def test_a_far_eta_may_move_more_than_a_near_one_unless_the_drift_is_given(settings, plans):
     assert len(Run(offer("d"), request("r", 8, 9), location("d", 0, at=59), **settings).until(60).plans("d")) == plans
+
+
+@pytest.mark.parametrize("within", [None, 2])
+def test_a_ride_that_overruns_hands_the_booking_behind_it_to_another_car_in_time(within):
+    booked, slow = request("booked", 0, -2, earliest_pickup=1500, latest_pickup=1600), request("slow", 0, 10, at=60)
+    crawl = reports("d", range(100, 1700, 20), lambda at: (at - 95) / 200)
+    events = offer("d"), booked, slow, pickup("slow", at=95), offer("e", -6, at=200), *crawl
+    run = Run(*in_order(*events), stops="reported", hold=0, learn=False, answer_within=within)
+    assert run.story("booked")[bool(within) :][:3] == ["assigned d", "released driver_late", "assigned e"]
+    assert run.of("booked")[bool(within) + 2].pickup_eta - T0 == 1500
