@@ -1,8 +1,6 @@
 """The benchmarks run, on small generated logs, and report audited results."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -79,12 +77,3 @@ def test_the_papers_algorithms_only_improve_and_dera_leads():
         assert curve == sorted(curve)
         assert curve[0] < curve[-1] < runs["dera"]["qos"]
     assert runs["Greedy"]["qos"] <= runs["DERA-G"]["qos"] < runs["dera"]["qos"] <= runs["dera"]["upper"]
-
-
-@pytest.mark.parametrize(
-    ("former", "now"),
-    [("tools/benchmark_roads.py a.csv", "roads a.csv"), ("-m tools.benchmark_search warm DATA", "warm DATA")],
-)
-def test_a_former_command_says_where_it_went(former, now):
-    done = subprocess.run([sys.executable, *former.split()], capture_output=True, text=True)
-    assert done.stderr.endswith(f"python -m tools.benchmarks {now}\n")
