@@ -1,4 +1,4 @@
-"""States that the releases wrote."""
+"""States that the releases wrote. They remember the ids that tests get by default, so events here have their own."""
 
 import base64
 import json
@@ -24,8 +24,8 @@ def decoded(parts):
 def test_a_state_of_format_1_still_restores():
     run = Run()
     run.region = restore(run, decoded(stored(1)))
-    run.send(request("early", at=96, id="old"), request("gone", at=0), offer("back", 50, at=97))
-    run.send(request("new", 50, 51, at=98)).finish()
+    run.send(request("early", at=96, id="old"), request("gone", at=0, id="a"), offer("back", 50, at=97, id="b"))
+    run.send(request("new", 50, 51, at=98, id="c")).finish()
     assert {trip.rider_id for trip in run.step.trips} == {"aboard", "promised", "held", "new", "stray"}
     assert (run.story("gone"), run.story("shy")) == (["unassigned cancelled"], ["unassigned no_driver"])
     assert (run.step.repeated, run.plans("back")[0].version) == (1, 2)
@@ -62,7 +62,9 @@ def test_everybody_in_a_state_of_format_2_stands_where_the_release_said(every_st
 @pytest.mark.parametrize("within", [None, 2])
 def test_a_state_of_format_2_goes_on_to_the_trips_that_the_release_made(every_status, within):
     sample, run = every_status
-    run.restart(stops="scheduled", answer_within=within).send(pickup("absent", at=320, driver_id="dropped")).finish()
+    run.restart(stops="scheduled", answer_within=within).send(
+        pickup("absent", at=320, driver_id="dropped", id="a")
+    ).finish()
     trips = sorted([trip.rider_id, trip.driver_id] for trip in run.step.trips)
     refused = [[miss.rider_id, "cab"] for miss in run.step.misses if miss.detail == "still_on_board"]
     assert (sorted(trips + refused), len(refused)) == (sample["trips"], bool(within)), "the flag refuses a next ride"
