@@ -76,7 +76,7 @@ def test_the_other_fields_of_a_request(load, names, row, fields):
         ("wheelchairs", "-1", "unusable party size: it '-1' is not a whole number"),
         ("guests", "100", "unusable party size: 101 people"),
         ("passenger_types", "a family", "unusable party size: it 'a family' is not a list such as"),
-        ("load", "a;b;c;d;e;g;h;i", "unusable load: it is over the limit of 7 kinds"),
+        ("load", "a;b;c;d;e;g;h;i", "unusable load: it is over the limit of 6 kinds"),
         ("load", "bike:many", "unusable load: it 'bike:many' is not a whole number"),
         ("needs", "x" * 257, "unusable needs"),
         ("boarding_s", "2 hours", "unusable boarding_s: it '2 hours' is over the limit of 3,600"),

@@ -1,6 +1,7 @@
 """Stops that were really made: reported, or worked out from positions. They are facts, whatever was planned."""
 
 import math
+from itertools import takewhile
 
 from stream_dera.engine.fleet.driver import Approach, Driver, Review, Visit, stops_of
 from stream_dera.engine.fleet.fleet import Fleet
@@ -201,7 +202,8 @@ class Stops:
     def _cross_off(self, driver: Driver, ride: Ride, kind: int) -> None:
         """A driver that makes its next stop knows what follows, so that alone sends no plan, unless none is left."""
         made = next(stop for stop in driver.stops if stop.ride is ride and stop.kind == kind)
-        is_out_of_turn = made.place != driver.stops[0].place or driver.stops[0].kind > DROPOFF
+        skipped = takewhile(lambda stop: stop is not made, driver.stops)
+        is_out_of_turn = any(stop.place != made.place or stop.kind > DROPOFF for stop in skipped)
         self._timetable.set_stops(driver, [stop for stop in driver.stops if stop is not made])
         driver.review |= Review.TIMES | Review.PLAN * (is_out_of_turn or not driver.has_riders)
 

@@ -104,7 +104,8 @@ class Store:
         fleet.searches, fleet.has_new_vehicle = loose.searches, loose.has_new_vehicle
         fleet.has_news, book.has_news = loose.fleet_has_news, loose.book_has_news
         if self._journal.parts:
-            fleet.unsaved, book.unsaved = set(), set()
+            # Other settings may have woken a booking. The journal skips those that are as they were.
+            fleet.unsaved, book.unsaved = set(), {ride.serial for ride in rides if ride.wakes}
 
     def write(self, on: Operations, contents: Contents) -> dict[str, bytes]:
         """`contents` has all but the book and the fleet. A part that has not changed is the same object as before."""

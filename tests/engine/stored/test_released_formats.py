@@ -69,3 +69,18 @@ def test_a_state_of_format_2_goes_on_to_the_trips_that_the_release_made(every_st
     refused = [[miss.rider_id, "cab"] for miss in run.step.misses if miss.detail == "still_on_board"]
     assert (sorted(trips + refused), len(refused)) == (sample["trips"], bool(within)), "the flag refuses a next ride"
     assert (len(run.step.revived), run.region.is_empty) == (1, True)
+
+
+def test_a_state_of_format_3_opens_with_its_changes_and_answers_everybody():
+    """The sample is a simulated operator's town after a quarter of an hour, with answers at once and every rule."""
+    sample, run = stored(3), Run(stop_seconds=30, speed_kmh=30, circuity=1.3, reposition=True, answer_within=5)
+    assert "change/0" in sample["parts"]
+    run.region = region = restore(run, decoded(sample["parts"]))
+    assert region.describe().items() >= sample["region"].items()
+    for said, describe in (sample["riders"], region.describe_rider), (sample["drivers"], region.describe_driver):
+        assert {name: {key: describe(name)[key] for key in facts} for name, facts in said.items()} == said
+    statuses = {name: facts["status"] for name, facts in sample["riders"].items()}
+    refused = {miss.rider_id for miss in run.finish().step.misses}
+    assert run.carried | refused == statuses.keys()
+    assert {statuses[name] for name in run.carried} >= {"accepted", "confirmed", "on_board"}
+    assert {statuses[name] for name in refused} <= {"accepted", "waiting"}, "its cars are too slow for some"
