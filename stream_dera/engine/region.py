@@ -21,7 +21,7 @@ from stream_dera.engine.window.quotes import QuoteCount
 from stream_dera.model.errors import EventError, StateError
 from stream_dera.model.events import DriverLocation, DriverOffer, Event, QuoteRequest, RideChange, RideRequest, Tick
 from stream_dera.model.parsing import dump_event, parse_event
-from stream_dera.model.settings import ANSWER_SHARE, Settings
+from stream_dera.model.settings import Settings
 from stream_dera.travel.interface import Travel
 from stream_dera.travel.learned.learner import Learner, LearnerState
 
@@ -55,8 +55,6 @@ class Region:
             SeenIds(own.remember_ids, stored.id_pages, stored.newest_ids),
             QuoteCount(*loose.quotes),
         )
-        if time_limit is not None and own.answer_within and wall_clock:
-            time_limit = min(time_limit, (1 - ANSWER_SHARE) * own.answer_within / 2)
         dispatch = Dispatch(on, self._closer, self._seen, self._quotes, time_limit)
         self._clock = RegionClock(own, dispatch, loose.clock, wall_clock=wall_clock)
         self._locate, self._outbox = dispatch.locate, on.outbox

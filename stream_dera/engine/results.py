@@ -137,6 +137,7 @@ class WindowResult(WindowTotals):
     overdue_riders: int = 0
     """Promised, not picked up, and past the time by which the promise would be kept."""
     drivers: int = 0
+    stalled_drivers: int = 0
     silent_drivers: int = 0
     """They have reported positions, and have now missed several."""
     free_drivers: int = 0

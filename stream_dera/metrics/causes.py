@@ -72,8 +72,11 @@ class Circumstances:
         return bool(self._window and self._window.search and self._window.search.cut_short)
 
     def _shared_with_traffic(self, cause: Cause, share: float) -> Shares:
-        """Cars at half their usual speed are half a fleet, and traffic is to blame for that half."""
-        pace = min(1.0, self._window.speed_ratio / self._usual_speed) if self._window else 1.0
+        """Cars at half their usual speed are half a fleet, and traffic is to blame for that, as for stalled ones."""
+        pace = 1.0
+        if window := self._window:
+            pace = min(1.0, window.speed_ratio / self._usual_speed)
+            pace *= 1 - window.stalled_drivers / max(window.drivers, window.stalled_drivers, 1)
         return {cause: share * pace, "traffic": share * (1 - pace)}
 
     def _causes_of_no_answer(self, miss: Miss) -> Shares:

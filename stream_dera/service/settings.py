@@ -178,7 +178,8 @@ class Service(Group):
         None,
         "S",
         "Real time after which a window's search returns its best so far. "
-        "Default: a third of the window under --clock wall, none under --clock event.",
+        "Default under --clock wall: a third of the window, and at most an eighth of --answer-within. "
+        "Under --clock event: none.",
         gt=0,
     )
     grace: float = _flag(0.1, "S", "How long after its end a window waits for events on their way.", ge=0, le=60)

@@ -58,6 +58,8 @@ def live(broker, tmp_path_factory):
         deployment.send([*ticks, b"not JSON", b"{}"])
         worker.wait_for(lambda: len(server.query("stream_dera_events_total")) == len(REGIONS), "the regions to show")
         subprocess.run([*STREAM_DERA, "feed", folder / "events.jsonl", *deployment.input_flags], check=True)
+        far = {"origin": {"lat": 0, "lon": 0}, "destination": {"lat": 9, "lon": 0}, "latest_arrival": time.time() + 9}
+        deployment.send([ticks[0] | far | {"type": "ride_request", "id": "no", "rider_id": "no", "time": time.time()}])
         yield deployment, worker, server
 
 
@@ -113,7 +115,7 @@ def test_counters_equal_the_published_records_even_after_a_failed_commit(live):
     place, now = {"lat": 0, "lon": 0}, time.time()
     request = {"rider_id": "last", "origin": place, "destination": place, "latest_pickup": now + 1}
     deployment.send([{"type": "ride_request", "id": "last", "time": now, "region": "town"} | request])
-    requests = 2 * 40 + 1
+    requests = 2 * 40 + 2
     counters = {"plan": "plans", "assigned": "assigned", "released": "released", "unassigned": "unassigned"}
 
     def published():

@@ -35,6 +35,7 @@ def test_every_refusal_has_a_cause():
         ("refused", "given_to_other_riders", [window(search=SearchReport())], {"supply": 1}),
         ("refused", "given_to_other_riders", [window(search=SearchReport(cut_short=True))], {"search": 1}),
         ("refused", "no_car_near", [window(search=SearchReport(cut_short=True))], {"supply": 1}),
+        ("refused", "no_car_near", [window(stalled_drivers=5)], {"supply": 0.5, "traffic": 0.5}),
         ("stranded", "cars_full", [window()], {"traffic": 1}),
         ("stranded", "by_rider", [window()], {"traffic": 1}),
         ("stranded", "no_drivers", [window(drivers=0)], {"supply": 1}),

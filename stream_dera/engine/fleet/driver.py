@@ -223,6 +223,11 @@ class Driver(Struct, gc=False, eq=False):
         return self.stops[0] if self.stops and self.stops[0].kind <= DROPOFF else None
 
     @property
+    def ready(self) -> float:
+        """When it can set off. A ride made before its shift does not begin the shift."""
+        return self.free_at if self.free_at >= self.offer.ready or self.has_riders else self.offer.ready
+
+    @property
     def has_riders(self) -> bool:
         """In its plan."""
         stops = self.stops

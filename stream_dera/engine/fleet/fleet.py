@@ -58,7 +58,7 @@ class Fleet:
         """With every row up to date."""
         table, rows = self._table, self.rows
         for serial, driver in self._displaced.items():
-            table.write(serial, rows.whereabouts(driver) + _pack_ready(driver.free_at))
+            table.write(serial, rows.whereabouts(driver) + _pack_ready(driver.ready))
         for serial, driver in self._stale.items():
             table.put(serial, *rows.whole(driver))
         self._displaced.clear()
@@ -75,6 +75,13 @@ class Fleet:
             return 0
         rows = self.table.rows
         return int(np.count_nonzero((rows["heard_by"] < now) & (rows["is_open"] > 0)))
+
+    def count_stalled(self) -> int:
+        """On duty, but given no riders until they show signs of life."""
+        if not self.has_reports:
+            return 0
+        rows = self.table.rows
+        return int(np.count_nonzero((rows["most_riders"] == 0) & (rows["is_open"] > 0)))
 
     def load(self, drivers: list[Driver], last_serial: int, changed: list[int], moved: list[int]) -> None:
         """Stored drivers, in the order of their serials, into an empty fleet."""

@@ -69,7 +69,7 @@ class DriverRows:
             km, seconds = legs[at] if legs else (stop.km, stop.seconds)
             rows.append(pack_leg(km, seconds) if at else NO_LEG)
         facts = PlanFacts(
-            ready=driver.free_at if driver.has_riders else max(driver.free_at, driver.offer.ready),
+            ready=driver.ready,
             stops=len(stops),
             capacity=capacity,
             free=free,

@@ -98,6 +98,7 @@ class WindowCloser:
             accepted_riders=book.counts[ACCEPTED],
             overdue_riders=book.overdue.count_before(now),
             drivers=len(fleet.current),
+            stalled_drivers=fleet.count_stalled(),
             silent_drivers=fleet.count_silent(now),
             free_drivers=fleet.free_drivers,
             seats=fleet.seats,

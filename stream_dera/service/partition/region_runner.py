@@ -20,7 +20,7 @@ from stream_dera.model.events import Event
 from stream_dera.model.input_watch import InputWatch, Notice
 from stream_dera.model.parsing import parse_event
 from stream_dera.model.records import dump_record
-from stream_dera.model.settings import Settings
+from stream_dera.model.settings import ANSWER_SHARE, Settings
 from stream_dera.service.errors import PoisonError
 from stream_dera.service.kafka.inputs import Inputs
 from stream_dera.service.partition.committer import Delivery
@@ -44,6 +44,11 @@ QUIET_SECONDS = 1.0
 OVERDUE_SECONDS = 0.5
 """How long a window waits for events that have been read but not applied."""
 SEARCH_SHARE = 1 / 3
+
+
+def _usual_time_limit(settings: Settings) -> float:
+    """Of the time that is left for an answer after its window, half goes to publishing."""
+    return min(settings.window_seconds * SEARCH_SHARE, (1 - ANSWER_SHARE) * (settings.answer_within or math.inf) / 2)
 
 
 @dataclass
@@ -73,7 +78,7 @@ class RegionRunner:
         """The input and offset of events on which the engine has failed."""
         self._inputs, self._service, self._now = inputs, service, now
         self._wall = service.clock == "wall"
-        limit = service.time_limit or (settings.for_region(name).window_seconds * SEARCH_SHARE if self._wall else None)
+        limit = service.time_limit or (_usual_time_limit(settings.for_region(name)) if self._wall else None)
         if parts := stored_parts.parts:
             self._region = Region.restore(name, settings, travel, parts, time_limit=limit, wall_clock=self._wall)
         else:

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numba
 import numpy as np
 import pytest
@@ -10,15 +12,19 @@ from stream_dera.solver.dera.similarity import blank_counts, count_riders, simil
 from stream_dera.solver.instance import workspace
 from stream_dera.solver.routes.individual import empty_population, member_of
 from stream_dera.solver.rows import NOBODY
+from stream_dera.solver.runtime.numba_internals import compiled
 from tests.solver.populations import population_of
 from tests.solver.problems import Driver, Rider, listing, problem, random_problem, solve
 
 MUTATE, BREED, REPAIR = range(3)
 
 
-@numba.njit(_nrt=False)
+@partial(compiled, from_python=True, inline=False)
 def operate(operator, instance, space, population, rider_counts, drivers, parent, child, scratch):
-    """One function for all three, since each would compile the evaluator anew."""
+    """One function for all three, since each would compile the evaluator anew.
+
+    It is compiled as kernels are: plain numba may link its callees to cached code that was optimised otherwise.
+    """
     if operator == MUTATE:
         mutate(instance, space, population, rider_counts, 0, 1, child, scratch)
     elif operator == BREED:

@@ -62,4 +62,4 @@ def test_margins_follow_the_errors_and_the_promises_broken():
     assert [margins.scale(share) for share in (0.5, 0.84, 0.975)] == pytest.approx([0, 5, 10], abs=0.5)
     for number in range(300):
         margins.add_outcome(number % 4 > 0, 0.95)
-    assert margins.scale(0.975) > 11
+    assert margins.scale(0.975) == pytest.approx(11, abs=0.1), "a tenth more, and no further"
