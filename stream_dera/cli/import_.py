@@ -15,6 +15,7 @@ from stream_dera.cli.common.console import progress_bar, say
 from stream_dera.cli.common.settings_flags import FILE, Command
 from stream_dera.files.output import STANDARD_STREAM, atomic_output, check_outputs
 from stream_dera.model import limits
+from stream_dera.model.wording import counted
 from stream_dera.trips.options import FIELDS, OBSERVED, DateOrder, PointOrder, RepeatedHour, TableOptions, TimeUnit
 
 if TYPE_CHECKING:
@@ -194,7 +195,6 @@ def command(file: Path, output: Path, dead_letters: Path | None, fleet: int, see
     coordinates or as --places; their columns are recognised by name. Every row becomes one request or one dead letter.
     """
     from stream_dera.model.records import dump_record
-    from stream_dera.trips.table import counted
 
     dead_path = dead_letters or _beside(output)
     check_outputs([file, *table.files, config_of(click.get_current_context()).path], [output, dead_path])

@@ -124,8 +124,8 @@ def _without_car(on: Operations, ride: Ride) -> Object:
         return {"status": status, "driver_id": None, "why": "window_still_open"}
     if ride.wakes:
         return {"status": status, "driver_id": None, "why": "booked_far_ahead", "searched_from": as_time(ride.wakes)}
-    if driver := on.fleet.drivers.get(on.book.matched_driver(ride)):
-        etas = {name: as_time(on.book.remembered(ride, name)) for name in ("pickup_eta", "dropoff_eta")}
+    if driver := on.fleet.drivers.get(on.pool.matched_driver(ride)):
+        etas = {name: as_time(on.pool.remembered(ride, name)) for name in ("pickup_eta", "dropoff_eta")}
         return {
             "status": "provisional" if ride.status is WAITING else status,
             "driver_id": driver.driver_id,

@@ -14,6 +14,7 @@ from stream_dera.engine.inspection import Object, as_point, as_time, describe_dr
 from stream_dera.engine.rides.ride import ON_BOARD, WAITING, Place, Ride
 from stream_dera.solver.instance import BREAK
 from stream_dera.solver.problem import LENIENCE_S
+from stream_dera.travel.straight import wrapped
 
 LISTED = 200
 """Of each list, the first so many are given."""
@@ -192,7 +193,7 @@ class Picture:
             doubt = self._troubles.get(driver.serial)
             if doubt and ride.status is not ON_BOARD and pickup < self._time + DOUBT_AHEAD_S:
                 return Concern("car_in_doubt", doubt, pickup, ride.rider_id, driver_id)
-        elif ride.status is WAITING or (promise.at_risk and not self._book.matched_driver(ride)):
+        elif ride.status is WAITING or (promise.at_risk and not self._book.pool.matched_driver(ride)):
             return Concern("no_car", "no_car", pickup, ride.rider_id)
         late_s = dropoff - min(promise.dropoff_by, ride.latest_arrival)
         if ride.status is ON_BOARD:
@@ -242,8 +243,8 @@ def _place_of(driver: Driver, now: float) -> Place:
             continue
         if now < visit.eta:
             share = (now - visit.departure) / visit.seconds if now > visit.departure else 0.0
-            east = (visit.place[1] - place[1] + 180) % 360 - 180
-            return place[0] + share * (visit.place[0] - place[0]), (place[1] + share * east + 180) % 360 - 180
+            east = wrapped(visit.place[1] - place[1])
+            return place[0] + share * (visit.place[0] - place[0]), wrapped(place[1] + share * east)
         place = visit.place
     return place
 

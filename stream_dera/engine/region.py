@@ -133,9 +133,9 @@ class Region:
 
     def finish(self) -> Step:
         """The end of a log: run until every request is answered, then follow all plans out for the totals."""
-        book, fleet, clock = self._on.book, self._on.fleet, self._clock
+        pool, fleet, clock = self._on.pool, self._on.fleet, self._clock
         clock.believe_all()
-        while book.table.slots or fleet.changed or fleet.moved or clock.deferred or self._closer.progress.changes:
+        while pool.table.slots or fleet.changed or fleet.moved or clock.deferred or self._closer.progress.changes:
             clock.run_to_next_due()
         if fleet.drivers and clock.clock is not None:
             began = time.perf_counter()

@@ -24,6 +24,7 @@ Spot = complex
 
 TAIPEI = (25.04, 121.55)
 KM_PER_DEGREE = 111.195
+"""Rounded, and kept so: a seed must go on giving the same log."""
 FLEET_SEATS = 4
 SECOND_THOUGHTS_S = 180
 """A cancellation or a decline comes within this time of its request."""

@@ -2,11 +2,12 @@
 
 import math
 from datetime import UTC, datetime
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AwareDatetime, BaseModel, ConfigDict, field_validator, model_validator
 
 from stream_dera.model import limits
+from stream_dera.model.flags import flag
 
 
 class Group(NamedTuple):
@@ -42,63 +43,55 @@ MOST_ROSTERED_DAYS = 60
 """All shifts are offered at the start, and a driver may have only so many."""
 
 
-def _field(default: object, metavar: str, description: str, **bounds: Any) -> Any:
-    return Field(default, description=description, json_schema_extra={"metavar": metavar}, **bounds)
-
-
 class Traffic(BaseModel):
     """One batch, unless `rate` or `duration` makes it a stream. Counts and rates are for one district of one city."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    model: str = _field("CI301F2", "NAME", f"Where people go and how many seats they want: {', '.join(MODELS)}.")
-    riders: int | None = _field(None, "N", "Requests. Default: rate times duration, or the model's number.", ge=0)
-    drivers: int | None = _field(
+    model: str = flag("CI301F2", "NAME", f"Where people go and how many seats they want: {', '.join(MODELS)}.")
+    riders: int | None = flag(None, "N", "Requests. Default: rate times duration, or the model's number.", ge=0)
+    drivers: int | None = flag(
         None, "N", "Commuters. Default: in the model's proportion to riders, or none beside a fleet.", ge=0
     )
-    fleet: int = _field(0, "N", "Four-seat vehicles, on duty throughout unless --shift is given.", ge=0, le=100_000)
-    rate: float | None = _field(None, "N", "Make a stream of this many requests a minute.", gt=0, le=1e6)
-    duration: float | None = _field(None, "S", "Make a stream that lasts this long.", gt=0, le=LONGEST_S)
-    scale: int = _field(1, "N", "Districts side by side: N times the area and the traffic.", ge=1, le=100)
-    cities: int = _field(1, "N", "Regions, each with traffic of its own.", ge=1, le=10_000)
-    radius_km: float = _field(15.0, "KM", "Of a district; its centre and city reach 1/3 and 2/3 of it.", gt=0, le=100)
-    slack: float = _field(
+    fleet: int = flag(0, "N", "Four-seat vehicles, on duty throughout unless --shift is given.", ge=0, le=100_000)
+    rate: float | None = flag(None, "N", "Make a stream of this many requests a minute.", gt=0, le=1e6)
+    duration: float | None = flag(None, "S", "Make a stream that lasts this long.", gt=0, le=LONGEST_S)
+    scale: int = flag(1, "N", "Districts side by side: N times the area and the traffic.", ge=1, le=100)
+    cities: int = flag(1, "N", "Regions, each with traffic of its own.", ge=1, le=10_000)
+    radius_km: float = flag(15.0, "KM", "Of a district; its centre and city reach 1/3 and 2/3 of it.", gt=0, le=100)
+    slack: float = flag(
         1200.0,
         "S",
         "Time allowed over the direct trip, in a stream or beside a fleet. A fleet must pick up in half of it.",
         ge=0,
         le=DAY_S,
     )
-    notice: float = _field(0.0, "S", "Riders and commuters announce their trips up to this far ahead.", ge=0, le=DAY_S)
-    booked: bool = _field(
+    notice: float = flag(0.0, "S", "Riders and commuters announce their trips up to this far ahead.", ge=0, le=DAY_S)
+    booked: bool = flag(
         False, "", "The stream's requests are bookings, in random order, for the same hours a day later."
     )
-    shift: float | None = _field(None, "S", "Each vehicle of the fleet works so long a day.", ge=600, le=DAY_S)
-    break_seconds: float = _field(0.0, "S", "A break in the middle third of each shift.", ge=0)
-    depots: int = _field(
-        0, "N", "Places where the fleet starts, and must be back by the end of its duty.", ge=0, le=1000
-    )
-    wheelchair_share: float = _field(
+    shift: float | None = flag(None, "S", "Each vehicle of the fleet works so long a day.", ge=600, le=DAY_S)
+    break_seconds: float = flag(0.0, "S", "A break in the middle third of each shift.", ge=0)
+    depots: int = flag(0, "N", "Places where the fleet starts, and must be back by the end of its duty.", ge=0, le=1000)
+    wheelchair_share: float = flag(
         0.0, "SHARE", "Requests with a wheelchair. Three times that share of the fleet has two places.", ge=0, le=1
     )
-    appointment_share: float = _field(0.0, "SHARE", "Requests that name a time of arrival, not of pickup.", ge=0, le=1)
-    private_share: float = _field(0.0, "SHARE", "Requests that share with nobody.", ge=0, le=1)
-    priority_share: float = _field(0.0, "SHARE", "Requests with a priority, from 1 to 10.", ge=0, le=1)
-    boarding_seconds: float = _field(
+    appointment_share: float = flag(0.0, "SHARE", "Requests that name a time of arrival, not of pickup.", ge=0, le=1)
+    private_share: float = flag(0.0, "SHARE", "Requests that share with nobody.", ge=0, le=1)
+    priority_share: float = flag(0.0, "SHARE", "Requests with a priority, from 1 to 10.", ge=0, le=1)
+    boarding_seconds: float = flag(
         0.0, "S", "A party's time at each end. A wheelchair takes three times as long.", ge=0, le=limits.BOARDING_S / 3
     )
-    answer_seconds: float | None = _field(None, "S", "Each request wants its answer within this time.", ge=0, le=DAY_S)
-    cancel_share: float = _field(0.0, "SHARE", "Requests that are cancelled.", ge=0, le=1)
-    decline_share: float = _field(0.0, "SHARE", "Requests that a driver who started nearby declines.", ge=0, le=1)
-    location_every: float | None = _field(
+    answer_seconds: float | None = flag(None, "S", "Each request wants its answer within this time.", ge=0, le=DAY_S)
+    cancel_share: float = flag(0.0, "SHARE", "Requests that are cancelled.", ge=0, le=1)
+    decline_share: float = flag(0.0, "SHARE", "Requests that a driver who started nearby declines.", ge=0, le=1)
+    location_every: float | None = flag(
         None, "S", "Fleet vehicles report a drifting position this often, whatever their plans.", ge=0.1
     )
-    start: AwareDatetime = _field(datetime(2026, 1, 5, 8, tzinfo=UTC), "TIME", "Of the first event, with its offset.")
-    speed_kmh: float = _field(30.0, "V", "The speed that deadlines allow for.", ge=1, le=1000)
-    circuity: float = _field(
-        1.3, "C", "Road distance over the great circle, for deadlines and tolerances.", ge=1, le=10
-    )
-    seed: int = _field(0, "N", "The same seed gives the same log.", ge=0)
+    start: AwareDatetime = flag(datetime(2026, 1, 5, 8, tzinfo=UTC), "TIME", "Of the first event, with its offset.")
+    speed_kmh: float = flag(30.0, "V", "The speed that deadlines allow for.", ge=1, le=1000)
+    circuity: float = flag(1.3, "C", "Road distance over the great circle, for deadlines and tolerances.", ge=1, le=10)
+    seed: int = flag(0, "N", "The same seed gives the same log.", ge=0)
 
     @field_validator("model")
     @classmethod

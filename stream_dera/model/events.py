@@ -50,6 +50,10 @@ class Point(Struct, frozen=True, gc=False, forbid_unknown_fields=True):
     lon: Annotated[float, Meta(ge=-180, le=180)]
 
 
+def place_of(point: Point) -> tuple[float, float]:
+    return point.lat, point.lon
+
+
 class _Event(Struct, frozen=True, gc=False, forbid_unknown_fields=True, kw_only=True, tag=_tag):
     model_fields: ClassVar[dict[str, FieldInfo]]
 

@@ -12,6 +12,7 @@ from stream_dera.files.output import atomic_output, check_outputs, has_content
 from stream_dera.model.dead_letters import DeadLetter
 from stream_dera.model.errors import InputError
 from stream_dera.model.records import dump_record, dump_records
+from stream_dera.model.wording import counted
 from stream_dera.replay.paths import OutputPaths
 from stream_dera.summary.figures import SUMMARY_VERSION, Report, Run, Truth
 
@@ -63,7 +64,7 @@ def check_something_was_read(name: object, run: Run, paths: OutputPaths, first: 
     if run.summary.events:
         return
     if first:
-        count = f"{run.summary.dead_letters:,} dead letter{'s' * (run.summary.dead_letters > 1)}"
+        count = counted(run.summary.dead_letters, "dead letter")
         raise InputError(f"{first.place}: {first.cause}; nothing is written, since {name} has no event but {count}")
     for path in filter(has_content, paths):
         raise InputError(f"{name} holds no event, so nothing is written over {path}")

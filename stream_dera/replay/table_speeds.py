@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from stream_dera.model.events import place_of
 from stream_dera.model.settings import Settings
 from stream_dera.replay.source import Source, TableSource
-from stream_dera.simulation.rides import place_of
 from stream_dera.simulation.speeds import Speeds, TimedTrip, fitted_speeds, sample_of, speed_ratio
 from stream_dera.travel.choose import travel_for
 

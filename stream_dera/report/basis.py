@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from stream_dera.report.wording import NBSP, counted, duration
+from stream_dera.model.wording import counted
+from stream_dera.report.wording import NBSP, duration
 from stream_dera.summary.figures import Run, Truth
 
 DISAGREES = 0.1

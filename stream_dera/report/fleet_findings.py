@@ -1,8 +1,9 @@
 """How many cars? More of them are advised only where cars were what riders lacked."""
 
+from stream_dera.model.wording import counted
 from stream_dera.report.finding import Finding, Option, served
 from stream_dera.report.obstacles import MISPLACED, TOO_FEW, obstacles
-from stream_dera.report.wording import counted, percent
+from stream_dera.report.wording import percent
 from stream_dera.summary.figures import GOAL, Run, Sizing
 
 QUESTION = "How many cars?"

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from stream_dera.report.wording import count, counted, decimal, duration, km, percent
+from stream_dera.model.wording import counted
+from stream_dera.report.wording import count, decimal, duration, km, percent
 from stream_dera.summary.figures import Run, Summary
 
 

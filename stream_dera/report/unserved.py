@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stream_dera.report.wording import NBSP
 from stream_dera.summary.breakdown import LENGTHS_KM
 from stream_dera.summary.figures import Area, Breakdown, Group
-from stream_dera.travel.straight import crow_km
+from stream_dera.travel.straight import crow_km, wrapped
 
 MOST_AREAS = 6
 COMPASS = "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"
@@ -65,6 +65,6 @@ def _bearing(busiest: Area, area: Area) -> str:
     if area is busiest:
         return "The busiest area"
     (lat, lon), (to_lat, to_lon) = busiest.middle, area.middle
-    angle = math.atan2(((to_lon - lon + 180) % 360 - 180) * math.cos(math.radians(lat)), to_lat - lat)
+    angle = math.atan2(wrapped(to_lon - lon) * math.cos(math.radians(lat)), to_lat - lat)
     direction = COMPASS[round(angle / math.tau * len(COMPASS)) % len(COMPASS)]
     return f"{crow_km(busiest.middle, area.middle):,.1f}{NBSP}km {direction}"

@@ -2,6 +2,8 @@
 
 from datetime import datetime, tzinfo
 
+from stream_dera.model.wording import counted
+
 NOTHING = "\N{EN DASH}"
 NBSP = "\N{NO-BREAK SPACE}"
 
@@ -39,10 +41,6 @@ DETAILS = {
 
 def count(value: float | None) -> str:
     return NOTHING if value is None else f"{round(value):,}".replace("-", "\N{MINUS SIGN}")
-
-
-def counted(value: int, noun: str) -> str:
-    return f"{value:,} {noun}{'' if value == 1 else 's'}"
 
 
 def decimal(value: float | None) -> str:

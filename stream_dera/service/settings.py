@@ -2,9 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+
+from stream_dera.model.flags import flag
 
 
 def _kafka_name(name: str) -> str:
@@ -20,10 +22,6 @@ def _server(address: str) -> str:
     return address
 
 
-def _flag(default: Any, metavar: str, description: str, **bounds: Any) -> Any:
-    return Field(default, description=description, json_schema_extra={"metavar": metavar}, **bounds)
-
-
 Name = Annotated[str, AfterValidator(_kafka_name)]
 CREATION_FIELDS = "partitions", "replication_factor"
 """They mean nothing to a command that only reads."""
@@ -34,19 +32,19 @@ class Connection(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
 
-    bootstrap_servers: tuple[Annotated[str, AfterValidator(_server)], ...] = _flag(
+    bootstrap_servers: tuple[Annotated[str, AfterValidator(_server)], ...] = flag(
         ("127.0.0.1:9092",), "HOST:PORT", "Kafka brokers, separated by commas.", min_length=1
     )
-    events_topic: tuple[Name, ...] = _flag(
+    events_topic: tuple[Name, ...] = flag(
         ("ride-events",),
         "TOPIC",
         "Topic of the events. Repeat it when drivers and riders have their own.",
         min_length=1,
     )
-    partitions: int = _flag(
+    partitions: int = flag(
         4, "N", "Partitions of a new group and its topics, unless the events topic exists.", ge=1, le=10_000
     )
-    replication_factor: int | None = _flag(
+    replication_factor: int | None = flag(
         None,
         "N",
         "Replicas of topics that have to be created. "
@@ -54,7 +52,7 @@ class Connection(BaseModel):
         ge=1,
         le=99,
     )
-    broker_timeout: float = _flag(
+    broker_timeout: float = flag(
         20.0, "S", "How long a connection, a commit or a restore may make no progress.", ge=1, le=600
     )
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = Field(
@@ -63,7 +61,7 @@ class Connection(BaseModel):
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = Field(
         "SCRAM-SHA-512", description="How the password is checked; OAUTHBEARER takes a token instead."
     )
-    sasl_username: str | None = _flag(None, "NAME", "User to log in as.")
+    sasl_username: str | None = flag(None, "NAME", "User to log in as.")
     sasl_password: SecretStr | None = Field(None, description="The user's password.")
     sasl_password_file: Path | None = Field(
         None, description="File that holds the password, unless STREAM_DERA_SASL_PASSWORD does."
@@ -125,14 +123,14 @@ class Connection(BaseModel):
 class Group(Connection):
     """A group of workers, and the topics that it writes."""
 
-    group: Name = _flag("stream-dera", "NAME", "Consumer group of the workers. Its own topics are named NAME-*.")
+    group: Name = flag("stream-dera", "NAME", "Consumer group of the workers. Its own topics are named NAME-*.")
     shadow: bool = Field(
         False,
         description="The shadow of that group: it matches the live events from now on, "
         "and writes only to topics named NAME-shadow-*.",
     )
-    assignments_topic: Name = _flag("ride-assignments", "TOPIC", "Topic for the records.")
-    dead_letters_topic: Name = _flag("ride-dead-letters", "TOPIC", "Topic for messages that cannot be used.")
+    assignments_topic: Name = flag("ride-assignments", "TOPIC", "Topic for the records.")
+    dead_letters_topic: Name = flag("ride-dead-letters", "TOPIC", "Topic for messages that cannot be used.")
 
     @property
     def group_id(self) -> str:
@@ -170,11 +168,11 @@ class Service(Group):
     fork: bool = Field(
         False, description="With --shadow: begin with a copy of the group's drivers and rides, not with none."
     )
-    http: str = _flag("127.0.0.1:9464", "HOST:PORT", "Where to serve /metrics, /healthz and /readyz.")
+    http: str = flag("127.0.0.1:9464", "HOST:PORT", "Where to serve /metrics, /healthz and /readyz.")
     clock: Literal["wall", "event"] = Field(
         "wall", description="Whether a region's clock keeps up with the real one, or follows recorded events."
     )
-    time_limit: float | None = _flag(
+    time_limit: float | None = flag(
         None,
         "S",
         "Real time after which a window's search returns its best so far. "
@@ -182,13 +180,13 @@ class Service(Group):
         "Under --clock event: none.",
         gt=0,
     )
-    grace: float = _flag(0.1, "S", "How long after its end a window waits for events on their way.", ge=0, le=60)
-    idle_topic_wait: float = _flag(
+    grace: float = flag(0.1, "S", "How long after its end a window waits for events on their way.", ge=0, le=60)
+    idle_topic_wait: float = flag(
         1.0, "S", "Under --clock event, how long events wait for earlier ones from a quiet topic.", ge=0
     )
-    session_timeout: float = _flag(10.0, "S", "How long a silent worker keeps its partitions.", ge=1, le=1800)
-    max_regions: int = _flag(1000, "N", "Regions past which a worker takes on no new one.", ge=1)
-    metric_regions: int = _flag(200, "N", "Regions that get a label of their own in the metrics.", ge=0)
+    session_timeout: float = flag(10.0, "S", "How long a silent worker keeps its partitions.", ge=1, le=1800)
+    max_regions: int = flag(1000, "N", "Regions past which a worker takes on no new one.", ge=1)
+    metric_regions: int = flag(200, "N", "Regions that get a label of their own in the metrics.", ge=0)
     log_format: Literal["json", "text"] | None = Field(None, description="Default: text on a terminal, else json.")
     log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="Least level that is logged.")
 

@@ -2,32 +2,30 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, field_validator
+
+from stream_dera.model.flags import flag
 
 USUAL_SCATTER = 0.2
 LATEST_TAP_S = 120.0
 SLOWEST = 20
 
 
-def _flag(default: Any, metavar: str, description: str, **bounds: Any) -> Any:
-    return Field(default=default, description=description, json_schema_extra={"metavar": metavar}, **bounds)
-
-
 def _share(description: str) -> Any:
-    return _flag(0.0, "SHARE", description, ge=0, le=1)
+    return flag(0.0, "SHARE", description, ge=0, le=1)
 
 
 class Conditions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    slowness: float = _flag(
+    slowness: float = flag(
         1.0,
         "FACTOR",
         "Simulated legs take this many times as long as the table, the router or the settings say.",
         ge=1 / SLOWEST,
         le=SLOWEST,
     )
-    scatter: float | None = _flag(
+    scatter: float | None = flag(
         None,
         "SHARE",
         "Standard deviation of the time of a simulated ten-minute leg, as a share of it. "
@@ -35,11 +33,11 @@ class Conditions(BaseModel):
         ge=0,
         le=1,
     )
-    slow_spell: tuple[float, ...] = _flag(
+    slow_spell: tuple[float, ...] = flag(
         (), "FROM,TO,FACTOR", "Between these seconds after the first event, all driving takes FACTOR times as long."
     )
-    report_every: float = _flag(15.0, "S", "Seconds between a simulated car's positions.", ge=1, le=3600)
-    patience: float | None = _flag(
+    report_every: float = flag(15.0, "S", "Seconds between a simulated car's positions.", ge=1, le=3600)
+    patience: float | None = flag(
         None, "S", "Simulated riders cancel if they have no answer after about this long; never if unset.", gt=0
     )
     no_shows: float = _share("Simulated riders who are not at the kerb.")

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
-from stream_dera.model.events import Break, Decline, DriverOffer, DriverOffline, Dropoff, NoShow, Pickup
+from stream_dera.model.events import Break, Decline, DriverOffer, DriverOffline, Dropoff, NoShow, Pickup, place_of
 from stream_dera.model.records import Plan, Reposition
-from stream_dera.simulation.rides import Ride, place_of
+from stream_dera.simulation.rides import Ride
 from stream_dera.simulation.scene import Scene
 from stream_dera.simulation.shifts import Shift
 from stream_dera.simulation.tasks import Rest, Task, Visit, visits_of, with_rests

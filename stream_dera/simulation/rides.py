@@ -6,18 +6,14 @@ from dataclasses import dataclass, field
 from random import Random
 
 from stream_dera.engine.results import Ending
-from stream_dera.model.events import Point, RideRequest
+from stream_dera.model.events import RideRequest, place_of
 from stream_dera.model.settings import Settings
 from stream_dera.simulation.streets import Streets
-from stream_dera.summary.figures import Place, Truth
+from stream_dera.summary.figures import Truth
 from stream_dera.summary.statistics import Percentiles, ratio
 
 LENIENCE_S = 60.0
 """The documented meaning of a kept promise. It is not imported, because the world checks the matcher."""
-
-
-def place_of(point: Point) -> Place:
-    return point.lat, point.lon
 
 
 @dataclass(eq=False, slots=True)

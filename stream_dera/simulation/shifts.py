@@ -2,8 +2,7 @@
 
 from typing import NamedTuple, Self
 
-from stream_dera.model.events import DriverOffer
-from stream_dera.simulation.rides import place_of
+from stream_dera.model.events import DriverOffer, place_of
 from stream_dera.simulation.scene import Scene
 from stream_dera.summary.figures import Place
 

@@ -13,9 +13,8 @@ import numpy as np
 
 from stream_dera.summary.figures import Place
 from stream_dera.travel.interface import Floats, Travel
-from stream_dera.travel.straight import EARTH_KM, crow_km
+from stream_dera.travel.straight import KM_PER_DEGREE, crow_km, wrapped
 
-KM_PER_DEGREE = EARTH_KM * math.pi / 180
 MOST_TRIPS, MOST_TRIPS_ON_ROADS, LEAST_TRIPS = 20_000, 2_000, 10
 SHORTEST_KM, PLAUSIBLE_KMH = 0.1, (1, 160)
 """As the crow flies. Other rows are round trips, or meters that were left running."""
@@ -192,7 +191,7 @@ def _traits(origin: Place, goal: Place, time: float, centre: Place) -> Iterator[
 
 def _flat(place: Place, near: Place) -> complex:
     """Kilometres east and north of a point that is within a few hundred of them."""
-    east = ((place[1] - near[1] + 180) % 360 - 180) * math.cos(math.radians(near[0]))
+    east = wrapped(place[1] - near[1]) * math.cos(math.radians(near[0]))
     return KM_PER_DEGREE * complex(east, place[0] - near[0])
 
 

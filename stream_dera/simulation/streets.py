@@ -12,7 +12,7 @@ from stream_dera.model.settings import Settings
 from stream_dera.simulation.speeds import Speeds
 from stream_dera.summary.figures import Place
 from stream_dera.travel.choose import travel_for
-from stream_dera.travel.straight import crow_km
+from stream_dera.travel.straight import crow_km, wrapped
 
 BLOCK_KM = 0.4
 """Without a map, a car turns a corner about this often."""
@@ -113,7 +113,3 @@ class Traffic:
         seconds = (self.driven_by(time) + driving_seconds) * self._slowness
         in_spell = min(max(seconds - self._from, 0.0), (self._to - self._from) / self._factor)
         return self._began + seconds + in_spell * (self._factor - 1)
-
-
-def wrapped(lon: float) -> float:
-    return lon if -180 <= lon <= 180 else (lon + 180) % 360 - 180

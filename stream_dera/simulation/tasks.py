@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from stream_dera.model.events import Break
+from stream_dera.model.events import Break, place_of
 from stream_dera.model.records import Plan, PlannedBreak
-from stream_dera.simulation.rides import Ride, place_of
+from stream_dera.simulation.rides import Ride
 from stream_dera.summary.figures import Place
 
 EARLY_BOARDING_S = 30.0

@@ -12,8 +12,7 @@ from stream_dera.simulation.driver import Driver
 from stream_dera.simulation.riders import Riders
 from stream_dera.simulation.rides import Ride
 from stream_dera.simulation.scene import Scene
-from stream_dera.simulation.speeds import KM_PER_DEGREE
-from stream_dera.simulation.streets import wrapped
+from stream_dera.travel.straight import KM_PER_DEGREE, wrapped
 
 GPS_DEGREES = 0.015 / KM_PER_DEGREE
 """A position is off by up to this, north and east."""

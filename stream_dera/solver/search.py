@@ -111,10 +111,11 @@ class Search:
             restore_matches(instance, space, population, serials, (0, 1), True)
             mend(instance, space, standing, self._effort)
             if left_out := insert_all(instance, space, standing, 0):
-                work = int(self._effort * min(budget.WORK_PER_REFUSAL * left_out, budget.MOST_PART_WORK))
-                if work and len(focus := survey(instance, standing).focus):
+                start = survey(instance, standing)
+                phase = evolution.MAKING_ROOM if start.refused_with_room else evolution.WINDOW[0]
+                if (work := int(self._effort * budget.for_part(left_out, start))) and len(start.focus):
                     with clock.halting(instance.rules, clock.limit * HALT_AT):
-                        evolution.walk_once(instance, space, standing, focus, evolution.WINDOW[0], work)
+                        evolution.walk_once(instance, space, standing, start.focus, phase, work)
         return population
 
     def _search_whole(

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from stream_dera.engine.results import Miss, Trip
 from stream_dera.summary.figures import Area, Breakdown, Group
-from stream_dera.travel.straight import EARTH_KM, crow_km
+from stream_dera.travel.straight import KM_PER_DEGREE, crow_km
 
 LENGTHS_KM = (0.0, 1.0, 2.0, 4.0, 8.0, 16.0)
 QUARTER_S = 900
@@ -17,7 +17,6 @@ FINEST_KM = 0.5
 MOST_CELLS = 20_000
 AREAS_OF_MOST_RIDERS, MOST_RIDERS = 20, 0.8
 """Areas are widened until so few hold this share of a region's riders."""
-_KM_PER_DEGREE = EARTH_KM * math.pi / 180
 
 Key = TypeVar("Key", bound=Hashable)
 Cell = tuple[int, int]
@@ -38,7 +37,7 @@ class _Groups(Generic[Key]):
 class _Grid:
     def __init__(self, lat: float, width_km: float = FINEST_KM) -> None:
         self._lat, self.width_km, self.cells = lat, width_km, _Groups[Cell]()
-        self._north = width_km / _KM_PER_DEGREE
+        self._north = width_km / KM_PER_DEGREE
         self._east = self._north / max(math.cos(math.radians(lat)), 0.01)
 
     def cell_of(self, lat: float, lon: float) -> Cell:

@@ -10,6 +10,12 @@ from stream_dera.travel.interface import Floats, Legs
 
 EARTH_KM = 6371.0088
 _RADIANS = math.pi / 180
+KM_PER_DEGREE = EARTH_KM * math.pi / 180
+
+
+def wrapped(lon: float) -> float:
+    """A longitude, or a difference of two, from -180 to 180."""
+    return lon if -180 <= lon <= 180 else (lon + 180) % 360 - 180
 
 
 def unit_vector(lat: float, lon: float) -> tuple[float, float, float]:

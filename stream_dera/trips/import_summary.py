@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from stream_dera.model.times import format_time
+from stream_dera.model.wording import counted
 from stream_dera.trips.cells.date_order import may_start_with_year
 from stream_dera.trips.cells.numbers import is_pair
 from stream_dera.trips.column_choice.candidates import MOST_NAMES_SHOWN
@@ -15,7 +16,7 @@ from stream_dera.trips.reader import Trips
 from stream_dera.trips.roster.offers import describe_roster
 from stream_dera.trips.row_reader import FAR_DEADLINE_HOURS
 from stream_dera.trips.sorting import REPEATED_ID
-from stream_dera.trips.table import counted, shown
+from stream_dera.trips.table import shown
 
 _UNCLEAR_COMMA = re.compile(r"\s*[1-9]\d{0,2},\d{3}\s*")
 _WITHOUT_COLUMN = {"seats": "(none: one seat each)", "id": "(none: rows are numbered)"}

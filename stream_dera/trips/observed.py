@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_dera.model.events import Point
+from stream_dera.travel.straight import KM_PER_DEGREE
 from stream_dera.trips.cells.durations import length_of_time, unit_in
 from stream_dera.trips.cells.numbers import normalised
 from stream_dera.trips.cells.time_shapes import count_of
@@ -22,7 +23,6 @@ from stream_dera.trips.table import UnusableError
 LONGEST_TRIP_S = 86_400
 USUAL_KMH = 20
 """As the crow flies. Units of time are 60 times apart, so any city's speed tells them apart."""
-_KM_PER_DEGREE = 111.2
 
 
 class ObservedTrip(NamedTuple):
@@ -104,7 +104,7 @@ def _length_reader(trips: Trips, at: int, named_unit: float | None) -> Callable[
     speeds = []
     with closing(trips.usable_rows()) as rows:
         for _, (cells, _, (lat, lon, to_lat, to_lon)) in zip(trips.layout.sample, rows, strict=False):
-            km = _KM_PER_DEGREE * math.hypot(to_lat - lat, (to_lon - lon) * math.cos(math.radians(lat)))
+            km = KM_PER_DEGREE * math.hypot(to_lat - lat, (to_lon - lon) * math.cos(math.radians(lat)))
             with suppress(ValueError, ZeroDivisionError):
                 speeds += [3600 * km / _as_number(cells[at])] if km else []
     units = np.array([0.001, 1, 60, 3600])

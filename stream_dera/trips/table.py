@@ -82,7 +82,3 @@ def shown(value: str, longest: int = 60) -> str:
     """A cell or a name, quoted and short enough for a message."""
     value = value.strip()
     return repr(value if len(value) <= longest else value[:longest] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -38,6 +38,12 @@ def test_a_crowd_at_one_gate_gets_every_car_that_can_come(within):
     assert len(Run(*cars, *crowd, answer_within=within).finish().carried) == 1400
 
 
+def test_a_crowd_does_not_wait_for_its_last_chance_while_the_far_cars_can_still_come():
+    cars = [offer(f"d{n}", 6 * n / 1500) for n in range(1500)]
+    crowd = [request(f"r{n}", 0, -18, seats=3) for n in range(1500)]
+    assert len(Run(*cars, *crowd, window=10, hold=0).finish().carried) >= 1480
+
+
 @pytest.mark.parametrize("gap_s", [0, 0.05, 0.5])
 def test_so_does_a_crowd_that_asks_one_after_another(gap_s):
     cars = [offer(f"d{n}", (n % 40 / 10, n // 40 / 10)) for n in range(200)]

@@ -3,8 +3,8 @@
 import math
 from random import Random
 
+from stream_dera.model.events import place_of
 from stream_dera.model.times import format_time
-from stream_dera.simulation.rides import place_of
 from stream_dera.simulation.speeds import TimedTrip
 from stream_dera.travel.straight import crow_km
 from tests.support.events import T0, point

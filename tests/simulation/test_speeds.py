@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stream_dera import Settings, simulate_log
-from stream_dera.simulation.rides import place_of
+from stream_dera.model.events import place_of
 from stream_dera.simulation.speeds import Speeds, fitted_speeds, sample_of, speed_ratio
 from stream_dera.simulation.streets import ModelledStreets
 from stream_dera.travel.straight import StraightLine, crow_km

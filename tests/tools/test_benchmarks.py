@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from stream_dera.generator.events import write_log
 from stream_dera.generator.traffic import Traffic
 from tests.support import grid_town
-from tools.benchmarks import ablation, fleet, paper, peers
+from tools.benchmarks import ablation, evolution, fleet, paper, peers
 from tools.benchmarks.__main__ import main
 from tools.benchmarks.cases import cases
 
@@ -20,7 +20,10 @@ def data(tmp_path_factory):
     write_log(Traffic(model="CI108F1", riders=24, drivers=8, duration=300), folder / "small.jsonl")
     case = {"log": "small.jsonl", "speed_kmh": 30, "circuity": 1.3}
     write_log(Traffic(fleet=6, rate=4, duration=900, radius_km=3), folder / "taxis.jsonl")
+    write_log(Traffic(booked=True, fleet=2, riders=24, duration=14_400, radius_km=3), folder / "vans.jsonl")
+    vans = case | {"log": "vans.jsonl", "optimum_km": 10}
     targets = {"batch": [case], "streams": [case], "fleet": [case | {"log": "taxis.jsonl"}]}
+    targets |= {"paratransit": [vans], "darp": [vans]}
     (folder / "targets.json").write_text(json.dumps(targets))
     return folder
 
@@ -42,6 +45,27 @@ def test_the_ablation_has_a_row_for_each_part(data):
     rows = table_rows("ablation", data, "small", "--seeds", 1)
     assert [row[0] for row in rows[:-1]] == list(ablation.PARTS)
     assert rows[-1][0].startswith("warm start")
+
+
+def test_the_evolution_is_set_beside_annealing_alone_on_booked_days(data):
+    rows = table_rows("evolution", data, "--seeds", 1, "--seconds", 0.1)
+    assert [row[0] for row in rows] == list(evolution.SEARCHES)
+    assert all(int(row[2].split()[0]) > 10 for row in rows)
+
+
+def test_answers_at_once_come_sooner_than_held_matches(data):
+    held, warm, cold = table_rows("answers", data, "taxis")
+    assert float(held[-2].removesuffix(" s")) > 2 >= max(float(row[-2].removesuffix(" s")) for row in (warm, cold))
+
+
+def test_a_booked_day_is_answered_whole():
+    ((bookings, accepted, *_),) = table_rows("day", "--bookings", 30, "--vans", 3)
+    assert int(bookings) >= int(accepted) > 15
+
+
+def test_the_state_takes_at_most_twice_the_bytes_of_the_input():
+    ((*_, ratio),) = table_rows("state", "--cars", 200, "--minutes", 10)
+    assert float(ratio) <= 2
 
 
 def test_a_longer_hold_answers_later(data):

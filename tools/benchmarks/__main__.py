@@ -2,8 +2,8 @@ from importlib import import_module
 
 import click
 
-NAMES = "ablation", "city", "engine", "fleet", "hold", "paper", "peers", "roads", "scale", "service", "warm", "window"
-MODULES = {name: name for name in NAMES} | {"import": "importing", "watch": "watch"}
+NAMES = "ablation answers city day engine evolution fleet hold paper peers roads scale service state warm watch window"
+MODULES = {name: name for name in NAMES.split()} | {"import": "importing"}
 
 
 class Benchmarks(click.Group):

@@ -24,9 +24,8 @@ from stream_dera import Conditions, Settings
 from stream_dera.engine.results import Step
 from stream_dera.files.event_log import Entry, log_entries
 from stream_dera.model.dead_letters import DeadLetter
-from stream_dera.model.events import RideRequest
+from stream_dera.model.events import RideRequest, place_of
 from stream_dera.replay.run import replay
-from stream_dera.simulation.rides import place_of
 from stream_dera.simulation.streets import Route
 from stream_dera.simulation.world import World
 from stream_dera.summary.figures import Place

@@ -10,9 +10,9 @@ from stream_dera.engine.fleet.timetable import Timetable
 from stream_dera.engine.fleet.tracker import Tracker
 from stream_dera.engine.history import History
 from stream_dera.engine.rides.outbox import Outbox
-from stream_dera.engine.rides.terms import limit_of, place_of
+from stream_dera.engine.rides.terms import limit_of
 from stream_dera.model import limits
-from stream_dera.model.events import DriverOffer, DriverOffline
+from stream_dera.model.events import DriverOffer, DriverOffline, place_of
 from stream_dera.model.records import ReleaseDetail
 from stream_dera.model.settings import Settings
 from stream_dera.solver.instance import BREAK, END, PICKUP

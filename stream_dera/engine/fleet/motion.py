@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stream_dera.engine.fleet.driver import OFFLINE, Driver, Review, Visit
+from stream_dera.engine.fleet.driver import OFFLINE, Driver, Review, Tracking, Visit
 from stream_dera.engine.fleet.fleet import Fleet
 from stream_dera.engine.fleet.timetable import Timetable
 from stream_dera.engine.rides.book import RideBook
@@ -13,7 +13,7 @@ from stream_dera.engine.rides.outbox import Outbox, Times
 from stream_dera.engine.rides.ride import ON_BOARD, Place, Ride
 from stream_dera.model.settings import Settings
 from stream_dera.solver.instance import BREAK, PICKUP
-from stream_dera.solver.problem import STILL_S
+from stream_dera.solver.problem import GRACE_S, SAME_PLACE_KM, STILL_S
 from stream_dera.travel.interface import Travel
 from stream_dera.travel.learned.learner import Learner
 from stream_dera.travel.straight import crow_km
@@ -128,6 +128,13 @@ class Motion:
         driver.place, driver.located_at, driver.free_at = place, time, leaves
         driver.review |= Review.TIMES
         self._fleet.touch(driver)
+
+    def expect(self, driver: Driver, tracking: Tracking) -> None:
+        """It is about to set off for its next stop. Its arrival will show how long getting under way takes."""
+        learner, first = self._learner, driver.stops[0]
+        leaves_now = first.km >= SAME_PLACE_KM and first.departure <= driver.free_at + GRACE_S
+        if learner.has_learned and leaves_now and not tracking.expected:
+            tracking.expected = first.place, first.eta - learner.state.start_seconds
 
     def pin(self, drivers: Sequence[Driver], now: float) -> None:
         """Start each driver's leg anew from where it is now."""

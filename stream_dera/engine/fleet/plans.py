@@ -15,8 +15,6 @@ from stream_dera.engine.rides.outbox import Outbox
 from stream_dera.engine.rides.ride import ON_BOARD, Car, Place, Ride
 from stream_dera.model.records import End, Plan, PlannedBreak, Reposition, Start, Stop
 from stream_dera.solver.instance import BREAK, DROPOFF, END, PICKUP, REPOSITION
-from stream_dera.solver.problem import GRACE_S, SAME_PLACE_KM
-from stream_dera.travel.learned.learner import Learner
 
 
 class Score(NamedTuple):
@@ -48,13 +46,12 @@ class Plans:
         book: RideBook,
         timetable: Timetable,
         motion: Motion,
-        learner: Learner,
         outbox: Outbox,
         *,
         in_stream: bool,
     ) -> None:
         self._fleet, self._book, self._timetable, self._motion = fleet, book, timetable, motion
-        self._learner, self._outbox, self._in_stream = learner, outbox, in_stream
+        self._outbox, self._in_stream = outbox, in_stream
 
     def car_for(self, driver: Driver, ride: Ride) -> Car:
         is_ahead = self._in_stream and ride.is_booking and not driver.offer.is_commuter
@@ -87,9 +84,7 @@ class Plans:
         driver.free_at, driver.stops, driver.goal = max(driver.free_at, now), stops, None
         if (tracking := driver.tracking) and not (old_first and old_first.place == stops[0].place):
             tracking.turn()
-            first = stops[0]
-            if self._learner.has_learned and first.km >= SAME_PLACE_KM and first.departure <= driver.free_at + GRACE_S:
-                tracking.expected = first.place, first.eta - self._learner.state.start_seconds
+            self._motion.expect(driver, tracking)
             if not had_riders:
                 tracking.still_since = math.inf
         self._give(driver, rides, before)

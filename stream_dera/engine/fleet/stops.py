@@ -13,6 +13,7 @@ from stream_dera.engine.rides.outbox import Outbox
 from stream_dera.engine.rides.ride import ON_BOARD, Car, Place, Ride
 from stream_dera.solver.instance import DROPOFF, PICKUP
 from stream_dera.solver.problem import SAME_PLACE_KM
+from stream_dera.travel.learned.taps import Taps
 from stream_dera.travel.straight import crow_km
 
 LEFT_KM, ONWARD_KM, FAR_KM = 0.25, 0.15, 0.6
@@ -22,14 +23,23 @@ PARKED_S = 150.0
 """A car that has stood for so long at a dropoff has made it, though it has nowhere else to go."""
 GONE_S, LONG_GONE_S = 300.0, 900.0
 """A dropoff also counts this long after the car came by it; and for a parked car, this long after its deadline."""
+DOUBT_S = 420.0
+"""Where taps come reliably, a car that seems to have made a stop more likely stood in traffic. It gets so long."""
 
 
 class Stops:
     def __init__(
-        self, fleet: Fleet, book: RideBook, timetable: Timetable, motion: Motion, tracker: Tracker, outbox: Outbox
+        self,
+        fleet: Fleet,
+        book: RideBook,
+        timetable: Timetable,
+        motion: Motion,
+        tracker: Tracker,
+        taps: Taps,
+        outbox: Outbox,
     ) -> None:
         self._fleet, self._book, self._timetable = fleet, book, timetable
-        self._motion, self._tracker, self._outbox = motion, tracker, outbox
+        self._motion, self._tracker, self._taps, self._outbox = motion, tracker, taps, outbox
 
     def report(self, driver: Driver, ride: Ride, kind: int, time: float) -> None:
         """Of a ride that the driver has. A pickup that was only assumed or inferred is corrected."""
@@ -42,6 +52,7 @@ class Stops:
             self._book.board(ride, min(ride.car.boarded, time), ride.car.boarded_km, reported=True)
             return
         is_late = approach is not None and self._has_moved_on(driver, place, time)
+        self._taps.add(reports=not is_late, lapses=is_late)
         made_at = min(_arrival(approach), time) if approach and is_late else time
         if kind == DROPOFF and ride.status is not ON_BOARD:
             self._board(driver, ride, made_at, reported=False)
@@ -60,6 +71,7 @@ class Stops:
         self._hear(driver, time)
         self._motion.forget_dropoff(driver)
         if not self._has_moved_on(driver, place, time):
+            self._taps.add(lapses=-1)  # it was inferred too soon
             self._be_at(driver, place, time, 0.0)
             self._stay(driver, Visit(DROPOFF, place), time)
 
@@ -95,15 +107,16 @@ class Stops:
         if tracking is None or stop is None or stop.ride is None:
             return False
         approach, is_dropoff = tracking.approach, stop.kind == DROPOFF
+        doubt_s = DOUBT_S if self._taps.are_reliable else 0.0
         if approach is None:
             if not (is_dropoff and tracking.is_stalled and time > stop.ride.latest_arrival + LONG_GONE_S):
                 return False
             approach = Approach(0.0, time)
         elif _has_driven_on(driver, stop):
             is_long_gone = is_dropoff and (tracking.is_stalled or time > approach.seen_at + GONE_S)
-            if not (_has_stood(approach) or is_long_gone):
+            if not (_has_stood(approach) or is_long_gone) or time < approach.seen_at + doubt_s:
                 return False
-        elif not (is_dropoff and min(approach.lost_s, time - tracking.moved_at) >= PARKED_S + stop.stay_s):
+        elif not (is_dropoff and min(approach.lost_s, time - tracking.moved_at) >= PARKED_S + doubt_s + stop.stay_s):
             return False
         if _has_stood(approach):
             self._tracker.learn_arrival(tracking, stop.place, _arrival(approach))
@@ -116,13 +129,17 @@ class Stops:
         while (stop := driver.next_ride_stop) and crow_km(stop.place, place) < SAME_PLACE_KM:
             if stop.ride is None or stop.ride is but_not or (stop.kind == PICKUP and not pickups):
                 break
-            self._outbox.totals.inferred_stops += 1
+            self._count_inferred()
             if stop.kind == PICKUP:
                 self._board(driver, stop.ride, max(time, min(stop.earliest, driver.located_at)), reported=False)
             else:
                 self._end(driver, stop.ride, time)
         driver.overdue_since = math.inf
         self._timetable.retime([driver])
+
+    def _count_inferred(self) -> None:
+        self._outbox.totals.inferred_stops += 1
+        self._taps.add(lapses=1)
 
     def _make_earlier_stops(self, driver: Driver, ride: Ride, kind: int, time: float) -> None:
         """Those planned before the reported one are made if they are due, or if the car came by."""
@@ -189,7 +206,7 @@ class Stops:
                 if stop.ride is ride or self._fleet.rows.has_room(driver, ride):
                     break
                 if stop.ride and stop.ride.status is ON_BOARD:
-                    self._outbox.totals.inferred_stops += 1
+                    self._count_inferred()
                     self._end(driver, stop.ride, time)
                     driver.review |= Review.PLAN
             self._cross_off(driver, ride, PICKUP)

@@ -133,7 +133,10 @@ class Tracker:
         trail, start = tracking.trail, tracking.leg_from
         if (trail and driver.free_at - trail[-1].time < WAYPOINT_GAP_S) or not stop.base_seconds:
             return
-        sets_off = driver.free_at + (0.0 if tracking.is_on_its_way else self._learner.state.start_seconds)
+        sets_off = driver.free_at
+        if not tracking.is_on_its_way:
+            sets_off += self._learner.state.start_seconds
+            self._motion.expect(driver, tracking)
         trail.append(point := Waypoint(driver.place, sets_off, stop.base_seconds))
         if len(trail) > MOST_WAYPOINTS:
             del trail[1:-1:2]

@@ -8,9 +8,13 @@ from stream_dera.engine.forecast.demand import Demand
 from stream_dera.solver.problem import NO_PRICES, PRICE, PriceMap, Table
 from stream_dera.travel.straight import plane_at, unit_vectors
 
-CAPACITY_WORTH = 1.17
+CAPACITY_WORTH = 1.215
 """Where cars are scarcest, a rider is worth this much of the fleet's capacity for each rider that it serves. Capacity
 is counted as cost is: a car's own kilometres, and those of each place in its plan."""
+FINAL_NO_WORTH = 1.28
+"""The same where a no comes at once, so that no cheaper car can turn up."""
+FILL_WEIGHT = 0.5
+"""Deadlines and margins leave places that no rider can use. This share of busy cars' free places is left out."""
 LEAST_WORTH_TRIPS = 0.8
 SERVED_WEIGHT = 0.03
 """Riders lost are weighed against the idle cars in reach, and against this share of all requests."""
@@ -47,7 +51,7 @@ def spare_cars_map() -> PriceMap:
     return NO_PRICES._replace(driving_weight=SPARE_DRIVING_WEIGHT)
 
 
-def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool) -> Prices | None:
+def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool, answers_at_once: bool) -> Prices | None:
     """None while no fleet vehicle is scarce."""
     in_fleet = drivers["rests_from"] < np.inf
     losses, rates, state = demand.loss_rates(), demand.rates(AHEAD_S), demand.state
@@ -71,11 +75,13 @@ def prices_for(demand: Demand, drivers: Table, now: float, *, moves_cars: bool) 
     idle_s = np.minimum((idle + 1) / np.maximum(asked, 1e-9), LONGEST_IDLE_S)
     spare = max(1 - scarcity / SCARCE_FROM, 0.0) * moves_cars
     driving_weight = float(SCARCE_DRIVING_WEIGHT + spare * (SPARE_DRIVING_WEIGHT - SCARCE_DRIVING_WEIGHT))
-    capacity_km = (
-        driving_weight + drivers["most_riders"][in_fleet & (drivers["ready"] <= now)]
-    ).sum() * demand.km_per_s
+    on_duty = in_fleet & (drivers["ready"] <= now)
+    places, is_busy = drivers["most_riders"][on_duty], on_duty & (drivers["present_riders"] > 0)
+    fill = (drivers["present_riders"][is_busy].sum() + 1) / (drivers["most_riders"][is_busy].sum() + 1)
+    capacity_km = (driving_weight + places * (1 + FILL_WEIGHT * (fill - 1))).sum() * demand.km_per_s
     served = max(rates.sum() - losses.sum(), rates.sum() / 10)
-    worth_km = max(CAPACITY_WORTH * capacity_km / served - state.direct_km, LEAST_WORTH_TRIPS * state.direct_km)
+    worth = FINAL_NO_WORTH if answers_at_once else CAPACITY_WORTH
+    worth_km = max(worth * capacity_km / served - state.direct_km, LEAST_WORTH_TRIPS * state.direct_km)
     table = np.empty(len(local), PRICE)
     table["price"] = (LOCAL_SHARE * np.minimum(local, 2 * scarcity) + (1 - LOCAL_SHARE) * scarcity) / worth_km
     table["onward_km"] = ONWARD_WEIGHT * scarcity * idle_s * demand.km_per_s

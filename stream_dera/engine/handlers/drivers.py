@@ -18,7 +18,7 @@ class DriverEvents:
             self._outbox.step.refused.append(Refusal(event, cause))
         else:
             on.duties.offer(event, time, replaced)
-            on.book.retry_bookings()
+            on.pool.retry_bookings(self._outbox.clock)
 
     def offline(self, event: DriverOffline, time: float) -> None:
         on, shifts = self._on, self._on.fleet.shifts_of(event.driver_id)

@@ -17,7 +17,7 @@ def take_order(on: Operations, event: Assign, time: float) -> None:
 
 
 def obey_orders(on: Operations, now: float) -> None:
-    for serial in sorted(on.book.ordered):
+    for serial in sorted(on.pool.ordered):
         ride = on.book.rides[serial]
         order = parse_event(ride.order)
         assert isinstance(order, Assign)

@@ -1,20 +1,18 @@
 """Every ride of a region. Each move from one status to another is a method, which keeps the indexes and the record."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from stream_dera.engine.agenda import Agenda
 from stream_dera.engine.results import Trip
+from stream_dera.engine.rides.commitments import Commitments
 from stream_dera.engine.rides.outbox import Outbox, Times
+from stream_dera.engine.rides.pool import Pool
 from stream_dera.engine.rides.ride import (
     ACCEPTED,
     ASSIGNED,
-    BOOKED_S,
     ENDED,
-    FAR_S,
-    MOVES,
     ON_BOARD,
     WAITING,
     Car,
@@ -22,20 +20,13 @@ from stream_dera.engine.rides.ride import (
     Ride,
     Status,
 )
-from stream_dera.engine.rides.rows import RideRows, pack_rider
-from stream_dera.engine.tables import RowTable, offset_of
-from stream_dera.model import limits
+from stream_dera.engine.rides.rows import RideRows
 from stream_dera.model.records import ReleaseDetail, ReleaseReason, UnassignedDetail, UnassignedReason
 from stream_dera.model.settings import Settings
-from stream_dera.solver.problem import GRACE_S, LENIENCE_S, Table
-from stream_dera.solver.rows import MEMORY, RIDER
+from stream_dera.solver.problem import LENIENCE_S
 
 LAPSED_S = 1800.0
 """For this long after a ride was given up, a driver may still report its pickup."""
-RETRY_S = 60.0
-EXPECTED_SHARE, FEW_ACCEPTED, MOST_ROOM_S = 0.7, 3, 1800.0
-"""How far through the room that its limits leave a booking is expected, once more than a few others are accepted."""
-_MEMORY = slice(start := offset_of(RIDER, "choices"), start + MEMORY.itemsize)
 
 
 class RideBook:
@@ -43,7 +34,7 @@ class RideBook:
         self, settings: Settings, outbox: Outbox, rows: RideRows, on_new_name: Callable[[], None], *, in_stream: bool
     ) -> None:
         """`on_new_name` is called when a need or a kind of load has got a number."""
-        self.rows, self.table, self.last_serial = rows, RowTable(RIDER), 0
+        self.rows, self.last_serial = rows, 0
         self.rides: dict[int, Ride] = {}
         """Those that have not ended, by serial."""
         self.current: dict[str, Ride] = {}
@@ -52,32 +43,20 @@ class RideBook:
         """By rider: the next ride of one that is on board."""
         self.lapsed: dict[str, Ride] = {}
         """By rider, oldest first."""
-        self.new: dict[int, Ride] = {}
-        """They have no car, and the next close has to let them into the search."""
-        self.searched: set[int] = set()
-        self.declining: set[int] = set()
-        self.ordered: set[int] = set()
-        self._unplaced: set[int] = set()
-        """Far bookings that sleep because no car could take them."""
-        self.waking, self.expiring, self.overdue = Agenda(), Agenda(), Agenda()
+        self.pool, self.overdue = Pool(rows, self.is_queued, self.touch), Agenda()
         self.counts = dict.fromkeys(Status, 0)
-        self.has_news = False
-        """A ride has come into the search or left it since the last whole one."""
         self.unsaved: set[int] | None = None
         """Serials, once anybody stores the book."""
         self._outbox, self._on_new_name, self._in_stream = outbox, on_new_name, in_stream
-        self._slip, self._accepts = min(settings.max_slip, limits.BOOKED_AHEAD_S), in_stream and settings.answer_within
-
-    @property
-    def without_car(self) -> Iterable[Ride]:
-        return map(self.rides.__getitem__, self.table.slots)
+        self._accepts = in_stream and settings.answer_within is not None
+        self.commitments = Commitments(settings.max_slip, outbox, self.counts, accepts=self._accepts)
 
     def load(self, rides: list[Ride], last_serial: int, new: set[int], queued: set[int]) -> None:
         """Stored rides, in the order of their serials, into an empty book."""
         for ride in rides:
             self.add(ride, is_next=ride.serial in queued)
-            if ride.serial in self.new and ride.serial not in new:
-                self.let_in(ride)
+            if ride.serial in self.pool.new and ride.serial not in new:
+                self.pool.let_in(ride)
         self.last_serial = last_serial
         self.lapsed = dict(sorted(self.lapsed.items(), key=lambda pair: pair[1].miss.time if pair[1].miss else 0.0))
 
@@ -93,8 +72,8 @@ class RideBook:
         ride.stop_facts = None
         if self.unsaved is not None:
             self.unsaved.add(ride.serial)
-        if ride.serial in self.searched:
-            self._write(ride)
+        if ride.serial in self.pool.searched:
+            self.pool.write(ride)
 
     def add(self, ride: Ride, *, is_next: bool = False) -> None:
         """In any status. With `is_next`, it waits for the end of its rider's current ride."""
@@ -106,69 +85,10 @@ class RideBook:
         (self.queued if is_next else self.current)[ride.rider_id] = ride
         self.counts[ride.status] += 1
         if ride.car is None:
-            self.table.add(ride.serial)
-            self.new[ride.serial] = ride
-            if ride.declined_by:
-                self.declining.add(ride.serial)
-            if ride.order:
-                self.ordered.add(ride.serial)
+            self.pool.add(ride)
         if ride.promise and ride.status is not ON_BOARD:
             self._await_pickup(ride)
         self._use_names(ride)
-
-    def let_in(self, ride: Ride) -> None:
-        """A settled ride without a car goes into the search, unless it sleeps or its rider is still on board."""
-        serial = ride.serial
-        self.new.pop(serial, None)
-        if ride.wakes or self.is_queued(ride):
-            ride.wakes = min(ride.wakes, max(self.rows.no_due(ride), GRACE_S))  # the settings may have changed
-            self.searched.discard(serial)
-            self.table.set_open(serial, False)
-            self.expiring.set(serial, self.rows.no_due(ride))
-            self.waking.set(serial, ride.wakes or math.inf)
-        else:
-            self.searched.add(serial)
-            self.has_news = True
-        is_unplaced = ride.wakes >= ride.ready - FAR_S > self.rows.decision_due(ride) and ride.wakes
-        (self._unplaced.add if is_unplaced else self._unplaced.discard)(serial)
-        self.touch(ride)
-
-    def sleep(self, ride: Ride, until: float) -> None:
-        """With 0, it wakes."""
-        ride.wakes = until
-        self.let_in(ride)
-
-    def retry_bookings(self) -> None:
-        """There may be a car now for those that found none."""
-        soon = (self._outbox.clock // RETRY_S + 1) * RETRY_S
-        for ride in [self.rides[serial] for serial in self._unplaced]:
-            self.sleep(ride, min(ride.wakes, soon))
-
-    def remembered(self, ride: Ride, column: str) -> Any:
-        """What the searches so far have left in the row of a ride without a car."""
-        return self.table.rows[column][self.table.slots[ride.serial]].tolist()
-
-    def slots_of(self, serials: Iterable[int]) -> list[int]:
-        return [self.table.slots[serial] for serial in serials]
-
-    def matched_driver(self, ride: Ride) -> int:
-        """Its serial in the standing solution, or 0."""
-        return int(self.remembered(ride, "choices")[0]) if ride.serial in self.searched else 0
-
-    def take_place(self, ride: Ride, row: Table) -> None:
-        """The ride goes into the search with the match that a trial has left in this row."""
-        row["due"] = -math.inf
-        self.table.write(ride.serial, row.tobytes()[_MEMORY], _MEMORY.start)
-        self.let_in(ride)
-
-    @contextmanager
-    def set_aside(self, ride: Ride) -> Iterator[None]:
-        """For a trial without it."""
-        if is_searched := ride.serial in self.searched:
-            self.table.set_open(ride.serial, False)
-        yield
-        if is_searched:
-            self.table.set_open(ride.serial, True)
 
     @contextmanager
     def naming(self, ride: Ride) -> Iterator[None]:
@@ -189,7 +109,7 @@ class RideBook:
     def start_over(self, ride: Ride) -> None:
         """After its car broke down: the times that it was promised belong to another trip."""
         if ride.status is not ENDED and ride.promise:
-            ride.promise.pickup_by = ride.promise.dropoff_by = math.inf
+            ride.promise.lift_limits()
             self._await_pickup(ride)
         self.touch(ride)
 
@@ -207,59 +127,40 @@ class RideBook:
         ride.declined_by = declined_by
         self.touch(ride)
         if ride.car is None:
-            self.declining.add(ride.serial)
-            self.has_news = True
+            self.pool.declining.add(ride.serial)
+            self.pool.has_news = True
 
     def note_order(self, ride: Ride, order: bytes) -> None:
         ride.order = order
-        (self.ordered.add if order else self.ordered.discard)(ride.serial)
+        (self.pool.ordered.add if order else self.pool.ordered.discard)(ride.serial)
         self.touch(ride)
 
     def accept(self, ride: Ride, pickup: float, dropoff: float) -> None:
         """A yes without a car. Without `--answer-within` the rider hears of it when its car is named."""
         self._move(ride, ACCEPTED)
-        self.promise(ride, *self.expected(ride, pickup, dropoff))
-
-    def expected(self, ride: Ride, pickup: float, dropoff: float) -> tuple[float, float]:
-        """From a ride's soonest times, those to tell. A booking among many ends up anywhere within its limits."""
-        if not (self._accepts and ride.is_booking and pickup > self._outbox.clock + BOOKED_S):
-            return pickup, dropoff
-        others = self.counts[ACCEPTED] - (ride.status is ACCEPTED)
-        share = EXPECTED_SHARE * min(max(others - FEW_ACCEPTED, 0) / FEW_ACCEPTED, 1.0)
-        pickup_room_s = min(max(ride.last_pickup(0.0) - pickup, 0.0), MOST_ROOM_S)
-        last_dropoff = min(ride.latest_arrival, pickup + pickup_room_s + ride.max_ride_s)
-        return pickup + share * pickup_room_s, dropoff + share * min(max(last_dropoff - dropoff, 0.0), 2 * MOST_ROOM_S)
+        self.promise(ride, *self.commitments.expected(ride, pickup, dropoff))
 
     def promise(self, ride: Ride, pickup: float, dropoff: float) -> None:
         """A first yes, or that to a change."""
         promise = self._promise_of(ride, pickup, dropoff)
         promise.pickup_eta, promise.dropoff_eta, promise.at_risk = pickup, dropoff, False
-        promise.pickup_by, promise.dropoff_by = self.last_times(ride, pickup, dropoff)
+        promise.pickup_by, promise.dropoff_by = self.commitments.last_times(ride, pickup, dropoff)
         if self._accepts:
             self._outbox.accepted(ride, promise)
         self.touch(ride)
 
-    def last_times(self, ride: Ride, pickup: float, dropoff: float) -> tuple[float, float]:
-        """What a promise of these times commits to."""
-        pickup_by = min(ride.latest_pickup, pickup + self._slip)
-        dropoff_by = min(ride.latest_arrival, dropoff + self._slip)
-        return max(pickup_by, pickup), max(dropoff_by, dropoff)
-
     def assign(self, ride: Ride, car: Car) -> None:
         """The rider hears of it with the driver's plan; see `announce`."""
         self._move(ride, ASSIGNED)
-        self._leave_search(ride)
+        self.pool.remove(ride)
         ride.car = car
         self.touch(ride)
 
     def announce(self, ride: Ride, times: Times, at_least: tuple[float, float] = (-math.inf, -math.inf)) -> None:
-        """Name the ride's car. Later matches may push its stops back by the slip, or to `at_least` if that is later."""
+        """Name the ride's car."""
         assert ride.car is not None
         promise = self._promise_of(ride, times.pickup, times.dropoff)
-        if not self._accepts:
-            promise.pickup_by = promise.dropoff_by = math.inf
-        promise.pickup_by = min(promise.pickup_by, max(times.pickup + self._slip, at_least[0]))
-        promise.dropoff_by = min(promise.dropoff_by, max(times.dropoff + self._slip, at_least[1]))
+        self.commitments.narrow(promise, times, at_least)
         promise.pickup_eta, promise.dropoff_eta, promise.driver_id = times.pickup, times.dropoff, ride.car.driver_id
         self._outbox.assigned(ride, times)
         self.touch(ride)
@@ -297,12 +198,12 @@ class RideBook:
         self._remove(ride)
         ride.car = None
         if ride.rider_id in self.current:
-            ride.status = ENDED
+            ride.move_to(ENDED)
             self._outbox.unassigned(ride, "cancelled", "next_ride_asked")
             return
         self._renumber(ride, ACCEPTED if self._accepts or has_place else WAITING)
         if not self._accepts:
-            ride.promise.pickup_by = ride.promise.dropoff_by = math.inf
+            ride.promise.lift_limits()
         self.add(ride)
 
     def give_up(self, ride: Ride, reason: UnassignedReason, detail: UnassignedDetail) -> None:
@@ -322,16 +223,18 @@ class RideBook:
             ride.needs, ride.load = (), None  # it has its car
         self._renumber(ride, WAITING)
         if ride.promise:
-            ride.promise.driver_id, ride.promise.pickup_by, ride.promise.dropoff_by = "", math.inf, math.inf
+            ride.promise.driver_id = ""
+            ride.promise.lift_limits()
         self.add(ride)
 
     def withdraw(self, ride: Ride) -> None:
         """It ends without a record of its own, as when another request replaces it."""
         self._remove(ride)
-        ride.status = ENDED
+        ride.move_to(ENDED)
 
     def replace(self, old: Ride, new: Ride) -> None:
-        """The new ride takes the place of the old one, and keeps its promise."""
+        """The new ride takes the place of the old one, and keeps its promise, and its status if it has a car."""
+        new.status = old.status if new.car else WAITING
         new.promise, following = old.promise, self.queued.pop(old.rider_id, None)
         self.withdraw(old)
         new.serial, new.stop_facts = self.next_serial(), None
@@ -348,15 +251,14 @@ class RideBook:
             self.forget_lapsed(miss.rider_id)
 
     def _move(self, ride: Ride, status: Status) -> None:
-        assert status in MOVES[ride.status], f"a ride cannot go from {ride.status} to {status}"
         self.counts[ride.status] -= 1
         self.counts[status] += 1
-        ride.status = status
+        ride.move_to(status)
 
     def _renumber(self, ride: Ride, status: Status) -> None:
         """On its way back into the search, as a newcomer."""
-        assert status in MOVES[ride.status], f"a ride cannot go from {ride.status} to {status}"
-        ride.serial, ride.status = self.next_serial(), status
+        ride.serial = self.next_serial()
+        ride.move_to(status)
 
     def _promise_of(self, ride: Ride, pickup: float, dropoff: float) -> Promise:
         if ride.promise is None:
@@ -378,34 +280,19 @@ class RideBook:
     def _await_pickup(self, ride: Ride) -> None:
         self.overdue.set(ride.serial, ride.last_pickup(0.0) + LENIENCE_S)
 
-    def _write(self, ride: Ride) -> None:
-        facts = self.rows.facts(ride)
-        self.table.put(ride.serial, pack_rider(facts), self.rows.stops(ride))
-        self.expiring.set(ride.serial, facts.no_due)
-
-    def _leave_search(self, ride: Ride) -> None:
-        serial = ride.serial
-        self.table.drop(serial)
-        self.expiring.drop(serial)
-        self.waking.drop(serial)
-        self.new.pop(serial, None)
-        for index in (self.searched, self.declining, self.ordered, self._unplaced):
-            index.discard(serial)
-        ride.wakes, ride.order = 0.0, b""
-
     def _remove(self, ride: Ride) -> None:
         del self.rides[ride.serial]
         self.counts[ride.status] -= 1
         if ride.car is None:
-            self._leave_search(ride)
-            self.has_news = True
+            self.pool.remove(ride)
+            self.pool.has_news = True
         self.overdue.drop(ride.serial)
         self.touch(ride)
         self._give_names_back(ride)
         if self.is_queued(ride):
             del self.queued[ride.rider_id]
         elif following := self.queued.pop(ride.rider_id, None):
-            self.current[ride.rider_id] = self.new[following.serial] = following
+            self.current[ride.rider_id] = self.pool.new[following.serial] = following
             self.touch(following)
         elif self.current.get(ride.rider_id) is ride:
             del self.current[ride.rider_id]

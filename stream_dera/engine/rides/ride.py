@@ -71,6 +71,9 @@ class Promise(Struct, gc=False):
     at_risk: bool = False
     driver_id: str = ""
 
+    def lift_limits(self) -> None:
+        self.pickup_by = self.dropoff_by = math.inf
+
 
 class Car(Struct, gc=False):
     """The driver that has the ride."""
@@ -144,6 +147,11 @@ class Ride(Struct, gc=False, eq=False):
     def people(self) -> int:
         """Its QoS: a party with a load and no seats counts as one."""
         return self.seats or 1
+
+    def move_to(self, status: Status) -> None:
+        """Only the book calls this."""
+        assert status in MOVES[self.status], f"a ride cannot go from {self.status} to {status}"
+        self.status = status
 
     def last_pickup(self, stop_seconds: float) -> float:
         return min(self.latest_pickup, self.latest_arrival - self.direct_seconds - self.boarding_s - stop_seconds)

@@ -4,18 +4,14 @@ import math
 
 from msgspec.structs import replace
 
-from stream_dera.engine.rides.ride import WAITING, Place, Ride, Stated
-from stream_dera.model.events import Point, RideChange, Wish
+from stream_dera.engine.rides.ride import WAITING, Ride, Stated
+from stream_dera.model.events import RideChange, Wish, place_of
 from stream_dera.model.settings import ANSWER_SHARE, Settings
 
 LONGEST_SITTING_S = 1800.0
 """However late a rider may arrive, a ride takes at most this much more than the default detour, unless it says so."""
 MOST_PUBLISHING_S = 2.0
 _AS_GIVEN = "seats", "boarding_s", "earliest_arrival", "priority", "shared"
-
-
-def place_of(point: Point) -> Place:
-    return point.lat, point.lon
 
 
 def limit_of(stated: float | None) -> float:

@@ -94,15 +94,18 @@ class Store:
             unpack_serials(loose.queued_rides),
         )
         book.load(rides, loose.last_ride, set(new), set(queued))
-        if memories := {serial: entry for serial, entry in contents.memories.items() if serial in book.table.slots}:
-            stored, slots = np.frombuffer(b"".join(memories.values()), MEMORY), [book.table.slots[s] for s in memories]
+        if memories := {serial: entry for serial, entry in contents.memories.items() if serial in on.pool.table.slots}:
+            stored, slots = (
+                np.frombuffer(b"".join(memories.values()), MEMORY),
+                [on.pool.table.slots[s] for s in memories],
+            )
             for name in MEMORY.names or ():
-                book.table.rows[name][slots] = stored[name]
+                on.pool.table.rows[name][slots] = stored[name]
         changed, moved = unpack_serials(loose.changed_drivers), unpack_serials(loose.moved_drivers)
         fleet.load(list(map(driver_loader(book.rides), contents.drivers)), loose.last_driver, changed, moved)
         fleet.replanned.update(unpack_serials(loose.replanned_drivers))
         fleet.searches, fleet.has_new_vehicle = loose.searches, loose.has_new_vehicle
-        fleet.has_news, book.has_news = loose.fleet_has_news, loose.book_has_news
+        fleet.has_news, on.pool.has_news = loose.fleet_has_news, loose.book_has_news
         if self._journal.parts:
             # Other settings may have woken a booking. The journal skips those that are as they were.
             fleet.unsaved, book.unsaved = set(), {ride.serial for ride in rides if ride.wakes}
@@ -143,11 +146,11 @@ def _note_book_and_fleet(on: Operations, loose: Loose) -> None:
     loose.needs, loose.load_kinds = book.rows.needs.numbers, book.rows.load_kinds.numbers
     loose.fleet_has_news, loose.book_has_news, loose.has_new_vehicle = (
         fleet.has_news,
-        book.has_news,
+        on.pool.has_news,
         fleet.has_new_vehicle,
     )
     loose.changed_drivers, loose.moved_drivers = pack_serials(list(fleet.changed)), pack_serials(list(fleet.moved))
-    loose.replanned_drivers, loose.new_rides = pack_serials(list(fleet.replanned)), pack_serials(list(book.new))
+    loose.replanned_drivers, loose.new_rides = pack_serials(list(fleet.replanned)), pack_serials(list(on.pool.new))
     loose.queued_rides = pack_serials([ride.serial for ride in book.queued.values()])
 
 
@@ -163,8 +166,11 @@ def _changed_entries(on: Operations) -> dict[int, bytes | None]:
     for serial in rides:
         ride = book.rides.get(serial) or lapsed.get(serial)
         updates[4 * serial + RIDE], updates[4 * serial + REMEMBERED] = _encode(store_ride(ride)) if ride else None, None
-    if serials := [serial for serial in rides if serial in book.table.slots]:
-        rows, stored = book.table.take(np.array([book.table.slots[s] for s in serials])), np.empty(len(serials), MEMORY)
+    if serials := [serial for serial in rides if serial in on.pool.table.slots]:
+        rows, stored = (
+            on.pool.table.take(np.array([on.pool.table.slots[s] for s in serials])),
+            np.empty(len(serials), MEMORY),
+        )
         for name in MEMORY.names or ():
             stored[name] = rows[name]
         packed, size = stored.tobytes(), MEMORY.itemsize

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from stream_dera.engine.fleet.operations import Operations
 from stream_dera.engine.forecast.demand import Demand
 from stream_dera.engine.handlers.orders import refuse_order
-from stream_dera.engine.rides.book import RETRY_S
+from stream_dera.engine.rides.pool import RETRY_S
 from stream_dera.engine.rides.ride import ENDED, FAR_S, WAITING, Ride
 from stream_dera.engine.rides.terms import settle_limits
 from stream_dera.engine.window.refusing import note_fit, why_impossible
@@ -24,7 +24,7 @@ def admit(on: Operations, demand: Demand | None, now: float, next_close: float) 
     Returns the far bookings that are in the search for this window.
     """
     book, fleet = on.book, on.fleet
-    rides = [book.new[serial] for serial in sorted(book.new)]
+    rides = [on.pool.new[serial] for serial in sorted(on.pool.new)]
     if new := [ride for ride in rides if not ride.is_settled]:
         settle(on, new, now)
         for ride in new:
@@ -38,22 +38,22 @@ def admit(on: Operations, demand: Demand | None, now: float, next_close: float) 
         rides = [ride for ride in rides if ride.status is not ENDED]
     for ride in rides:
         if ride.ready - FAR_S >= next_close and ride.status is WAITING:
-            book.sleep(ride, max(min(ride.ready - FAR_S, book.rows.decision_due(ride)), GRACE_S))
+            on.pool.sleep(ride, max(min(ride.ready - FAR_S, book.rows.decision_due(ride)), GRACE_S))
         else:
-            book.let_in(ride)
+            on.pool.let_in(ride)
     if rides or fleet.has_new_vehicle:
-        note_fit(on, book.without_car if fleet.has_new_vehicle else rides)
+        note_fit(on, on.pool.rides.values() if fleet.has_new_vehicle else rides)
         fleet.has_new_vehicle = False
 
-    woken = [book.rides[serial] for serial in book.waking.take_before(next_close)]
+    woken = [book.rides[serial] for serial in on.pool.waking.take_before(next_close)]
     for ride in woken:
-        book.sleep(ride, 0.0)
+        on.pool.sleep(ride, 0.0)
     return [ride for ride in woken if ride.ready - FAR_S >= next_close]
 
 
 def put_to_sleep(on: Operations, ride: Ride, next_close: float) -> None:
     """A far booking that found no car. If one could take it but for other riders, it soon tries again."""
     wakes = ride.ready - FAR_S
-    if on.book.remembered(ride, "outlook") == Outlook.GIVEN_TO_OTHER_RIDERS:
+    if on.pool.remembered(ride, "outlook") == Outlook.GIVEN_TO_OTHER_RIDERS:
         wakes = min(wakes, next_close + max(RETRY_S, next_close - ride.requested))
-    on.book.sleep(ride, wakes)
+    on.pool.sleep(ride, wakes)

@@ -84,7 +84,7 @@ def _stay_in_car(on: Operations, searching: Searching, old: Ride, new: Ride, now
     objection, found = _newly_broken(on, driver, draft, new), None
     if not objection:
         pickup, dropoff, _, _ = times_of(draft, new)
-        new.promise = Promise(now, pickup, pickup, dropoff, *on.book.last_times(new, pickup, dropoff))
+        new.promise = Promise(now, pickup, pickup, dropoff, *on.book.commitments.last_times(new, pickup, dropoff))
         new.stop_facts = None
         found = searching.trial(now, math.inf, [], draft)
         objection = ("no_driver", "cars_full") if _harms_a_promise(on, found) else None
@@ -93,7 +93,6 @@ def _stay_in_car(on: Operations, searching: Searching, old: Ride, new: Ride, now
         return objection
     searching.keep(found)
     on.plans.take_over(driver, draft)
-    new.status = old.status
     on.book.replace(old, new)
     times = times_of(driver, new)
     on.book.promise(new, times.pickup, times.dropoff)
@@ -120,14 +119,14 @@ def _newly_broken(on: Operations, driver: Driver, draft: Driver, new: Ride) -> O
 
 
 def _harms_a_promise(on: Operations, found: Found) -> bool:
-    before, after = on.book.table.take(found.slots), found.riders
+    before, after = on.pool.table.take(found.slots), found.riders
     is_lost = (after["choices"][:, 0] == 0) | (after["is_late"] > before["is_late"])
     return bool((is_lost & (before["is_promised"] > 0) & (before["choices"][:, 0] > 0)).any())
 
 
 def _find_car(on: Operations, searching: Searching, old: Ride, new: Ride, now: float) -> Objection | None:
     """The search that follows names the car, if it is due."""
-    with on.book.set_aside(old):
+    with on.pool.set_aside(old):
         found = try_out(on, searching, new, now, is_change=True)
     if not isinstance(found, Found):
         return found
@@ -137,5 +136,5 @@ def _find_car(on: Operations, searching: Searching, old: Ride, new: Ride, now: f
         on.mending.mend([driver], now)
     on.book.replace(old, new)
     on.book.accept(new, float(found.riders["pickup_eta"][-1]), float(found.riders["dropoff_eta"][-1]))
-    on.book.take_place(new, found.riders[-1:])
+    on.pool.take_place(new, found.riders[-1:])
     return None

@@ -21,14 +21,14 @@ from stream_dera.engine.window.refusing import expire
 from stream_dera.engine.window.rescue import rescue
 from stream_dera.engine.window.searching import Found, Searching
 from stream_dera.model.events import RideChange
-from stream_dera.solver.problem import GRACE_S, Listed, Outlook, SearchReport
+from stream_dera.solver.problem import GRACE_S, Listed, Outlook, SearchReport, Table
 
 IMPROVE_EVERY_S = 15.0
 """In shorter windows, new riders are put into the standing solution, and the whole of it is searched only so often."""
 FEW_RIDERS = 16
 """With no more, searching the whole region costs hardly more than searching a part."""
-CROWD = 6
-"""Without `--answer-within`, fewer riders on their last chance have had others."""
+CROWD, FLOOD = 6, 128
+"""Without `--answer-within`, fewer riders on their last chance have had others. A flood does not wait for its last."""
 _TOTALS = [field.name for field in fields(WindowTotals)]
 _totals_of = attrgetter(*_TOTALS)
 
@@ -48,26 +48,27 @@ class WindowCloser:
         self.progress, self.look_ahead, self.searching = progress, look_ahead, Searching(on, look_ahead)
         self._on, self._window = on, on.settings.window_seconds
         self._has_parts = on.in_stream and on.settings.solver == "dera" and not on.settings.cold
+        self._expects_reports = on.settings.learn and on.settings.stops == "reported"
         self._note_standing()
 
     def next_due(self) -> float:
         """No close before this time could decide anything."""
-        fleet, book, progress = self._on.fleet, self._on.book, self.progress
-        if fleet.changed or fleet.moved or book.new or book.ordered or progress.changes:
+        fleet, pool, progress = self._on.fleet, self._on.pool, self.progress
+        if fleet.changed or fleet.moved or pool.new or pool.ordered or progress.changes:
             return -math.inf
-        due = min(book.waking.first(), book.expiring.first(), progress.due) - self._window
-        if book.searched and (fleet.has_news or book.has_news):
+        due = min(pool.waking.first(), pool.expiring.first(), progress.due) - self._window
+        if pool.searched and (fleet.has_news or pool.has_news):
             due = -math.inf if fleet.replanned else min(due, self._improving_due())
         return min(due, fleet.due.first(), self.look_ahead.next_due())
 
     def close(self, now: float, next_close: float, time_limit: float | None) -> None:
         """With an infinite `next_close` this is the only window, and everybody is answered."""
-        began, on, book, progress = time.perf_counter(), self._on, self._on.book, self.progress
+        began, on, progress = time.perf_counter(), self._on, self.progress
         on.outbox.clock, deadline = now, None if time_limit is None else began + time_limit
-        on.learner.fit(now)
+        on.learner.update(now, len(on.fleet.current) if self._expects_reports and on.fleet.has_reports else 0)
         off_plan = keep_up(on, now)
         bookings = admit(on, self.look_ahead.demand, now, next_close)
-        if book.ordered:
+        if on.pool.ordered:
             obey_orders(on, now)
         self.look_ahead.forget_stale_prices(now)
         while progress.changes:
@@ -79,7 +80,7 @@ class WindowCloser:
             tell_riders_of(on, driver, now)
         lost = expire(on, now, next_close)
         for ride in bookings:
-            if ride.status is WAITING and not book.matched_driver(ride):
+            if ride.status is WAITING and not on.pool.matched_driver(ride):
                 put_to_sleep(on, ride, next_close)
         self._note_standing()
         if demand := self.look_ahead.demand:
@@ -113,18 +114,18 @@ class WindowCloser:
         on.outbox.totals = WindowTotals()
 
     def _improving_due(self) -> float:
-        is_apart = self._has_parts and len(self._on.book.searched) > FEW_RIDERS
+        is_apart = self._has_parts and len(self._on.pool.searched) > FEW_RIDERS
         return self.progress.improved_at + IMPROVE_EVERY_S - GRACE_S if is_apart else -math.inf
 
     def _match(self, now: float, next_close: float, deadline: float | None) -> SearchReport | None:
         """Time alone makes no match possible, and spoils none before it is due."""
-        on, fleet, book, progress = self._on, self._on.fleet, self._on.book, self.progress
-        has_news, found, report = fleet.has_news or book.has_news, None, None
-        if book.searched and (has_news or progress.due < next_close):
+        on, fleet, progress = self._on, self._on.fleet, self.progress
+        has_news, found, report = fleet.has_news or on.pool.has_news, None, None
+        if on.pool.searched and (has_news or progress.due < next_close):
             if now >= self._improving_due():
                 found = self.searching.whole(now, next_close, now - progress.improved_at, deadline)
                 fleet.searches, progress.improved_at, report = fleet.searches + 1, now, found.solution.report
-                fleet.has_news, book.has_news = False, not found.solution.is_settled
+                fleet.has_news, on.pool.has_news = False, not found.solution.is_settled
             else:
                 found = self.searching.part(now, next_close, deadline)
         fleet.replanned.clear()
@@ -135,24 +136,28 @@ class WindowCloser:
         return report
 
     def _give_crowd_its_cars(self, found: Found | None, now: float, next_close: float, deadline: float | None) -> None:
-        """Riders at one spot list the same cars. Those who cannot wait look again, for as long as that places some."""
-        on, before, least = self._on, math.inf, 1 if self._on.settings.answer_within else CROWD
-        while (
-            found and self._has_parts and on.fleet.free_drivers and on.book.expiring.count_before(next_close) >= least
-        ):
-            riders = found.riders
-            is_left = (riders["choices"][:, 0] == 0) & (riders["no_due"] < next_close)
-            is_left &= riders["outlook"] == Outlook.GIVEN_TO_OTHER_RIDERS
-            if not least <= (left := int(np.count_nonzero(is_left))) < before:
-                return
-            on.book.table.rows["listed"][on.book.slots_of(riders["serial"][is_left].tolist())] = Listed.NOT_YET
-            found, before = self.searching.part(now, next_close, deadline), left
+        """Riders at one spot list the same cars. Those who are left look again, for as long as that places some."""
+        on, before = self._on, math.inf
+        while found and self._has_parts and 0 < len(left := self._left_of_crowd(found.riders, next_close)) < before:
+            on.pool.table.rows["listed"][on.pool.slots_of(left)] = Listed.NOT_YET
+            found, before = self.searching.part(now, next_close, deadline), len(left)
             if found:
                 self.searching.keep(found)
                 answer(on, found, now, next_close)
 
+    def _left_of_crowd(self, riders: Table, next_close: float) -> list[int]:
+        """The serials of a flood for which cars are free, or else of those who cannot wait for the next search."""
+        on, least = self._on, 1 if self._on.settings.answer_within else CROWD
+        may_be_flood = min(len(riders), on.fleet.free_drivers) >= FLOOD
+        if not (may_be_flood or (on.fleet.free_drivers and on.pool.expiring.count_before(next_close) >= least)):
+            return []
+        is_left = (riders["choices"][:, 0] == 0) & (riders["outlook"] == Outlook.GIVEN_TO_OTHER_RIDERS)
+        if not (may_be_flood and np.count_nonzero(is_left & (riders["earliest_pickup"] < next_close)) >= FLOOD):
+            is_left &= riders["no_due"] < next_close
+        return riders["serial"][is_left].tolist() if np.count_nonzero(is_left) >= least else []
+
     def _note_standing(self) -> None:
-        rows, progress = self._on.book.table.rows, self.progress
+        rows, progress = self._on.pool.table.rows, self.progress
         is_matched = (rows["is_open"] > 0) & (rows["choices"][:, 0] > 0)
         progress.due = float(rows["due"].min(where=is_matched, initial=math.inf))
         progress.provisional = int(np.count_nonzero(is_matched & (rows["leeway_s"] == 0)))

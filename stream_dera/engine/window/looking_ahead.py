@@ -66,11 +66,15 @@ class LookAhead:
             self._set_prices(None)
             return
         drivers = (table := fleet.table).take(table.open_slots())
+        riders = (table := on.pool.table).take(table.open_slots())
         if self._sets_prices:
+            is_present = (riders["is_promised"] > 0) & (riders["is_booked"] == 0)
+            np.add.at(drivers["present_riders"], _driver_rows(drivers, riders[is_present])[0], 1)
             fleet.has_news |= self.prices is not None
-            self._set_prices(prices_for(demand, drivers, now, moves_cars=self._moves_cars))
+            at_once = on.settings.answer_within is not None
+            self._set_prices(prices_for(demand, drivers, now, moves_cars=self._moves_cars, answers_at_once=at_once))
         if self._moves_cars and fleet.free_drivers:
-            self._move_cars(demand, drivers, now)
+            self._move_cars(demand, drivers, riders, now)
 
     def _set_prices(self, prices: Prices | None) -> None:
         self.prices, self._stored = prices, None
@@ -78,12 +82,11 @@ class LookAhead:
             prices.as_map() if prices else spare_cars_map() if self._sets_prices and self._moves_cars else None
         )
 
-    def _move_cars(self, demand: Demand, drivers: Table, now: float) -> None:
+    def _move_cars(self, demand: Demand, drivers: Table, riders: Table, now: float) -> None:
         # Only here, since importing scipy takes as long as a small replay.
         from stream_dera.engine.forecast.moves import HORIZON_S, LONGEST_DRIVE_S, choose_moves
 
-        on, riders = self._on, (table := self._on.book.table).take(table.open_slots())
-        needed_at = _needed_at(drivers, riders)
+        on, needed_at = self._on, _needed_at(drivers, riders)
         # There and back, before it has to set off for a rider of the standing solution.
         longest_s = (needed_at - now) / 2 - SPARE_S
         drivers["movable_from"][needed_at < now + 2 * HORIZON_S] = np.inf
@@ -106,8 +109,14 @@ class LookAhead:
 
 def _needed_at(drivers: Table, riders: Table) -> Table:
     """When each driver has to know of its first rider in the standing solution."""
-    needed_at, serials, chosen = np.full(len(drivers), np.inf), drivers["serial"], riders["choices"][:, 0]
+    needed_at, (rows, found) = np.full(len(drivers), np.inf), _driver_rows(drivers, riders)
+    np.minimum.at(needed_at, rows, riders["due"][found])
+    return needed_at
+
+
+def _driver_rows(drivers: Table, riders: Table) -> tuple[Table, Table]:
+    """The rows of the riders' drivers in the standing solution, and which riders have one."""
+    serials, chosen = drivers["serial"], riders["choices"][:, 0]
     rows = np.minimum(np.searchsorted(serials, chosen), len(drivers) - 1)
     found = serials[rows] == chosen
-    np.minimum.at(needed_at, rows[found], riders["due"][found])
-    return needed_at
+    return rows[found], found

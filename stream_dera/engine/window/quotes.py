@@ -56,7 +56,7 @@ def quote(on: Operations, searching: Searching, count: QuoteCount, event: QuoteR
     if isinstance(found, Found):
         row = found.riders[-1]
         record.available = True
-        record.pickup_eta, record.dropoff_eta = on.book.expected(
+        record.pickup_eta, record.dropoff_eta = on.book.commitments.expected(
             ride, row["pickup_eta"].item(), row["dropoff_eta"].item()
         )
     else:

@@ -27,7 +27,7 @@ def cause_of(best_fit: int, outlook: int) -> Cause:
 
 
 def why_unmatched(on: Operations, ride: Ride) -> Cause:
-    return cause_of(ride.best_fit, on.book.remembered(ride, "outlook"))
+    return cause_of(ride.best_fit, on.pool.remembered(ride, "outlook"))
 
 
 def why_impossible(on: Operations, ride: Ride) -> Cause | None:
@@ -45,10 +45,10 @@ def why_impossible(on: Operations, ride: Ride) -> Cause | None:
 def expire(on: Operations, now: float, next_close: float) -> list[Ride]:
     """Answer the riders who cannot wait for the next close. Returns the new ones that lacked only a car."""
     book, window, lost = on.book, on.settings.window_seconds, []
-    for serial in book.expiring.take_before(next_close):
+    for serial in on.pool.expiring.take_before(next_close):
         ride = book.rides[serial]
-        if ride.status is ACCEPTED and book.matched_driver(ride):
-            book.expiring.set(serial, next_close)
+        if ride.status is ACCEPTED and on.pool.matched_driver(ride):
+            on.pool.expiring.set(serial, next_close)
             continue
         reason, detail = why_unmatched(on, ride)
         missed_s = now - ride.last_pickup(on.settings.stop_seconds) - GRACE_S

@@ -31,7 +31,7 @@ def rescue(on: Operations, searching: Searching, drivers: list[Driver], now: flo
             relieved[driver.serial] = driver
             let_down(on, driver, risk, now, has_place=True)
             rows["is_late"][at] = True  # so its own limits give way as far as these times
-            on.book.take_place(risk.ride, rows[at : at + 1])
+            on.pool.take_place(risk.ride, rows[at : at + 1])
     on.mending.mend(list(relieved.values()), now)
 
 

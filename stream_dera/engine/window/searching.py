@@ -48,7 +48,7 @@ class Searching:
 
     def whole(self, now: float, next_close: float, since_s: float, deadline: float | None) -> Found:
         on = self._on
-        slots = on.book.table.open_slots()
+        slots = on.pool.table.open_slots()
         problem = self._problem(now, next_close, on.fleet.table.open_slots(), slots)
         problem.since_s = since_s
         return Found(self._run(problem, deadline), problem.riders, slots)
@@ -69,7 +69,7 @@ class Searching:
     def keep(self, found: Found) -> None:
         """It becomes the standing solution."""
         book = self._on.book
-        book.table.put_back(found.slots, found.riders)
+        book.pool.table.put_back(found.slots, found.riders)
         if book.unsaved is not None:
             book.unsaved.update(found.riders["serial"][: len(found.slots)].tolist())
 
@@ -85,7 +85,7 @@ class Searching:
         is_trial: bool = False,
     ) -> Found | None:
         on = self._on
-        riders = on.book.table.rows
+        riders = on.pool.table.rows
         scope = Scope(on.fleet.table.rows, riders, replanned, now, -math.inf if is_trial else next_close)
         scope.riders = scope.riders[: 0 if is_trial else None]
         rides = [on.book.rides[serial] for serial in riders["serial"][scope.riders[: MOST_IN_SCOPE + 1]].tolist()]
@@ -121,8 +121,8 @@ class Searching:
         draft: Driver | None = None,
     ) -> Problem:
         on, table, book, learner = self._on, self._on.fleet.table, self._on.book, self._on.learner
-        drivers, riders = table.take(driver_slots), book.table.take(rider_slots, more=len(guests))
-        driver_stops, rider_stops = table.stops_of(driver_slots), book.table.stops_of(rider_slots)
+        drivers, riders = table.take(driver_slots), on.pool.table.take(rider_slots, more=len(guests))
+        driver_stops, rider_stops = table.stops_of(driver_slots), on.pool.table.stops_of(rider_slots)
         for row, guest in enumerate(guests, len(rider_slots)):
             _overwrite(riders, row, pack_rider(guest.facts))
             rider_stops.append(book.rows.stops(guest.ride))
@@ -147,9 +147,9 @@ class Searching:
             paces=learner.paces(now),
             margin=learner.state.margin,
         )
-        if book.declining or guests:
+        if on.pool.declining or guests:
             serials = riders["serial"][: len(rider_slots)]
-            rows = np.flatnonzero(np.isin(serials, list(book.declining)))
+            rows = np.flatnonzero(np.isin(serials, list(on.pool.declining)))
             declining = zip(rows.tolist(), map(book.rides.__getitem__, serials[rows].tolist()), strict=True)
             problem.declines = _declines(on, drivers, [*declining, *enumerate((g.ride for g in guests), len(serials))])
         return problem

@@ -11,6 +11,7 @@ from aiokafka.errors import (
     TopicAlreadyExistsError,
 )
 
+from stream_dera.model.wording import counted
 from stream_dera.service.kafka.create_request import CLUSTER_DEFAULT, Answer, create_topic
 from stream_dera.service.kafka.topic_rules import IN_SYNC, SAFE_REPLICAS, TOMBSTONES, UNCLEAN, Topic, least_in_sync
 
@@ -28,7 +29,7 @@ class TopicCreation:
     def recipe(self) -> str:
         """For whoever has to create it by hand."""
         settings = " ".join(f"{key}={value}" for key, value in {**self._rules, **self._topic.tuning}.items())
-        return f"{self._topic.name} with {self._partitions} partition{'s' * (self._partitions > 1)} and {settings}"
+        return f"{self._topic.name} with {counted(self._partitions, 'partition')} and {settings}"
 
     async def run(self, replicas: int | None, brokers: int) -> str | None:
         """Why it could not be created, if so. The cluster is known to have at least so many `brokers`."""

@@ -13,9 +13,9 @@ AT_BOUND_SHARE, UNMATCHED_WEIGHT = 0.1, 7.0
 SHORT_AHEAD_WORK_SHARE = 0.4
 WORK_IN_LONG_ROUTE, WORK_PER_BOOKING = 100_000, 10_000
 """For each changed rider in a long route, and each booking whose yes is final."""
-MOST_DAY_WORK_PER_S, MOST_DAY_WORK = 5000, 400_000
+MOST_DAY_WORK_PER_S, MOST_DAY_WORK = 5000, 1_000_000
 """While those come quickly, they share what the time between allows."""
-MOST_WORK_PER_OPTION = 300
+MOST_WORK_PER_OPTION = 900
 WORK_PER_REFUSAL, MOST_PART_WORK = 300, 20_000
 """In a part of a region, for each new rider that does not simply fit in."""
 WORK_PER_LOST_PROMISE, MOST_MENDING_WORK = 3000, 200_000
@@ -53,6 +53,11 @@ def for_window(instance: Instance, start: Survey, since_s: float) -> float:
     wanted = WORK_IN_LONG_ROUTE * start.changed_in_long_routes + WORK_PER_BOOKING * start.changed_bookings
     days = min(wanted, MOST_WORK_PER_OPTION * len(instance.rider_options), MOST_DAY_WORK_PER_S * since_s, MOST_DAY_WORK)
     return max(need(instance, start) * min(WORK_PER_CHANGE * start.changed, MOST_WINDOW_WORK), days)
+
+
+def for_part(left_out: int, start: Survey) -> float:
+    """A rider with room in time could fit in many ways, so its no deserves a longer look."""
+    return min(WORK_PER_REFUSAL * left_out + WORK_PER_BOOKING * start.refused_with_room, MOST_PART_WORK)
 
 
 def for_batch(riders: int) -> float:

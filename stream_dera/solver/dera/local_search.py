@@ -1,7 +1,7 @@
 """Annealed local search on one individual. A move empties parts of a few related routes and fills them again.
 
-That one move covers relocating, swapping and ejecting riders. A rider that stays unserved earns a price, which the
-walk (never the selection) counts as a gain, until the walk makes room for it.
+That covers relocating, swapping and ejecting riders; long routes also exchange whole hours. A rider that stays unserved
+earns a price, which the walk (never the selection) counts as a gain, until the walk makes room for it.
 """
 
 import math
@@ -18,6 +18,7 @@ from stream_dera.solver.routes.individual import (
     assign,
     copy_route,
     empty_population,
+    is_option,
     member_of,
     offer,
     riders_of,
@@ -46,12 +47,13 @@ PRICE_DECAY = 0.003
 
 
 class Heat(NamedTuple):
-    """How freely a stretch of the walk moves. All but `work` are in metres of cost."""
+    """How freely a stretch of the walk moves. The first four are in metres of cost."""
 
     first: float
     last: float
     qos_worth: float
     price_step: float
+    swap_share: float
     work: int
 
 
@@ -177,14 +179,13 @@ def _close_move(instance: Instance, walk: Walk, heat: Heat) -> float:
 
 
 @inlined
-def _move(instance: Instance, walk: Walk, rider: int) -> None:
+def _push_in(instance: Instance, walk: Walk, rider: int, target: int) -> None:
+    """Free the rider and some around it, and mostly make the target take it."""
     space, individual = walk.space, walk.at
-    space.touched_count = space.freed_count = 0
     if individual.driver_of[rider] == NOBODY:
         _free(walk, rider)
     else:
         _ruin(instance, walk, individual.driver_of[rider], rider, rider)
-    target = _random_driver(instance, space, rider)
     _ruin(instance, walk, target, NOBODY, rider)
     route, forcing = individual.routes[target], uniform(space) < FORCE
     for _ in range(forcing * (LONG_ROUTE + 1)):
@@ -200,6 +201,42 @@ def _move(instance: Instance, walk: Walk, rider: int) -> None:
             break
         further = _random_driver(instance, space, walk.freed[below(space, space.freed_count)])
         _ruin(instance, walk, further, NOBODY, rider)
+
+
+@inner
+def _swap_hours(instance: Instance, walk: Walk, rider: int, target: int) -> None:
+    """The rider's driver and the target exchange their riders from its time on, up to another's or to the end."""
+    space, individual, own = walk.space, walk.at, walk.at.driver_of[rider]
+    riders = riders_of(instance, individual, own)
+    begins = instance.riders[rider].earliest_pickup
+    ends = instance.riders[riders[below(space, len(riders))]].earliest_pickup
+    ends, of_own = ends if ends > begins else math.inf, 0
+    for turn in range(2):
+        driver = target if turn else own
+        _touch(instance, walk, driver)
+        riders, of_own = riders_of(instance, individual, driver), space.freed_count
+        for seat in range(len(riders) - 1, -1, -1):
+            if begins <= instance.riders[riders[seat]].earliest_pickup <= ends:
+                _free(walk, take_out(instance, individual, driver, seat))
+        individual.routes[driver].fitness = fitness_with(instance, space, individual, driver, NOBODY)
+    for at in range(space.freed_count):
+        moved, driver = walk.freed[at], target if at < of_own else own
+        fitness = (
+            offer(instance, space, individual, driver, moved) if is_option(instance, driver, moved) else INFEASIBLE
+        )
+        if fitness != INFEASIBLE:
+            assign(instance, space, individual, driver, moved, fitness)
+
+
+@inlined
+def _move(instance: Instance, walk: Walk, rider: int, swap_share: float) -> None:
+    space, individual, own = walk.space, walk.at, walk.at.driver_of[rider]
+    space.touched_count = space.freed_count = 0
+    target = _random_driver(instance, space, rider)
+    if swap_share and own != NOBODY and own != target and uniform(space) < swap_share:
+        _swap_hours(instance, walk, rider, target)
+    else:
+        _push_in(instance, walk, rider, target)
 
     shuffle(space, walk.freed, space.freed_count)
     for freed in walk.freed[: space.freed_count]:
@@ -236,7 +273,7 @@ def anneal(instance: Instance, walk: Walk, focus: Ints, heat: Heat, found: Indiv
         while space.work < pause and not instance.rules.halt:
             temperature = heat.last + (heat.first - heat.last) * (end - space.work) / heat.work
             space.work += MOVE_WORK
-            _move(instance, walk, _choose_rider(instance, walk, focus, heat.price_step > 0))
+            _move(instance, walk, _choose_rider(instance, walk, focus, heat.price_step > 0), heat.swap_share)
             if _close_move(instance, walk, heat) < temperature * math.log(1 - uniform(space)):
                 _undo(instance, walk)
         for rider in range(len(walk.prices)):

@@ -1,6 +1,6 @@
 """Where a search stands before its first generation, which decides where it looks and for how long."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ SHORT_AHEAD_SHARE = 0.03
 """With so many of the riders wanting a car for later and getting none, a window is searched like a batch."""
 NEAR_S = 300.0
 """Riders who have no car this near their time are searched around, though they have not changed."""
+ROOM_S = 900.0
 LONG_ROUTE = 4
 """With more riders than this, a route is a day's work."""
 
@@ -29,15 +30,18 @@ class Survey(NamedTuple):
     """Those of the changed riders that have a long route, or have none and could join one."""
     changed_bookings: int
     """Those that have a promise, or are to get a yes or no now."""
+    refused_with_room: int
+    """Those that are to get a no now, though their pickup could be ROOM_S away."""
     seats: int
     takeable_seats: int
     matched_seats: int
 
 
 @kernel
-def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[int, int, int, bool, int, int, int, int, int]:
+def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[Any, ...]:
     changed = changed_unmatched = listed = unmatched_ahead = seats = takeable_seats = matched_seats = 0
-    next_close, driver_of, in_long_routes, bookings = instance.rules.next_close, best.driver_of, 0, 0
+    next_close, driver_of, in_long_routes, bookings, refused = instance.rules.next_close, best.driver_of, 0, 0, 0
+    pace = instance.rules.seconds_per_km
     for row in range(len(instance.riders)):
         rider, unmatched = instance.riders[row], driver_of[row] == NOBODY
         seats += rider.seats
@@ -51,6 +55,8 @@ def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[int, int
                 changed, changed_unmatched = changed + 1, changed_unmatched + unmatched
                 driver = instance.rider_options[rider.first_option].driver if unmatched else driver_of[row]
                 bookings += rider.is_booked and (rider.is_promised or rider.yes_due < next_close)
+                last_pickup = min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * pace)
+                refused += unmatched and rider.yes_due < next_close and last_pickup > next_close + ROOM_S
                 in_long_routes += best.routes[driver].count > LONG_ROUTE
     count, is_short_ahead = changed, unmatched_ahead > SHORT_AHEAD_SHARE * listed
     for row in range(len(instance.riders)):
@@ -65,6 +71,7 @@ def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[int, int
         is_short_ahead,
         in_long_routes,
         bookings,
+        refused,
         seats,
         takeable_seats,
         matched_seats,

@@ -1,4 +1,4 @@
-"""Route fitness through a cache that outlives the window, and never changes a result.
+"""Route fitness through a cache that never changes a result. Entries of cars that stand still outlive the window.
 
 A short route's key is the sum of its driver's and riders' keys. An entry also says until when it holds: as the clock
 moves on, orders only drop out, so the best one stays the best while it is feasible. Threads share the table without

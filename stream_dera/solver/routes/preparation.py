@@ -35,7 +35,7 @@ from stream_dera.travel.straight import EARTH_KM
 
 QUICKEST_LEG = 0.55
 """As a share of the region's usual pace. A leg that is learned to be quicker still may be overlooked."""
-NEAR_S = 1800.0
+SILENCE_COUNTS_S = 1800.0
 """A silent phone says nothing about a pickup that is further ahead."""
 
 _NO_PACES = Paces(np.zeros((0, TERMS), np.float32), np.zeros((2, 3)), level=0.0, band=0)
@@ -221,7 +221,7 @@ def _prepare_rider(instance: Instance, plane: Table, prices: PriceMap, serials: 
     rider.direct_km = straight_km(instance, 2 * row, 2 * row + 1)
     rider.load, rider.is_booked, rider.earliest_pickup = pickup.load, pickup.is_booked, pickup.earliest
     rider.is_near, rider.nearest, rider.nearest_idle, rider.options = (
-        pickup.earliest < rules.now + NEAR_S,
+        pickup.earliest < rules.now + SILENCE_COUNTS_S,
         NOBODY,
         NOBODY,
         0,

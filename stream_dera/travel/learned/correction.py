@@ -1,6 +1,5 @@
 """A factor on each leg's time, by place, heading and time of day, fitted to the legs that drivers drove."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +9,14 @@ from numpy.typing import NDArray
 from stream_dera.travel.interface import Floats
 from stream_dera.travel.learned.sites import (
     FIRST_HOUR,
+    FIRST_WEEK_HOUR,
     LEVEL,
     MEMORY_LEGS,
     MOST_LOG_FACTOR,
     ROWS,
     TERMS,
     VARIANCES,
+    WEEK_HOURS,
     sites_of,
 )
 from stream_dera.travel.straight import flatten, plane_at, unit_vectors
@@ -24,6 +25,8 @@ LEG_VARIANCE = 0.08
 """Of the logarithm of one leg's time, about a perfect estimate."""
 MOST_SURPRISE = 1.2
 """In logarithms: a leg further from its estimate counts as this far."""
+USUAL_SURPRISE = 0.3
+"""A leg that is further off pulls no harder, so that a few drivers' luck does not move the fit."""
 FIT_STEPS = 10
 BAND_S = 3 * 3600
 
@@ -83,6 +86,8 @@ class Correction:
         site, spot = first // len(ends), spot.reshape(rows.shape)
 
         errors = np.clip(np.log(ratios), -MOST_SURPRISE, MOST_SURPRISE)
+        if self._evidence[LEVEL]:
+            weights = weights * USUAL_SURPRISE / np.maximum(np.abs(errors), USUAL_SURPRISE)
         # Legs add up along a route, so the estimate must be their mean, which lies above the mean of logarithms.
         errors += np.average((errors - np.average(errors, weights=weights)) ** 2, weights=weights) / 2
         if not self._evidence[LEVEL]:
@@ -111,8 +116,12 @@ def _sites(ends: Floats, paces: Paces) -> tuple[NDArray[np.int64], Floats, Float
 
 
 def _regional_sites(now: float) -> list[tuple[int, float]]:
-    past, hour = math.modf(now % 86_400 / 3600)
-    return [(LEVEL, 1.0), (FIRST_HOUR + int(hour), 1 - past), (FIRST_HOUR + (int(hour) + 1) % 24, past)]
+    hour, past = int(now // 3600), now % 3600 / 3600
+    cycles = (FIRST_HOUR, 24), (FIRST_WEEK_HOUR, WEEK_HOURS)
+    hours = [
+        (first + (hour + on) % count, share) for first, count in cycles for on, share in enumerate((1 - past, past))
+    ]
+    return [(LEVEL, 1.0), *hours]
 
 
 def _least_squares(

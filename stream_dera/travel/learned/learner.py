@@ -9,19 +9,25 @@ from stream_dera.travel.interface import Floats
 from stream_dera.travel.learned.congestion import Congestion
 from stream_dera.travel.learned.correction import Correction, Paces, StoredCorrection, factors_of
 from stream_dera.travel.learned.margins import Margins
+from stream_dera.travel.learned.taps import Taps
+from stream_dera.travel.straight import wrapped
 
 FIT_EVERY_S = 30
 FIRST_FIT_SAMPLES = 6
 """Fewer could all be one driver's bad luck."""
 MOST_SAMPLES = 4000
 """For one fit. More would cost time and add little."""
+USUAL_LEG_S = 300.0
+"""Longer legs count for more in the fit, since their luck evens out."""
 ENOUGH_ARRIVALS = 60
 """With this many recent arrivals, unfinished stretches count half: they come sooner, but are a poorer guide."""
-ARRIVALS_FADE_S = 1800
+ARRIVALS_FADE_S = 6 * 3600
 LEAST_FOLLOWING = 0.6
 """Unfinished stretches count only while this share of moving cars heads for its next stop."""
 SETTLING_S = 900
 """A promise made sooner after the first fit breaks for want of data, which says nothing about the margins."""
+FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 35.0, 300.0, 10
+"""Settings may be out by a factor of two. So margins begin wide, and narrow within about so many seconds."""
 STOPS_REMEMBERED, STOPS_OF_SETTING = 1000, 30
 STARTS_REMEMBERED, STARTS_OF_NONE, MOST_START_ERROR_S = 200, 40, 200.0
 
@@ -53,6 +59,9 @@ class LearnerState(Struct):
     margins: Margins = field(default_factory=Margins)
     margin: float = 0.0
     congestion: Congestion = field(default_factory=Congestion)
+    taps: Taps = field(default_factory=Taps)
+    watched_since: float = math.inf
+    """When enough cars first reported for it to learn soon."""
 
 
 class Learner:
@@ -111,6 +120,8 @@ class Learner:
     def add_start(self, seconds: float) -> None:
         """A leg that began with a new plan took this much longer than it would for a car on its way."""
         state = self.state
+        if state.fitted_at < state.congestion.changed_at + SETTLING_S:  # its ETA was for other traffic
+            return
         state.starts = min(state.starts + 1, STARTS_REMEMBERED)
         seconds = min(max(seconds, -MOST_START_ERROR_S), MOST_START_ERROR_S)
         state.start_seconds = max(
@@ -121,7 +132,20 @@ class Learner:
         if promised_at >= max(self.state.first_fitted_at + SETTLING_S, self.state.congestion.changed_at):
             self.state.margins.add_outcome(kept, self._on_time)
 
-    def fit(self, now: float) -> None:
+    def update(self, now: float, reporting_cars: int) -> None:
+        """At each close."""
+        state = self.state
+        self._fit(now)
+        if reporting_cars >= FEWEST_WATCHED and not self._correction:
+            state.watched_since = min(state.watched_since, now)
+        if 0 <= (age_s := now - state.watched_since) < 8 * FIRST_MARGIN_S:
+            first = FIRST_MARGIN * math.exp(-age_s / FIRST_MARGIN_S)
+            state.margin = max(self._learned_margin(), float(int(first)))
+
+    def _learned_margin(self) -> float:
+        return self.state.margins.scale(self._on_time) * math.sqrt(self.state.congestion.factor)
+
+    def _fit(self, now: float) -> None:
         """Take in the samples, if it is time."""
         state = self.state
         if not state.samples or now < state.fitted_at + FIT_EVERY_S:
@@ -144,19 +168,20 @@ class Learner:
         usual_factor = state.factor / congestion.factor
         congestion.update(now)
         seconds = congestion.as_usual(seconds)
-        self._correction = self._correction or Correction(_centre_of(ends))
+        self._correction = self._correction or Correction(_origin_for(ends))
         before = base * self._correction.factors(ends, now)
-        self._correction.fit(ends, seconds / before, weights, now)
+        lengths = seconds if is_first else before
+        self._correction.fit(ends, seconds / before, weights * 2 * lengths / (lengths + USUAL_LEG_S), now)
         self._stored = None
         after = base * self._correction.factors(ends, now)
         state.margins.add_errors(after if is_first else before, seconds, weights)
-        state.margin = state.margins.scale(self._on_time) * math.sqrt(congestion.factor)
+        state.margin = self._learned_margin()
         share = 1.0 if is_first else min(1.0, float(weights.sum()) / min(state.margins.legs / 2, 100))
         usual_factor += share * (float((weights * after).sum() / (weights * base).sum()) - usual_factor)
         state.factor = usual_factor * congestion.factor
 
 
-def _centre_of(ends: Floats) -> tuple[float, float]:
-    """A real place in the middle of the legs."""
+def _origin_for(ends: Floats) -> tuple[float, float]:
+    """Off to one side of the legs, since cells that mirror each other about it often share a row."""
     lat, lon = ends[np.argsort(ends[:, 0], kind="stable")[len(ends) // 2], :2].tolist()
-    return lat, lon
+    return lat - math.copysign(0.5, lat), wrapped(lon - 0.7)

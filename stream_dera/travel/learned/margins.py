@@ -14,7 +14,7 @@ from stream_dera.travel.interface import Floats
 ERROR_STEP, ERROR_BINS = 0.5, 128
 """Of the histogram of late seconds over the root of the estimate."""
 MEMORY_LEGS = 600
-TRIM_STEP = 0.004
+TRIM_STEP = 0.008
 LEAST_TRIM, MOST_TRIM = 0.3, 1.1
 
 
@@ -28,7 +28,7 @@ def latest_estimate(margin: float, allowed_s: float) -> float:
 class Margins(Struct):
     errors: list[float] = field(default_factory=lambda: [0.0] * ERROR_BINS)
     legs: float = 0.0
-    trim: float = 0.92
+    trim: float = 0.96
     """Legs' errors are only part of the story: not every plan is tight, and some cars never come."""
 
     def add_errors(self, estimates: Floats, seconds: Floats, weights: Floats) -> None:

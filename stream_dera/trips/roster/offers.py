@@ -10,10 +10,11 @@ from stream_dera.model.errors import EventError, InputError
 from stream_dera.model.events import Event, Point
 from stream_dera.model.parsing import make_event
 from stream_dera.model.times import format_time
+from stream_dera.model.wording import counted
 from stream_dera.trips.options import DUTY_AFTER_LAST_REQUEST_S
 from stream_dera.trips.roster.reader import Roster
 from stream_dera.trips.roster.rows import RosterRow, Shift
-from stream_dera.trips.table import counted, shown
+from stream_dera.trips.table import shown
 
 MOST_DAYS = 366
 MOST_SHIFTS = 1_000_000

@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from stream_dera.model.errors import InputError
+from stream_dera.model.wording import counted
 from stream_dera.trips.cells.date_order import settle_order
 from stream_dera.trips.cells.durations import unit_in
 from stream_dera.trips.cells.numbers import is_empty
@@ -23,7 +24,7 @@ from stream_dera.trips.roster.columns import RosterColumns, choose_roster_column
 from stream_dera.trips.roster.places import PLACES, RosterPlaces, is_point
 from stream_dera.trips.roster.rows import RosterFormat, RosterRow
 from stream_dera.trips.roster.times import NumberReader, ShiftClock, reading_of_numbers, time_ranges
-from stream_dera.trips.table import Row, Table, UnusableError, counted
+from stream_dera.trips.table import Row, Table, UnusableError
 
 MOST_ROWS = 100_000
 

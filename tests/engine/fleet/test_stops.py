@@ -56,6 +56,20 @@ def test_driving_past_a_dropoff_and_coming_back_is_one_stop():
     assert (run.trip("r"), run.total("inferred_stops")) == (("d", 31, 335), 0)
 
 
+@pytest.mark.parametrize(("tapped_rides", "is_inferred_soon"), [(2, True), (12, False)])
+def test_where_taps_have_been_reliable_a_car_gets_longer_before_one_is_taken_for_lost(tapped_rides, is_inferred_soon):
+    others = [f"o{n}" for n in range(tapped_rides)]
+    earlier = [
+        event
+        for n, name in enumerate(others)
+        for event in (offer(name, (50, n)), request(name, (50, n), (51, n)), pickup(name, at=31), dropoff(name, at=91))
+    ]
+    way = drive((30, 0), (210, 3), (270, 3), (390, 5), (900, 5))
+    run = day(*earlier, request("r", 0, 3), pickup("r", at=31), *(e for e in way if e.time < T0 + 420), until=420)
+    assert run.total("inferred_stops") == is_inferred_soon
+    assert run.send(*(e for e in way if e.time >= T0 + 420)).until(930).trip("r")[2] == pytest.approx(210, abs=30)
+
+
 def test_a_red_light_on_the_way_is_no_stop():
     assert on_board(day(request("r", 2, 12), *drive((30, 0), (120, 1.5), (200, 1.5), (220, 1.8)), until=240)) == 0
 

@@ -73,7 +73,18 @@ def test_cars_that_ignore_their_plans_teach_nothing(step_km):
     for at in range(35, 900, 15):
         places = {name: (x + dice.gauss(0, step_km), y + dice.gauss(0, step_km)) for name, (x, y) in places.items()}
         run.send(*(location(name, place, at=at) for name, place in places.items()))
-    assert {(window.speed_ratio, window.margin_seconds) for window in run.step.windows} == {(1, 0)}
+    assert {window.speed_ratio for window in run.step.windows} == {1}
+    assert run.region._on.learner.state.margins.legs == 0
+
+
+@pytest.mark.parametrize(
+    ("cars", "settings"), [(12, {}), (3, {}), (12, {"learn": False}), (12, {"stops": "scheduled"})]
+)
+def test_margins_begin_wide_only_where_a_fleet_will_soon_teach_them(cars, settings):
+    run = Run(*(offer(f"d{n}", n) for n in range(cars)), **{"stops": "reported"} | settings)
+    run.send(*(location(f"d{n}", n, at=at) for at in range(15, 1500, 15) for n in range(cars)))
+    first, *_, last = (window.margin_seconds for window in run.step.windows)
+    assert (first > 600, last) == (cars == 12 and not settings, 0)
 
 
 def test_a_phone_that_floods_counts_no_more_than_another():

@@ -26,8 +26,20 @@ def taught(truth, times=(NOON,) * 40, city_km=8):
 
 def test_it_learns_places_and_headings():
     correction = taught(lambda at, way, _: np.where(at[:, 0] > 4, 3, 1.5) * np.exp(0.3 * way[:, 1] / np.hypot(*way.T)))
-    asked = legs(((1, 4), (2.5, 4)), ((5.5, 4), (7, 4)), ((6, 3), (6, 4.5)), ((6, 4.5), (6, 3)))
-    assert correction.factors(asked, NOON) == pytest.approx([1.5, 3, 3 * 1.35, 3 / 1.35], rel=0.15)
+    trips = ((1, 0), (2.5, 0)), ((5.5, 0), (7, 0)), ((6, 0), (6, 1.5)), ((6, 1.5), (6, 0))
+    asked = [legs(*(((a[0], a[1] + north), (b[0], b[1] + north)) for a, b in trips)) for north in range(1, 6)]
+    learned = np.mean([correction.factors(ends, NOON) for ends in asked], axis=0)
+    assert learned == pytest.approx([1.5, 3, 3 * 1.35, 3 / 1.35], rel=0.1)
+
+
+def test_it_tells_the_hour_of_one_weekday_from_that_of_the_others():
+    days = [NOON + 86_400 * (day % 7) for day in range(70)]
+    correction, leg = (
+        taught(lambda at, _, now: np.full(len(at), 1.0 if now < 5 * 86_400 else 0.7), days),
+        ((3, 3), (4, 4)),
+    )
+    monday, sunday = (correction.factors(legs(leg), NOON + 86_400 * day)[0] for day in (7, 13))
+    assert sunday < 0.85 * monday
 
 
 def test_a_place_without_data_gets_the_regions_mean():

@@ -13,10 +13,9 @@ from stream_dera.model.events import Event
 from stream_dera.model.parsing import make_event
 from stream_dera.model.records import Plan, Record, Stop
 from stream_dera.model.settings import Settings
-from stream_dera.travel.straight import StraightLine
+from stream_dera.travel.straight import KM_PER_DEGREE, StraightLine
 
 START = 1_767_600_000  # 2026-01-05T08:00:00Z
-KM_PER_DEGREE = 111.195
 RADIUS_KM, SPEED_KMH = 1.5, 30
 WAIT_SECONDS, RIDE_SECONDS = 480, 900
 RIDERS_A_MINUTE, REPORT_SECONDS = 6, 20
