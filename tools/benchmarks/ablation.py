@@ -17,7 +17,7 @@ from tools.benchmarks.markdown import print_table
 
 
 def _without_breeding() -> AbstractContextManager[Any]:
-    return patch.multiple(evolution, reproduce=lambda *_: None, graft=lambda *_: None)
+    return patch.object(evolution, "reproduce", lambda *_: None)
 
 
 @contextmanager
@@ -43,8 +43,8 @@ PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "DE operators and half the population": annealing_alone,
     "carried individuals, but for the best": _carrying_the_best_alone,
     "local search": lambda: patch.object(evolution, "refactor", _breed_instead),
-    "rider prices": lambda: with_phases(price_step=0.0),
-    "annealing (only gains accepted)": lambda: with_phases(hot=1e-9, cold=1e-9),
+    "rider prices": lambda: _with_phases(price_step=0.0),
+    "annealing (only gains accepted)": lambda: _with_phases(hot=1e-9, cold=1e-9),
     "short candidate lists (256)": lambda: patch.multiple(
         evolution, ONE_SHOT_LISTS=search.BASELINE_LISTS, WINDOW_LISTS=search.BASELINE_LISTS
     ),
@@ -53,7 +53,7 @@ PARTS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
 }
 
 
-def with_phases(**changes: float) -> AbstractContextManager[Any]:
+def _with_phases(**changes: float) -> AbstractContextManager[Any]:
     names = "ONE_SHOT", "WINDOW", "WINDOW_SHORT_AHEAD", "DAY"
     return patch.multiple(
         evolution, **{name: [phase._replace(**changes) for phase in getattr(evolution, name)] for name in names}

@@ -8,16 +8,14 @@ from typing import Any
 
 import click
 
-from tools.benchmarks.ablation import annealing_alone, with_phases
+from tools.benchmarks.ablation import annealing_alone
 from tools.benchmarks.cases import DATA, ONLY, Case, cases, mean_of, spread_of
 from tools.benchmarks.markdown import print_table
 
-SEARCHES: dict[str, tuple[Callable[[], AbstractContextManager[Any]], float]] = {
-    "the default": (nullcontext, 1.0),
-    "with the paper's operators only": (lambda: with_phases(graft_share=0.0), 1.3),
-    "annealing alone": (annealing_alone, 1.3),
+SEARCHES: dict[str, Callable[[], AbstractContextManager[Any]]] = {
+    "the default": nullcontext,
+    "annealing alone": annealing_alone,
 }
-"""Each with the effort that gives it the default's work in a stream."""
 
 
 @click.command(help=__doc__)
@@ -32,16 +30,16 @@ def main(data: Path, only: str, seeds: int, seconds: float) -> None:
         kms = (case.solve(seconds, seed=seed, threads=1).vehicle_km / case.facts["optimum_km"] for case in batches)
         return 100 * (fmean(kms) - 1)
 
-    def replayed(case: Case, effort: float) -> str:
-        runs = [case.replay(answer_within=2, seed=seed, effort=effort, threads=1) for seed in range(seeds)]
+    def replayed(case: Case) -> str:
+        runs = [case.replay(answer_within=2, seed=seed, threads=1) for seed in range(seeds)]
         kms = spread_of([run.vehicle_km for run in runs])
         return f"{mean_of(runs, 'served'):.0f} riders, {kms} km, {mean_of(runs, 'solve_seconds'):.1f} s"
 
     def rows() -> Iterator[list[str]]:
-        for name, (changed, effort) in SEARCHES.items():
+        for name, changed in SEARCHES.items():
             with changed():
                 gaps = [gap(seed) for seed in range(seeds)] if batches else [0.0]
-                cells = [replayed(case, effort) for case in days]
+                cells = [replayed(case) for case in days]
             yield [name, f"{fmean(gaps):.2f} ± {(max(gaps) - min(gaps)) / 2:.2f}%", *cells]
 
     print_table(["search", "over the optimum", *(case.name for case in days)], rows())

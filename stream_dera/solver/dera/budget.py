@@ -11,11 +11,11 @@ WORK_PER_CHANGE = 2000
 MOST_WINDOW_WORK = 250_000
 AT_BOUND_SHARE, UNMATCHED_WEIGHT = 0.1, 7.0
 SHORT_AHEAD_WORK_SHARE = 0.4
-WORK_IN_LONG_ROUTE, WORK_PER_BOOKING = 100_000, 10_000
+WORK_IN_LONG_ROUTE, WORK_PER_BOOKING = 130_000, 13_000
 """For each changed rider in a long route, and each booking whose yes is final."""
-MOST_DAY_WORK_PER_S, MOST_DAY_WORK = 5000, 1_000_000
+MOST_DAY_WORK_PER_S, MOST_DAY_WORK = 5000, 1_300_000
 """While those come quickly, they share what the time between allows."""
-MOST_WORK_PER_OPTION = 900
+MOST_WORK_PER_OPTION = 1200
 WORK_PER_REFUSAL, MOST_PART_WORK = 300, 20_000
 """In a part of a region, for each new rider that does not simply fit in."""
 WORK_PER_LOST_PROMISE, MOST_MENDING_WORK = 3000, 200_000

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_dera.solver.dera.budget import Generation
-from stream_dera.solver.dera.grafting import graft
 from stream_dera.solver.dera.group_selection import adopt_better_groups, group_scratch
 from stream_dera.solver.dera.local_search import Heat, Walk, anneal, new_walk
 from stream_dera.solver.dera.operators import breed
@@ -48,8 +47,6 @@ class Phase(NamedTuple):
     price_step: float = 0.0
     swap_share: float = 0.0
     """Of a walk's moves: two drivers exchange some hours of their work."""
-    graft_share: float = 0.0
-    """Of the walks' work, on top: individuals take whole routes from each other."""
 
 
 ONE_SHOT = (
@@ -62,7 +59,7 @@ WINDOW = (Phase(0.0, 1.0, hot=0.15, cold=0.01, qos_worth=math.inf),)
 WINDOW_SHORT_AHEAD = (Phase(0.0, 1.0, hot=3.0, cold=0.2, qos_worth=12, price_step=0.9),)
 """Matches that are held for long do gain from squeezing: later windows have time to cut their cost."""
 
-DAY = (Phase(0.0, 1.0, hot=0.2, cold=0.018, qos_worth=12, price_step=0.3, swap_share=0.3, graft_share=0.3),)
+DAY = (Phase(0.0, 1.0, hot=0.2, cold=0.018, qos_worth=12, price_step=0.3, swap_share=0.3),)
 """A long route leaves a rider many places, so a cooler walk moves as freely. Tuned on Cordeau's a6, a8 and b8."""
 MAKING_ROOM = Phase(0.0, 1.0, hot=1.0, cold=0.1, qos_worth=12, price_step=0.9)
 """For promised riders who have lost their place."""
@@ -202,6 +199,5 @@ def evolve(
                 walk.prices[:] = 0
         refactor(instance, population, walks, focus, _heat(generation, phase, unit, len(walks)), parallel)
         reproduce(instance, space, population, scratch)
-        graft(instance, space, population, scratch.child, scratch.groups, int(phase.graft_share * generation.work))
         gather_best(instance, population, scratch.groups)
         yield
