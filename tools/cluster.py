@@ -37,7 +37,7 @@ LOCAL_KAFKA = [sys.executable, str(Path(__file__).with_name("local-kafka"))]
 STREAM_DERA = [sys.executable, "-c", "from stream_dera.cli import main; main(prog_name='stream-dera')"]
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 LISTENING_PORTS = range(10_000, 20_000)
-_given_ports: set[int] = set()
+_given_ports = {10_080}  # browsers refuse to visit it
 
 
 def exit_on_sigterm() -> None:
