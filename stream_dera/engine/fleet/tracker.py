@@ -28,6 +28,7 @@ MOST_SURPRISE = 8.0
 """A leg that took this many times its estimate, or as small a share, was not simply driven."""
 FASTEST_STEP = 5.0
 """Times the region's usual speed. A faster step more likely ends in a bad fix."""
+BRISK_START = 1.2
 LONGEST_STOP_S, CLOSE_REPORTS_S = 600.0, 40.0
 
 
@@ -56,6 +57,8 @@ class Tracker:
         if tracking is None:
             tracking = driver.tracking = Tracking(driver.place)
             self._fleet.has_reports = True
+        if tracking.reported_at <= tracking.stopped_at < time:
+            self._see_kerb(tracking, place, time)
         gap, (lat, lon), (anchor_lat, anchor_lon) = time - tracking.reported_at, place, tracking.anchor
         is_near = abs(lat - anchor_lat) + abs(lon - anchor_lon) < NOISE_DEGREES
         if has_moved := not is_near and (km := crow_km(tracking.anchor, place)) > NOISE_KM:
@@ -174,6 +177,12 @@ class Tracker:
         usual = base * self._learner.state.factor
         if base >= LEAST_SAMPLE_S and usual / MOST_SURPRISE < seconds < usual * MOST_SURPRISE:
             self._learner.add(Sample(start.place, end.place, base, seconds, weight, arrived))
+
+    def _see_kerb(self, tracking: Tracking, place: Place, time: float) -> None:
+        """Cars stop beside a rider's pin. A first position that it cannot have driven to says where it stands."""
+        driven_km = BRISK_START * self._usual_km_per_s() * (time - tracking.stopped_at)
+        if driven_km < crow_km(tracking.anchor, place) <= NEAR_KM:
+            tracking.anchor = place
 
     def _see_departure(self, driver: Driver, tracking: Tracking, km: float, time: float) -> None:
         """The first step away from a stop, less what it takes at the pace of the second, is how long the stop took."""
