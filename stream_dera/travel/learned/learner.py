@@ -28,7 +28,7 @@ SETTLING_S = 900
 """A promise made sooner after the first fit breaks for want of data, which says nothing about the margins."""
 FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 35.0, 300.0, 10
 """Settings may be out by a factor of two. So margins begin wide, and narrow within about so many seconds."""
-STOPS_REMEMBERED, STOPS_OF_SETTING = 1000, 30
+STOPS_REMEMBERED, STOPS_OF_SETTING, MOST_STOP_ERROR_S = 1000, 30, 45.0
 STARTS_REMEMBERED, STARTS_OF_NONE, MOST_START_ERROR_S = 200, 40, 200.0
 
 
@@ -115,7 +115,10 @@ class Learner:
     def add_stop(self, seconds: float) -> None:
         state = self.state
         state.stops = min(state.stops + 1, STOPS_REMEMBERED)
-        state.stop_seconds += (seconds - state.stop_seconds) / state.stops
+        surprise = seconds - state.stop_seconds
+        if state.stops > STOPS_OF_SETTING:  # a car that stands for minutes waits for something else
+            surprise = min(max(surprise, -MOST_STOP_ERROR_S), MOST_STOP_ERROR_S)
+        state.stop_seconds += surprise / state.stops
 
     def add_start(self, seconds: float) -> None:
         """A leg that began with a new plan took this much longer than it would for a car on its way."""
