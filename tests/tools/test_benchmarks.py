@@ -1,9 +1,6 @@
 """The benchmarks run, on small generated logs, and report audited results."""
 
 import json
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -97,14 +94,8 @@ def test_the_city_takes_a_street_table_and_a_log(tmp_path):
 
 
 def test_the_papers_algorithms_only_improve_and_dera_leads():
-    """In a new process, as the benchmark is: numba can crash where the rivals are compiled after other tests' code."""
-    program = """
-import json
-from tools.benchmarks import paper
-problem = paper.make_problem("CI102V1", seed=0)
-print(json.dumps({name: paper.run(name, problem, seed=0, iterations=300) for name in paper.COLUMNS}, default=float))
-"""
-    runs = json.loads(subprocess.check_output([sys.executable, "-c", program], cwd=Path(paper.__file__).parents[2]))
+    problem = paper.make_problem("CI102V1", seed=0)
+    runs = {name: paper.run(name, problem, seed=0, iterations=300) for name in paper.COLUMNS}
     for name in ("DERA-R", "PSCSA", "GCRMA", "HC"):
         curve = runs[name]["curve"]
         assert curve == sorted(curve)

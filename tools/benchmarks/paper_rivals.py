@@ -31,8 +31,11 @@ INERTIA, ACCELERATION, LOCAL_CANDIDATES = 0.9, 2.0, 5
 VELOCITY_SLOTS = 8
 CROSSOVER, MUTATION, ELITE = 0.9, 0.5, 5
 
-_member = njit(member_of)
-"""The solver's own counts no references, so what it returns would be freed twice here."""
+
+@njit
+def _member(population: Individual, index: int) -> Individual:
+    """The solver's own counts no references. Compiling it again here would give two functions one symbol."""
+    return Individual(population.routes[index], population.items[index], population.driver_of[index])
 
 
 @njit
