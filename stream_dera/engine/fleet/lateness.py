@@ -15,7 +15,7 @@ OVERDUE_S = 180.0
 """A stop that is due for this long, with no word of the car, puts it in doubt."""
 DOUBT_AHEAD_S = 1800.0
 """A car in doubt keeps the pickups that are further ahead than this."""
-GIVE_UP_S, LATE_TAP_S = 600.0, 120.0
+GIVE_UP_S, LATE_TAP_S = 600.0, 180.0
 DRIFT_SHARE = 0.2
 """Of the time to go, an ETA may move this much unsaid, unless the drift is given."""
 

@@ -19,6 +19,8 @@ from stream_dera.travel.straight import crow_km
 LEFT_KM, ONWARD_KM, FAR_KM = 0.25, 0.15, 0.6
 """A car has driven on, and not just round the block, once it is so far from a stop and so much nearer the next, or
 else far away."""
+LEFT_PICKUP_KM = 0.4
+"""Further than a long block, since a pickup that is wrongly inferred leaves a rider at the kerb."""
 PARKED_S = 150.0
 """A car that has stood for so long at a dropoff has made it, though it has nowhere else to go."""
 GONE_S, LONG_GONE_S = 300.0, 900.0
@@ -48,9 +50,11 @@ class Stops:
         self._make_earlier_stops(driver, ride, kind, time)
         place = ride.destination if kind == DROPOFF else ride.origin
         approach = self._approach_to(driver, place)
-        if kind == PICKUP and ride.status is ON_BOARD and ride.car and self._has_moved_on(driver, place, time):
-            self._book.board(ride, min(ride.car.boarded, time), ride.car.boarded_km, reported=True)
-            return
+        if kind == PICKUP and ride.status is ON_BOARD and ride.car:
+            if self._has_moved_on(driver, place, time):
+                self._book.board(ride, min(ride.car.boarded, time), ride.car.boarded_km, reported=True)
+                return
+            self._regret_inference()
         is_late = approach is not None and self._has_moved_on(driver, place, time)
         self._taps.add(reports=not is_late, lapses=is_late)
         made_at = min(_arrival(approach), time) if approach and is_late else time
@@ -71,7 +75,7 @@ class Stops:
         self._hear(driver, time)
         self._motion.forget_dropoff(driver)
         if not self._has_moved_on(driver, place, time):
-            self._taps.add(lapses=-1)  # it was inferred too soon
+            self._regret_inference()
             self._be_at(driver, place, time, 0.0)
             self._stay(driver, Visit(DROPOFF, place), time)
 
@@ -140,6 +144,11 @@ class Stops:
     def _count_inferred(self) -> None:
         self._outbox.totals.inferred_stops += 1
         self._taps.add(lapses=1)
+
+    def _regret_inference(self) -> None:
+        """A stop that was taken as made is reported on the spot, so its driver had not lapsed."""
+        if not self._motion.by_schedule:
+            self._taps.add(lapses=-1)
 
     def _make_earlier_stops(self, driver: Driver, ride: Ride, kind: int, time: float) -> None:
         """Those planned before the reported one are made if they are due, or if the car came by."""
@@ -233,8 +242,9 @@ def _has_stood(approach: Approach) -> bool:
 def _has_driven_on(driver: Driver, stop: Visit) -> bool:
     km = crow_km(driver.place, stop.place)
     following = next((other for other in driver.stops if crow_km(other.place, stop.place) > NEAR_KM), None)
-    if km <= LEFT_KM or km > FAR_KM or following is None:
-        return km > LEFT_KM
+    left_km = LEFT_PICKUP_KM if stop.kind == PICKUP else LEFT_KM
+    if km <= left_km or km > FAR_KM or following is None:
+        return km > left_km
     return crow_km(driver.place, following.place) < crow_km(stop.place, following.place) - ONWARD_KM
 
 
