@@ -94,13 +94,11 @@ class Store:
             unpack_serials(loose.queued_rides),
         )
         book.load(rides, loose.last_ride, set(new), set(queued))
-        if memories := {serial: entry for serial, entry in contents.memories.items() if serial in on.pool.table.slots}:
-            stored, slots = (
-                np.frombuffer(b"".join(memories.values()), MEMORY),
-                [on.pool.table.slots[s] for s in memories],
-            )
+        table = on.pool.table
+        if memories := {serial: entry for serial, entry in contents.memories.items() if serial in table.slots}:
+            stored, slots = np.frombuffer(b"".join(memories.values()), MEMORY), [table.slots[s] for s in memories]
             for name in MEMORY.names or ():
-                on.pool.table.rows[name][slots] = stored[name]
+                table.rows[name][slots] = stored[name]
         changed, moved = unpack_serials(loose.changed_drivers), unpack_serials(loose.moved_drivers)
         fleet.load(list(map(driver_loader(book.rides), contents.drivers)), loose.last_driver, changed, moved)
         fleet.replanned.update(unpack_serials(loose.replanned_drivers))
@@ -166,11 +164,9 @@ def _changed_entries(on: Operations) -> dict[int, bytes | None]:
     for serial in rides:
         ride = book.rides.get(serial) or lapsed.get(serial)
         updates[4 * serial + RIDE], updates[4 * serial + REMEMBERED] = _encode(store_ride(ride)) if ride else None, None
-    if serials := [serial for serial in rides if serial in on.pool.table.slots]:
-        rows, stored = (
-            on.pool.table.take(np.array([on.pool.table.slots[s] for s in serials])),
-            np.empty(len(serials), MEMORY),
-        )
+    table = on.pool.table
+    if serials := [serial for serial in rides if serial in table.slots]:
+        rows, stored = table.take(np.array([table.slots[s] for s in serials])), np.empty(len(serials), MEMORY)
         for name in MEMORY.names or ():
             stored[name] = rows[name]
         packed, size = stored.tobytes(), MEMORY.itemsize

@@ -148,16 +148,23 @@ class WindowCloser:
     def _left_of_crowd(self, riders: Table, next_close: float) -> list[int]:
         """The serials of a flood for which cars are free, or else of those who cannot wait for the next search."""
         on, least = self._on, 1 if self._on.settings.answer_within else CROWD
-        may_be_flood = min(len(riders), on.fleet.free_drivers) >= FLOOD
-        if not (may_be_flood or (on.fleet.free_drivers and on.pool.expiring.count_before(next_close) >= least)):
+        free_drivers = on.fleet.free_drivers
+        if min(len(riders), free_drivers) >= FLOOD:
+            ready = _crowded_out(riders, riders["earliest_pickup"] < next_close)
+            if len(ready) >= FLOOD:
+                return ready
+        if not free_drivers or on.pool.expiring.count_before(next_close) < least:
             return []
-        is_left = (riders["choices"][:, 0] == 0) & (riders["outlook"] == Outlook.GIVEN_TO_OTHER_RIDERS)
-        if not (may_be_flood and np.count_nonzero(is_left & (riders["earliest_pickup"] < next_close)) >= FLOOD):
-            is_left &= riders["no_due"] < next_close
-        return riders["serial"][is_left].tolist() if np.count_nonzero(is_left) >= least else []
+        expiring = _crowded_out(riders, riders["no_due"] < next_close)
+        return expiring if len(expiring) >= least else []
 
     def _note_standing(self) -> None:
         rows, progress = self._on.pool.table.rows, self.progress
         is_matched = (rows["is_open"] > 0) & (rows["choices"][:, 0] > 0)
         progress.due = float(rows["due"].min(where=is_matched, initial=math.inf))
         progress.provisional = int(np.count_nonzero(is_matched & (rows["leeway_s"] == 0)))
+
+
+def _crowded_out(riders: Table, among: Table) -> list[int]:
+    is_left = among & (riders["choices"][:, 0] == 0) & (riders["outlook"] == Outlook.GIVEN_TO_OTHER_RIDERS)
+    return list(riders["serial"][is_left].tolist())

@@ -1,11 +1,12 @@
 """Where a search stands before its first generation, which decides where it looks and for how long."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from stream_dera.solver.instance import Individual, Instance
 from stream_dera.solver.problem import Ints, Listed
+from stream_dera.solver.routes.timing import last_pickup_at
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import kernel
 
@@ -38,10 +39,11 @@ class Survey(NamedTuple):
 
 
 @kernel
-def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[Any, ...]:
+def _survey(
+    instance: Instance, best: Individual, focus: Ints
+) -> tuple[int, int, int, bool, int, int, int, int, int, int]:
     changed = changed_unmatched = listed = unmatched_ahead = seats = takeable_seats = matched_seats = 0
     next_close, driver_of, in_long_routes, bookings, refused = instance.rules.next_close, best.driver_of, 0, 0, 0
-    pace = instance.rules.seconds_per_km
     for row in range(len(instance.riders)):
         rider, unmatched = instance.riders[row], driver_of[row] == NOBODY
         seats += rider.seats
@@ -55,7 +57,7 @@ def _survey(instance: Instance, best: Individual, focus: Ints) -> tuple[Any, ...
                 changed, changed_unmatched = changed + 1, changed_unmatched + unmatched
                 driver = instance.rider_options[rider.first_option].driver if unmatched else driver_of[row]
                 bookings += rider.is_booked and (rider.is_promised or rider.yes_due < next_close)
-                last_pickup = min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * pace)
+                last_pickup = last_pickup_at(rider, instance.rules.seconds_per_km)
                 refused += unmatched and rider.yes_due < next_close and last_pickup > next_close + ROOM_S
                 in_long_routes += best.routes[driver].count > LONG_ROUTE
     count, is_short_ahead = changed, unmatched_ahead > SHORT_AHEAD_SHARE * listed

@@ -8,7 +8,7 @@ from stream_dera.solver.instance import Instance, Row
 from stream_dera.solver.problem import GRACE_S, Ints, Outlook, Table
 from stream_dera.solver.routes.driver_grid import Grid
 from stream_dera.solver.routes.legs import straight_km
-from stream_dera.solver.routes.timing import fits
+from stream_dera.solver.routes.timing import fits, last_pickup_at
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner
 
@@ -120,7 +120,7 @@ def collect_leads(
     Returns how many leads there are, and whether every driver in reach was seen.
     """
     rules, rider, pace = instance.rules, instance.riders[row], instance.rules.least_seconds_per_km
-    last_pickup = min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * pace)
+    last_pickup = last_pickup_at(rider, pace)
     reach_radians = (last_pickup - rules.now) / pace / rules.km_per_radian
     stop = instance.stops[2 * row]
     missed_s = max(last_pickup, min(stop.hard_limit, last_pickup + 5 * NEAR_MISS_S)) + NEAR_MISS_S - rules.now

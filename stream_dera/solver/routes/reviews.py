@@ -7,6 +7,7 @@ from stream_dera.solver.instance import Instance, Row
 from stream_dera.solver.problem import Ints, Listed, Table
 from stream_dera.solver.routes.driver_grid import Grid
 from stream_dera.solver.routes.leads import collect_leads
+from stream_dera.solver.routes.timing import last_pickup_at
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined
 
@@ -37,6 +38,6 @@ def needs_review(instance: Instance, freed: Grid, row: int, lists_on: Ints, heap
 
 @inlined
 def note_review(rules: Row, rider: Row) -> None:
-    last_pickup = min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * rules.seconds_per_km)
+    last_pickup = last_pickup_at(rider, rules.seconds_per_km)
     gap = SHARE_OF_TIME_LEFT * (last_pickup - rules.now) + SHARE_OF_NOTICE * max(rider.earliest_pickup - rules.now, 0.0)
     rider.reviewed_in, rider.review_at = rules.number - (not rules.is_whole), rules.now + min(gap, LONGEST_GAP_S)

@@ -49,6 +49,12 @@ def set_limits(stop: Row, margin: float, now: float) -> None:
 
 
 @inlined
+def last_pickup_at(rider: Row, seconds_per_km: float) -> float:
+    """The last moment from which a direct ride at this pace is in time."""
+    return float(min(rider.latest_pickup, rider.latest_arrival - rider.direct_km * seconds_per_km))
+
+
+@inlined
 def pair_stops(stops: Table, first: int, end: int) -> None:
     for at in range(first, end):
         stops[at].pickup = NOBODY
