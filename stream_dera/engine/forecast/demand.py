@@ -1,4 +1,4 @@
-"""A region's demand by place and time, from the requests seen: lately, over hours, and at this hour of earlier days."""
+"""A region's demand by place and time, from the requests seen: lately, and at this hour of earlier days."""
 
 import math
 
@@ -13,9 +13,7 @@ from stream_dera.travel.straight import crow_km
 CELL_DEGREES = 0.004
 MOST_CELLS = 4096
 RECENT_S, SLOW_S, LOST_S = 900.0, 5400.0, 600.0
-"""After this long, a count has faded to about a third."""
-SLOW_SHARE = 0.35
-"""Recent requests say how much demand there is, but are too few to say alone where it is."""
+"""After this long, a count has faded to about a third. The slow count only says which cells are worth keeping."""
 DAYS_REMEMBERED = 5
 MOST_DAYS_SHARE = 0.7
 LONGEST_WAIT_S = 900.0
@@ -103,13 +101,12 @@ class Demand:
 
     def rates(self, ahead_s: float) -> Floats:
         """Requests a second in each cell, expected that far ahead."""
-        recent, slow, now = self._rate("recent", RECENT_S), self._rate("slow", SLOW_S), self.state.updated
-        rates = (1 - SLOW_SHARE) * recent + SLOW_SHARE * slow * (recent.sum() / max(slow.sum(), 1e-30))
+        rates, now = self._rate("recent", RECENT_S), self.state.updated
         (usual, days), (usual_lately, days_lately) = self._usual(now + ahead_s), self._usual(now - RECENT_S)
         if days:
             # Today may be busier or quieter than those days, which a few requests cannot show.
             few = FEW_REQUESTS / RECENT_S
-            today = (recent.sum() + few) / (usual_lately.sum() + few) if days_lately else 1.0
+            today = (rates.sum() + few) / (usual_lately.sum() + few) if days_lately else 1.0
             share = min(days / (days + 1), MOST_DAYS_SHARE)
             rates = (1 - share) * rates + share * usual * today
         return np.asarray(rates)

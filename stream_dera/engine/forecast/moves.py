@@ -22,8 +22,6 @@ CARS_PER_RIDER = 0.35
 """Other riders share a car that is already under way."""
 MOST_NEED = 1.1
 """However many riders come, the need is scaled to this share of the cars: they are then spread as the demand is."""
-BUSY_SHARE = 0.9
-"""A car that is still to end its work may be given more first."""
 LOST_WEIGHT = 2.0
 """Where riders were lost, busy cars do not cover the need."""
 LEAST_GAIN, GAIN_PER_KM = 0.28, 0.027
@@ -43,20 +41,13 @@ def choose_moves(demand: Demand, drivers: Table, booked: list[Place], now: float
     can_move = (drivers["movable_from"] <= now) & (drivers["heard_by"] >= now)
     movable = drivers[can_move & (drivers["latest_arrival"] > now + 2 * HORIZON_S)]
     places = np.concatenate((demand.cells["place"], np.reshape(booked, (-1, 2))))
-    needs = np.concatenate(
-        (
-            (demand.rates(HORIZON_S / 2) + LOST_WEIGHT * demand.loss_rates()) * HORIZON_S * CARS_PER_RIDER,
-            np.ones(len(booked)),
-        )
-    )
+    rates = demand.rates(HORIZON_S / 2) + LOST_WEIGHT * demand.loss_rates()
+    needs = np.concatenate((rates * HORIZON_S * CARS_PER_RIDER, np.ones(len(booked))))
     if not len(movable) or needs.sum() < LEAST_GAIN:
         return []
     grid, vectors = CityGrid.around(places, needs, demand.reach_km), unit_vectors(places)
     free_in = (np.maximum(drivers["rests_from"], drivers["ready"]) - now) / HORIZON_S
-    presence = np.where(
-        drivers["rests_from"] <= now, np.clip(1 - free_in, 0, 1), BUSY_SHARE * np.clip(1 - free_in, 0, 1)
-    )
-    presence *= drivers["latest_arrival"] > now + HORIZON_S
+    presence = np.clip(1 - free_in, 0, 1) * (drivers["latest_arrival"] > now + HORIZON_S)
     cells = grid.cells(vectors)
     needed = grid.in_reach(grid.totals(cells, needs * min(1.0, MOST_NEED * presence.sum() / needs.sum())))
     cars = grid.in_reach(grid.totals(grid.cells(drivers["rests"]), presence))
