@@ -108,7 +108,7 @@ def _shift(shift: Driver) -> Object:
 
 def _assigned(on: Operations, ride: Ride, driver: Driver) -> Object:
     etas = {f"{_action(stop)}_eta": as_time(stop.eta) for stop in driver.stops if stop.ride is ride}
-    risks = pickups_at_risk(on.settings, driver, driver.free_at) if driver.at_risk else []
+    risks = pickups_at_risk(on.settings, on.learner.state.taps, driver, driver.free_at) if driver.at_risk else []
     why = next((risk.detail for risk in risks if risk.ride is ride), None)
     return {
         "status": "on_board" if ride.status is ON_BOARD else "confirmed",

@@ -8,6 +8,7 @@ from stream_dera.engine.rides.ride import Ride
 from stream_dera.model.records import ReleaseDetail
 from stream_dera.model.settings import Settings
 from stream_dera.solver.instance import PICKUP
+from stream_dera.travel.learned.taps import Taps
 
 IN_TIME_GAIN_S, LATE_GAIN_S = 60.0, 300.0
 """Another car must be this much sooner, if it is in time, and if it is late too."""
@@ -15,7 +16,7 @@ OVERDUE_S = 180.0
 """A stop that is due for this long, with no word of the car, puts it in doubt."""
 DOUBT_AHEAD_S = 1800.0
 """A car in doubt keeps the pickups that are further ahead than this."""
-GIVE_UP_S, LATE_TAP_S = 600.0, 180.0
+GIVE_UP_S, LATE_TAP_S = 600.0, 120.0
 DRIFT_SHARE = 0.2
 """Of the time to go, an ETA may move this much unsaid, unless the drift is given."""
 
@@ -37,7 +38,7 @@ def doubt_about(driver: Driver, now: float) -> ReleaseDetail | None:
     return "no_signal" if now >= min(driver.signal_lost_at, driver.overdue_since + OVERDUE_S) else None
 
 
-def pickups_at_risk(settings: Settings, driver: Driver, now: float) -> list[Risk]:
+def pickups_at_risk(settings: Settings, taps: Taps, driver: Driver, now: float) -> list[Risk]:
     for stop in driver.stops:
         if stop.kind == PICKUP:
             break
@@ -45,9 +46,10 @@ def pickups_at_risk(settings: Settings, driver: Driver, now: float) -> list[Risk
         return []
     doubt, grace = doubt_about(driver, now), settings.late_grace
     approach = driver.tracking.approach if driver.tracking else None
-    # A car that has just stood there may have the rider on board.
+    # Where taps come late, a car that has just stood there may have the rider on board.
     has_stood = approach and approach.slowed_at < math.inf and now < approach.seen_at + LATE_TAP_S
-    at_the_door = driver.stops[0].place if approach and (has_stood or approach.at_door_since < math.inf) else None
+    may_have_rider = has_stood and not taps.are_reliable
+    at_the_door = driver.stops[0].place if approach and (may_have_rider or approach.at_door_since < math.inf) else None
     risks, pickups = [], {}
     for stop in driver.stops:
         if (ride := stop.ride) is None or (ride.car and ride.car.is_ordered):

@@ -57,8 +57,8 @@ class Tracker:
         if tracking is None:
             tracking = driver.tracking = Tracking(driver.place)
             self._fleet.has_reports = True
-        if tracking.reported_at <= tracking.stopped_at < time:
-            self._see_kerb(tracking, place, time)
+        if tracking.stopped_at < time and tracking.reported_at < driver.located_at:
+            self._see_kerb(tracking, place, time - driver.located_at)
         gap, (lat, lon), (anchor_lat, anchor_lon) = time - tracking.reported_at, place, tracking.anchor
         is_near = abs(lat - anchor_lat) + abs(lon - anchor_lon) < NOISE_DEGREES
         if has_moved := not is_near and (km := crow_km(tracking.anchor, place)) > NOISE_KM:
@@ -178,9 +178,9 @@ class Tracker:
         if base >= LEAST_SAMPLE_S and usual / MOST_SURPRISE < seconds < usual * MOST_SURPRISE:
             self._learner.add(Sample(start.place, end.place, base, seconds, weight, arrived))
 
-    def _see_kerb(self, tracking: Tracking, place: Place, time: float) -> None:
+    def _see_kerb(self, tracking: Tracking, place: Place, since_stop_s: float) -> None:
         """Cars stop beside a rider's pin. A first position that it cannot have driven to says where it stands."""
-        driven_km = BRISK_START * self._usual_km_per_s() * (time - tracking.stopped_at)
+        driven_km = BRISK_START * self._usual_km_per_s() * since_stop_s
         if driven_km < crow_km(tracking.anchor, place) <= NEAR_KM:
             tracking.anchor = place
 

@@ -66,7 +66,8 @@ def _finish(on: Operations, driver: Driver, now: float) -> None:
     if driver.review or not driver.takes_riders:
         on.fleet.replanned.add(driver.serial)
     in_question = driver.stops and (driver.review or driver.at_risk or driver.tracking)
-    driver.at_risk, driver.review = bool(in_question and pickups_at_risk(on.settings, driver, now)), 0
+    driver.at_risk = bool(in_question and pickups_at_risk(on.settings, on.learner.state.taps, driver, now))
+    driver.review = 0
     if not driver.has_riders and _is_done(driver, now):
         on.duties.retire(driver)
     else:
@@ -97,7 +98,7 @@ def _follow_plan(on: Operations, driver: Driver, now: float) -> None:
         driver.overdue_since = math.inf
     if stop and driver.tracking and driver.tracking.at_door_since < now and not on.motion.by_schedule:
         _end_hopeless_wait(on, driver, driver.tracking.at_door_since, now)
-    for risk in pickups_at_risk(on.settings, driver, now) if driver.at_risk else ():
+    for risk in pickups_at_risk(on.settings, on.learner.state.taps, driver, now) if driver.at_risk else ():
         if is_hopeless(on.settings, risk, now):
             let_down(on, driver, risk, now, has_place=False)
 

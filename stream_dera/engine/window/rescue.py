@@ -37,7 +37,8 @@ def rescue(on: Operations, searching: Searching, drivers: list[Driver], now: flo
 
 def _to_hand_on(on: Operations, driver: Driver, now: float) -> list[Risk]:
     """A car that is only late loses one at a time, since that gives its others more time. They take turns."""
-    risks = [risk for risk in pickups_at_risk(on.settings, driver, now) if risk.ride.rider_id not in on.book.queued]
+    at_risk = pickups_at_risk(on.settings, on.learner.state.taps, driver, now)
+    risks = [risk for risk in at_risk if risk.ride.rider_id not in on.book.queued]
     late = [risk for risk in risks if risk.detail == "running_late"]
     turn = int(now // max(RESCUE_EVERY_S, on.settings.window_seconds))
     return [risk for risk in risks if risk not in late] + ([late[turn % len(late)]] if late else [])

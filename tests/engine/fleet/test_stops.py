@@ -50,6 +50,12 @@ def test_driving_past_a_pickup_is_no_stop(every):
     assert (on_board(run), run.total("inferred_stops"), run.stops("d")[0][0]) == (0, 0, "+r")
 
 
+def test_slowing_beside_a_pickup_and_going_round_a_long_block_is_no_stop():
+    way = drive((30, 0), (147, 1.95), (187, 1.95), (207, 2.33), (227, 2.33))
+    run = day(request("r", 2, 12), *way, until=240)
+    assert (on_board(run), run.stops("d")[0][0]) == (0, "+r")
+
+
 def test_driving_past_a_dropoff_and_coming_back_is_one_stop():
     way = drive((30, 0), (270, 4), (330, 3))
     run = day(request("r", 0, 3), pickup("r", at=31), *way, dropoff("r", at=335), until=360)

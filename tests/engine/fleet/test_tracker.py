@@ -34,7 +34,7 @@ def test_one_wild_position_moves_nobody_and_two_do():
     assert (run.story("r")[-1], run.total("km_driven") < 1) == ("assigned other", True)
 
 
-def shuttle(run, trips, seconds_per_km, stop_s=0.0, every=10):
+def shuttle(run, trips, seconds_per_km, stop_s=0.0, every=10, beside_km=0.0):
     """The driver carries one rider after another to and fro over 3 km, and reports all the way."""
     at = 0
     for trip in range(trips):
@@ -43,7 +43,8 @@ def shuttle(run, trips, seconds_per_km, stop_s=0.0, every=10):
         at = (at + 1) // 30 * 30 + 31
         run.send(pickup(f"r{trip}", at=at))
         for gone in range(every, round(stop_s + 3 * seconds_per_km), every):
-            run.send(location("d", origin + way * max(gone - stop_s, 0) / seconds_per_km, at=at + gone))
+            along = origin + way * max(gone - stop_s, 0) / seconds_per_km
+            run.send(location("d", (along, beside_km), at=at + gone))
         run.send(dropoff(f"r{trip}", at=(at := at + stop_s + 3 * seconds_per_km)))
     return run
 
@@ -60,8 +61,9 @@ def test_nothing_is_learned_with_no_learn():
     assert promise.dropoff_eta - promise.pickup_eta == pytest.approx(180)
 
 
-def test_stop_times_are_learned():
-    run = shuttle(Run(offer("d"), stops="reported"), 70, 60, stop_s=40)
+@pytest.mark.parametrize(("seconds_per_km", "beside_km"), [(60, 0), (200, 0.1)], ids=["at the pin", "beside it"])
+def test_stop_times_are_learned(seconds_per_km, beside_km):
+    run = shuttle(Run(offer("d"), stops="reported"), 70, seconds_per_km, stop_s=40, beside_km=beside_km)
     assert run.region.describe()["stop_seconds"] == pytest.approx(40, abs=10)
 
 
