@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from stream_dera.travel.learned.learner import Learner, LearnerState
 from tests.engine.running import Run
 from tests.support.events import T0, dropoff, location, offer, pickup, request
 
@@ -102,3 +103,10 @@ def test_the_later_legs_of_a_plan_follow_what_is_learned_on_its_first():
     run.send(*(location("d", (at - 30) / 150, at=at) for at in range(40, 1200, 10)))
     (_, picks_up), (_, drops_off) = run.stops("d")
     assert drops_off - picks_up > 1.5 * 180
+
+
+def test_a_few_cars_that_stand_for_minutes_hardly_move_the_time_of_a_stop():
+    learner = Learner(30, 0.95, LearnerState(), None)
+    for stop in range(1, 1001):
+        learner.add_stop(500 if stop % 20 == 0 else 30)
+    assert learner.stop_seconds == pytest.approx(30, abs=5)
