@@ -97,5 +97,14 @@ def reports(driver_id: str, times, place):
     return [location(driver_id, place(at) if callable(place) else place, at=at) for at in times]
 
 
+def tapped_rides(count: int):
+    """Far from everybody else, each with both its stops reported in time."""
+    return [
+        event
+        for n, name in enumerate(f"o{n}" for n in range(count))
+        for event in (offer(name, (50, n)), request(name, (50, n), (51, n)), pickup(name, at=31), dropoff(name, at=91))
+    ]
+
+
 def in_order(*events):
     return sorted(events, key=lambda event: event.time)

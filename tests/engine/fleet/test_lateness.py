@@ -3,7 +3,7 @@
 import pytest
 
 from tests.engine.running import Run
-from tests.support.events import T0, dropoff, in_order, location, offer, pickup, reports, request
+from tests.support.events import T0, dropoff, in_order, location, offer, pickup, reports, request, tapped_rides
 
 
 def test_a_car_that_is_seconds_late_keeps_its_rider():
@@ -38,16 +38,11 @@ def test_a_rider_is_not_released_with_the_car_at_the_door():
     assert (run.story("r"), run.step.windows[-1].seats_taken) == (["assigned d"], 1)
 
 
-@pytest.mark.parametrize(("tapped_rides", "is_handed_on"), [(2, False), (12, True)])
-def test_a_car_that_slowed_by_a_pickup_and_left_keeps_the_rider_only_where_taps_come_late(tapped_rides, is_handed_on):
-    earlier = [
-        event
-        for n, name in enumerate(f"o{n}" for n in range(tapped_rides))
-        for event in (offer(name, (50, n)), request(name, (50, n), (51, n)), pickup(name, at=31), dropoff(name, at=91))
-    ]
+@pytest.mark.parametrize(("earlier_rides", "is_handed_on"), [(2, False), (12, True)])
+def test_a_car_that_slowed_by_a_pickup_and_left_keeps_the_rider_only_where_taps_come_late(earlier_rides, is_handed_on):
     way = reports("d", range(40, 271, 10), lambda at: min((at - 30) / 60, 1.88) - max(at - 180, 0) / 40)
     events = offer("d"), request("r", 2, 5, latest_pickup=300), *way, offer("other", 2.2, at=200)
-    run = Run(*in_order(*earlier, *events), stops="reported", learn=False).until(270)
+    run = Run(*in_order(*tapped_rides(earlier_rides), *events), stops="reported", learn=False).until(270)
     assert ("assigned other" in run.story("r")) == is_handed_on
 
 

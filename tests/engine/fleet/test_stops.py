@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.engine.running import Run
-from tests.support.events import T0, dropoff, in_order, no_show, offer, pickup, reports, request
+from tests.support.events import T0, dropoff, in_order, no_show, offer, pickup, reports, request, tapped_rides
 
 
 def drive(*waypoints, every=10):
@@ -62,16 +62,16 @@ def test_driving_past_a_dropoff_and_coming_back_is_one_stop():
     assert (run.trip("r"), run.total("inferred_stops")) == (("d", 31, 335), 0)
 
 
-@pytest.mark.parametrize(("tapped_rides", "is_inferred_soon"), [(2, True), (12, False)])
-def test_where_taps_have_been_reliable_a_car_gets_longer_before_one_is_taken_for_lost(tapped_rides, is_inferred_soon):
-    others = [f"o{n}" for n in range(tapped_rides)]
-    earlier = [
-        event
-        for n, name in enumerate(others)
-        for event in (offer(name, (50, n)), request(name, (50, n), (51, n)), pickup(name, at=31), dropoff(name, at=91))
-    ]
+@pytest.mark.parametrize(("earlier_rides", "is_inferred_soon"), [(2, True), (12, False)])
+def test_where_taps_have_been_reliable_a_car_gets_longer_before_one_is_taken_for_lost(earlier_rides, is_inferred_soon):
     way = drive((30, 0), (210, 3), (270, 3), (390, 5), (900, 5))
-    run = day(*earlier, request("r", 0, 3), pickup("r", at=31), *(e for e in way if e.time < T0 + 420), until=420)
+    run = day(
+        *tapped_rides(earlier_rides),
+        request("r", 0, 3),
+        pickup("r", at=31),
+        *(e for e in way if e.time < T0 + 420),
+        until=420,
+    )
     assert run.total("inferred_stops") == is_inferred_soon
     assert run.send(*(e for e in way if e.time >= T0 + 420)).until(930).trip("r")[2] == pytest.approx(210, abs=30)
 
