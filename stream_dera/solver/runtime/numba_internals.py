@@ -1,11 +1,12 @@
 """All that is used of numba beyond its public interface."""
 
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numba
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, parse_assembly, parse_bitcode
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -117,6 +118,20 @@ class CacheLocator:
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        """Numba's own first readies the whole compiler, scipy included, which takes longer than the loading."""
+        """Only the machine code. Numba would first ready its whole compiler, and parse each kernel's bitcode too."""
+        codegen = target_context.codegen()
+        key = self._index_key(signature, codegen)
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, target_context)
+            if stored := self._cache_file.load(key):
+                (name, kind, (machine_code, _)), description, *rest = stored
+                codegen._engine._defined_symbols |= {description.llvm_func_name, description.llvm_cpython_wrapper_name}
+                library = name, kind, (machine_code, parse_assembly("").as_bitcode())
+                loaded = self._impl.rebuild(target_context, (library, description, *rest))
+                loaded.library._get_module_for_linking = cache(lambda: self._bitcode_of(key))
+                return loaded
+        return None
+
+    def _bitcode_of(self, key: object) -> Any:
+        """For a new kernel that calls this one."""
+        (_, _, (_, bitcode)), *_ = self._cache_file.load(key)
+        return parse_bitcode(bitcode)

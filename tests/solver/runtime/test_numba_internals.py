@@ -30,7 +30,8 @@ def doubled(number):
         (JITCPUCodegen, "set_env", 3),
         (Compiler, "compile_extra", 2),
         (FunctionCache, "load_overload", 3),
-        (FunctionCache, "_load_overload", 3),
+        (FunctionCache, "_index_key", 3),
+        (JITCodeLibrary, "_get_module_for_linking", 1),
         (FunctionCache, "_guard_against_spurious_io_errors", 1),
     ],
 )
@@ -70,6 +71,17 @@ def test_a_kernel_is_cached_in_the_folder_given_and_loaded_from_it(tmp_path):
         assert dispatcher(4) == 8
     assert {path.suffix for path in tmp_path.iterdir()} == {".nbi", ".nbc"}
     assert (first.stats.cache_hits.total(), second.stats.cache_hits.total()) == (0, 1)
+
+
+def test_a_loaded_kernel_comes_without_bitcode_and_a_new_one_can_still_call_it(tmp_path):
+    first, loaded = kernel(doubled), kernel(doubled)
+    for dispatcher in (first, loaded):
+        cache_in(dispatcher, tmp_path)
+        dispatcher(4)
+    (result,) = loaded.overloads.values()
+    assert not list(result.library._shared_module.functions)
+    assert list(result.library._get_module_for_linking().functions)
+    assert kernel(lambda number: loaded(number) + 1)(20) == 41
 
 
 def test_trailing_zeros_finds_the_lowest_bit():
