@@ -34,6 +34,8 @@ class Variant(NamedTuple):
     label: str = ""
     fleet_seats: int | None = None
     """In place of those that the input was opened with."""
+    has_map: bool = True
+    """Only a report shows it."""
 
 
 def variants(base: Variant, choices: Mapping[str, Sequence[str]]) -> list[Variant]:

@@ -44,10 +44,12 @@ class Onlooker(Protocol):
 class Replay:
     """A log, an entry at a time. Each region keeps its own clock."""
 
-    def __init__(self, settings: Settings, *listeners: Listener, on_notice: OnNotice = unheard) -> None:
+    def __init__(
+        self, settings: Settings, *listeners: Listener, on_notice: OnNotice = unheard, has_map: bool = False
+    ) -> None:
         compile_kernels()
         self._watch = InputWatch(settings, on_notice)
-        self._collector = SummaryCollector(settings)
+        self._collector = SummaryCollector(settings, has_map=has_map)
         self._regions = _Regions(settings, [each for each in listeners if isinstance(each, Onlooker)])
         self._audience = _Audience(self._collector, listeners)
 
@@ -80,9 +82,14 @@ class Replay:
 
 
 def replay(
-    entries: Entries, settings: Settings, *listeners: Listener, label: str = "", on_notice: OnNotice = unheard
+    entries: Entries,
+    settings: Settings,
+    *listeners: Listener,
+    label: str = "",
+    on_notice: OnNotice = unheard,
+    has_map: bool = True,
 ) -> Run:
-    running = Replay(settings, *listeners, on_notice=on_notice)
+    running = Replay(settings, *listeners, on_notice=on_notice, has_map=has_map)
     for entry in entries:
         running.take(entry)
     running.finish()

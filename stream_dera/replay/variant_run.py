@@ -1,6 +1,7 @@
 """One run of a log: replayed on exact travel, or simulated."""
 
 from collections.abc import Callable
+from functools import partial
 
 from stream_dera.files.event_log import Entries, Entry
 from stream_dera.model.events import DriverOffer
@@ -23,11 +24,12 @@ def run_variant(
     on_notice: OnNotice = unheard,
     pace: Callable[[Entries], Entries] = iter,
 ) -> Run:
-    settings, conditions, label = variant.settings, variant.conditions, variant.label
+    settings, conditions = variant.settings, variant.conditions
+    replayed = partial(replay, label=variant.label, has_map=variant.has_map)
     if variant.fleet_seats:
         entries = _with_seats(entries, variant.fleet_seats)
     if conditions is None:
-        return noted(replay(pace(entries), settings, *listeners, label=label, on_notice=on_notice), variant, speeds)
+        return noted(replayed(pace(entries), settings, *listeners, on_notice=on_notice), variant, speeds)
 
     def about_the_log(notice: Notice) -> None:
         if not notice.text.startswith(f"{SIMULATED}: "):
@@ -35,7 +37,7 @@ def run_variant(
 
     settings = with_reported_stops(settings)
     world = World(entries, settings, conditions, speeds.fitted)
-    run = replay(pace(world.entries()), settings, world, *listeners, label=label, on_notice=about_the_log)
+    run = replayed(pace(world.entries()), settings, world, *listeners, on_notice=about_the_log)
     run = run.with_figures(travel="simulated", truth=world.truth())
     return noted(run.with_settings(**conditions.model_dump(mode="json")), variant, speeds)
 

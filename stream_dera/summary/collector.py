@@ -21,12 +21,12 @@ OTHER_CAUSES = "other causes"
 
 
 class SummaryCollector:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, has_map: bool = True) -> None:
         self._settings = settings
         self._wishes, self._breakdown = Wishes(), BreakdownCounter()
         self._idle_at_requests, self._idle_at_refusals = IdleShare(), IdleShare()
         self._just_asked: list[float] = []
-        self._by_period, self._map = TotalsByPeriod(), MapSample(settings.seed, self._wishes)
+        self._by_period, self._map = TotalsByPeriod(), MapSample(settings.seed, self._wishes, is_wanted=has_map)
         self._waits, self._detours, self._answers, self._solves = (
             Percentiles(),
             Percentiles(),

@@ -33,6 +33,8 @@ class Sample(Generic[Item]):
 
     def rank(self, *name: object) -> bytes | None:
         """None if this name is not chosen."""
+        if not self._size:
+            return None
         rank = blake2b(repr((self._seed, name)).encode(), digest_size=12).digest()
         return rank if self.admits(rank) else None
 
@@ -112,13 +114,14 @@ def _stops_of(plan: Plan, wishes: Wishes) -> list[MapStop]:
 
 
 class MapSample:
-    def __init__(self, seed: int, wishes: Wishes) -> None:
+    def __init__(self, seed: int, wishes: Wishes, *, is_wanted: bool = True) -> None:
+        """One that is not wanted stays empty."""
         self._wishes = wishes
-        self._depots = Sample[MapDepot](MOST_DEPOTS, seed)
+        self._depots = Sample[MapDepot](MOST_DEPOTS * is_wanted, seed)
         self._capacities: dict[tuple[str, str], dict[str, int]] = {}
-        self._riders = Sample[MapRider](MOST_RIDERS, seed)
-        self._trails = Sample[_Trail](MOST_ROUTES, seed)
-        self._moves = Sample[MapMove](MOST_MOVES, seed)
+        self._riders = Sample[MapRider](MOST_RIDERS * is_wanted, seed)
+        self._trails = Sample[_Trail](MOST_ROUTES * is_wanted, seed)
+        self._moves = Sample[MapMove](MOST_MOVES * is_wanted, seed)
         self._rank_driver = lru_cache(1 << 14)(self._trails.rank)
 
     def add_offer(self, offer: DriverOffer) -> None:

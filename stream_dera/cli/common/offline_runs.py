@@ -50,6 +50,7 @@ class Study:
 
     def run(self, variant: Variant, title: str, *listeners: Listener, pace: Callable[[Entries], Entries] = iter) -> Run:
         """Every run has the same dead letters and warnings, so only the first tells them."""
+        variant = variant._replace(has_map=self._paths.report is not None)
         with progress_bar(title) as on_progress:
             given = self.entries(variant, on_progress), variant, self.speeds(variant)
             if self.runs:
