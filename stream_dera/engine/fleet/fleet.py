@@ -6,6 +6,7 @@ That one list feeds the solver's rows, the drivers that a close looks at, and th
 import math
 import struct
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
@@ -30,8 +31,6 @@ class Fleet:
         """By driver: the shift that is under way, or comes first."""
         self.changed: dict[int, Driver] = {}
         """For the next close to look at."""
-        self.moved: dict[int, Driver] = {}
-        """They head nowhere, and have only reported a position."""
         self.replanned: set[int] = set()
         """They have left their plans since the last search, which may have spoilt their riders' matches."""
         self.has_news = False
@@ -45,8 +44,11 @@ class Fleet:
         """Of the shifts that take riders."""
         self.has_new_vehicle = self.has_reports = False
         self.fleet_vehicles = self.free_drivers = self.seats = self.people = 0
-        self.unsaved: set[int] | None = None
+        self._unsaved: set[int] | None = None
         """Serials, once anybody stores the fleet."""
+        self._moved: dict[int, Driver] = {}
+        self._just_moved: dict[int, Driver] = {}
+        """Not yet among the moved, the displaced and the unsaved: most events are positions, and cost one entry."""
         self._later: dict[str, list[Driver]] = {}
         self._table, self._silence = RowTable(DRIVER), settings.silence
         self._stale: dict[int, Driver] = {}
@@ -54,8 +56,15 @@ class Fleet:
         self._counted: dict[int, tuple[bool, int, int]] = {}
 
     @property
+    def moved(self) -> dict[int, Driver]:
+        """They head nowhere, and have only reported a position."""
+        self._note_moves()
+        return self._moved
+
+    @property
     def table(self) -> RowTable:
         """With every row up to date."""
+        self._note_moves()
         table, rows = self._table, self.rows
         for serial, driver in self._displaced.items():
             table.write(serial, rows.whereabouts(driver) + _pack_ready(driver.ready))
@@ -89,8 +98,14 @@ class Fleet:
             self.add(driver)
         for driver in drivers:
             self.settle(driver)
-        self.changed, self.moved = ({serial: self.drivers[serial] for serial in each} for each in (changed, moved))
+        self.changed, self._moved = ({serial: self.drivers[serial] for serial in each} for each in (changed, moved))
         self.last_serial = last_serial
+
+    def take_unsaved(self) -> Collection[int]:
+        """The serials that have changed since the last call, or at first all."""
+        self._note_moves()
+        unsaved, self._unsaved = self._unsaved, set()
+        return self.drivers if unsaved is None else unsaved
 
     def next_serial(self) -> int:
         self.last_serial += 1
@@ -100,22 +115,19 @@ class Fleet:
         """After a change that the next close has to look at."""
         serial = driver.serial
         self.changed[serial] = self._stale[serial] = driver
-        if self.unsaved is not None:
-            self.unsaved.add(serial)
+        if self._unsaved is not None:
+            self._unsaved.add(serial)
 
     def touch_place(self, driver: Driver) -> None:
         """After a position of a car that heads nowhere."""
-        serial = driver.serial
-        self.moved[serial] = self._displaced[serial] = driver
-        if self.unsaved is not None:
-            self.unsaved.add(serial)
+        self._just_moved[driver.serial] = driver
 
     def settle(self, driver: Driver) -> None:
         """After a change by a close, which has nothing more to do for the driver until it is due."""
         serial = driver.serial
         self._stale[serial], self.has_news = driver, True
-        if self.unsaved is not None:
-            self.unsaved.add(serial)
+        if self._unsaved is not None:
+            self._unsaved.add(serial)
         self.due.set(serial, self._due(driver))
         is_current = self.current[driver.driver_id] is driver
         is_free = is_current and driver.duty is ON_DUTY and not driver.has_riders
@@ -158,7 +170,7 @@ class Fleet:
         self._order_shifts(
             driver.driver_id, [other for other in self.shifts_of(driver.driver_id) if other is not driver]
         )
-        for index in (self.changed, self.moved, self._stale, self._displaced):
+        for index in (self.changed, self._just_moved, self._moved, self._stale, self._displaced):
             index.pop(serial, None)
         if driver.last_dropoff:
             del self.last_dropoffs[driver.last_dropoff[0]]
@@ -172,8 +184,8 @@ class Fleet:
         self._count(driver.serial, False, 0, 0)
         del self._counted[driver.serial]
         self.has_news = True
-        if self.unsaved is not None:
-            self.unsaved.add(driver.serial)
+        if self._unsaved is not None:
+            self._unsaved.add(driver.serial)
         if following := self.current.get(driver.driver_id):
             self.settle(following)
 
@@ -187,6 +199,14 @@ class Fleet:
                 del self.vehicles[vehicle]
             if len(self.rows.vehicles) > 2 * len(self.vehicles) + 1000:
                 self.note_names()
+
+    def _note_moves(self) -> None:
+        if drivers := self._just_moved:
+            self._moved |= drivers
+            self._displaced |= drivers
+            if self._unsaved is not None:
+                self._unsaved.update(drivers)
+            drivers.clear()
 
     def _order_shifts(self, driver_id: str, shifts: list[Driver]) -> None:
         self._later.pop(driver_id, None)

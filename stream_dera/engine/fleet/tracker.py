@@ -2,7 +2,7 @@
 
 import math
 
-from stream_dera.engine.fleet.driver import Approach, Driver, Tracking, Visit, Waypoint
+from stream_dera.engine.fleet.driver import LEAST_SIGNAL_GAP_S, Approach, Driver, Tracking, Visit, Waypoint
 from stream_dera.engine.fleet.fleet import Fleet
 from stream_dera.engine.fleet.motion import Motion
 from stream_dera.engine.rides.ride import Place
@@ -45,8 +45,8 @@ class Tracker:
         self.see_position(driver, place, time)
 
     def hear_position(self, driver: Driver, report_id: str, place: Place, time: float) -> None:
-        if time > driver.last_heard:
-            if (tracking := driver.tracking) and time > driver.last_heard + tracking.patience:
+        if (silent_s := time - driver.last_heard) > 0:
+            if silent_s > LEAST_SIGNAL_GAP_S and driver.tracking and silent_s > driver.tracking.patience:
                 driver.freed_in = self._fleet.searches
             driver.last_heard = time
         driver.last_report_id, driver.overdue_since = report_id, math.inf

@@ -1,6 +1,7 @@
 """Live drivers and rides to stored ones and back. Fields are copied by name; a missing one fails at import."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from operator import attrgetter
 from typing import Any
 
@@ -15,23 +16,19 @@ Convert = Callable[[Any], Any]
 
 
 def _copier(target: type[Struct], source: type[Struct], /, **nested: Convert) -> Convert:
-    """The target's last fields may be its own, if they have defaults. `nested` converts values that are not None."""
+    """The target's last fields may be its own, if they have defaults. `nested` converts values that are not None.
+
+    It is written out, as a dataclass's methods are: a loop over the fields takes twice as long.
+    """
     names = [name for name in target.__struct_fields__ if name in source.__struct_fields__]
     assert tuple(names) == target.__struct_fields__[: len(names)], f"{source} lacks a field of {target}"
-    values_of, conversions = attrgetter(*names), list(nested.items())
-
-    def copy(original: Any) -> Any:
-        made = target(*values_of(original))
-        for name, convert in conversions:
-            if (value := getattr(made, name)) is not None:
-                setattr(made, name, convert(value))
-        return made
-
+    values = (f"None if of.{name} is None else {name}(of.{name})" if name in nested else f"of.{name}" for name in names)
+    copy: Convert = eval(f"lambda of: Target({', '.join(values)})", {"Target": target, **nested})
     return copy
 
 
 def _each(convert: Convert) -> Convert:
-    return lambda values: [convert(value) for value in values]
+    return lambda values: [*map(convert, values)] if values else []
 
 
 def _driver_copier(to: Any, of: Any, visit: Convert, vehicle: Convert, duty: Convert) -> Convert:
@@ -61,7 +58,7 @@ load_ride: Callable[[stored.Ride], rides.Ride] = _copier(
     rides.Ride,
     stored.Ride,
     stated=rides.Stated._make,
-    status=rides.Status,
+    status=cache(rides.Status),
     promise=_copier(rides.Promise, stored.Promise),
     car=_copier(rides.Car, stored.Car),
     miss=_copier(results.Miss, stored.Miss),
@@ -71,4 +68,4 @@ load_ride: Callable[[stored.Ride], rides.Ride] = _copier(
 def driver_loader(book: Mapping[int, rides.Ride]) -> Callable[[stored.Driver], live.Driver]:
     """`book` has the rides by serial."""
     visit = _copier(live.Visit, stored.Visit, ride=book.__getitem__)
-    return _driver_copier(live, stored, visit, _copier(live.Vehicle, stored.Vehicle), live.Duty)
+    return _driver_copier(live, stored, visit, _copier(live.Vehicle, stored.Vehicle), cache(live.Duty))

@@ -105,8 +105,9 @@ class Store:
         fleet.searches, fleet.has_new_vehicle = loose.searches, loose.has_new_vehicle
         fleet.has_news, on.pool.has_news = loose.fleet_has_news, loose.book_has_news
         if self._journal.parts:
+            fleet.take_unsaved()
             # Other settings may have woken a booking. The journal skips those that are as they were.
-            fleet.unsaved, book.unsaved = set(), {ride.serial for ride in rides if ride.wakes}
+            book.unsaved = {ride.serial for ride in rides if ride.wakes}
 
     def write(self, on: Operations, contents: Contents) -> dict[str, bytes]:
         """`contents` has all but the book and the fleet. A part that has not changed is the same object as before."""
@@ -155,10 +156,9 @@ def _note_book_and_fleet(on: Operations, loose: Loose) -> None:
 def _changed_entries(on: Operations) -> dict[int, bytes | None]:
     book, fleet = on.book, on.fleet
     lapsed = {ride.serial: ride for ride in book.lapsed.values()} if book.unsaved != set() else {}
-    drivers = fleet.drivers if fleet.unsaved is None else fleet.unsaved
     rides = [*book.rides, *lapsed] if book.unsaved is None else book.unsaved
     updates: dict[int, bytes | None] = {}
-    for serial in drivers:
+    for serial in fleet.take_unsaved():
         driver = fleet.drivers.get(serial)
         updates[4 * serial + DRIVER] = _encode(store_driver(driver)) if driver else None
     for serial in rides:
@@ -171,5 +171,5 @@ def _changed_entries(on: Operations) -> dict[int, bytes | None]:
             stored[name] = rows[name]
         packed, size = stored.tobytes(), MEMORY.itemsize
         updates |= {4 * serial + REMEMBERED: packed[at * size : (at + 1) * size] for at, serial in enumerate(serials)}
-    fleet.unsaved, book.unsaved = set(), set()
+    book.unsaved = set()
     return updates
