@@ -34,6 +34,8 @@ POPULATION_SIZES = {
 }
 FROM_THE_PAPER = "dera-g", "dera-r", "greedy"
 BASELINE_LISTS = ListSize(options=256, idle_cars=256)
+LEAST_ONE_SHOT_ENTRIES, MOST_WINDOW_ENTRIES = 1 << 18, 1 << 19
+"""Of the cache. A window's budget would not fill more."""
 
 # Shares of a time limit. What is left after the search is for turning its result into plans.
 LISTING_ENDS, SEARCH_ENDS, HALT_AT = 0.5, 0.95, 0.97
@@ -84,10 +86,9 @@ class Search:
         is_warm = not (self._cold and problem.is_whole)
         if not is_warm:
             self._cache.forget()
-        entries = len(problem.riders) * min(len(problem.drivers), 64) * (256 if one_shot else 16)
-        self._cache.reserve(
-            entries if not one_shot else max(entries, 1 << 18), clock.limit, may_shrink=problem.is_whole
-        )
+        pairs = len(problem.riders) * min(len(problem.drivers), 64)
+        entries = max(256 * pairs, LEAST_ONE_SHOT_ENTRIES) if one_shot else min(16 * pairs, MOST_WINDOW_ENTRIES)
+        self._cache.reserve(entries, clock.limit, may_shrink=problem.is_whole)
         is_papers = self._solver in FROM_THE_PAPER
         instance, serials = build_instance(problem, travel, self._cache, shortest_route=is_papers, is_warm=is_warm)
         size = BASELINE_LISTS

@@ -7,6 +7,7 @@ import numpy as np
 
 from stream_dera.solver.instance import Instance
 from stream_dera.solver.problem import Ints, Table
+from stream_dera.solver.rows import named
 from stream_dera.solver.runtime.compiling import inlined, kernel
 from stream_dera.travel.straight import EARTH_KM, degrees, flatten, plane_at
 
@@ -18,6 +19,8 @@ FEWEST_PAIRS = 400_000
 DISTRICT_CELLS = 8
 SAMPLED = 512
 """Drivers that decide where a grid lies."""
+BRIEF = np.dtype([*named("f8", "x y z"), ("freed_in", "i8"), *named("i4", "has_stops is_full")])
+"""What a scan needs to pass a driver over without fetching its row."""
 _ONE_CELL = np.zeros((2, 4))
 
 
@@ -29,7 +32,7 @@ class Grid(NamedTuple):
     """(side * side + 1,) offsets into `drivers`."""
     drivers: Ints
     briefs: Table
-    """(len(drivers), 4): each one's place and `freed_in`, where a scan finds them without fetching its row."""
+    """Of BRIEF."""
     rider_cell: Ints
     most_scanned: int
 
@@ -54,9 +57,9 @@ def _sort_into_cells(instance: Instance, drivers: Ints, to_cell: Table, cells: I
         starts[cells[at]] -= 1
         slot = starts[cells[at]]
         driver = instance.drivers[drivers[at]]
-        grid.drivers[slot], grid.briefs[slot, 3] = drivers[at], driver.freed_in
-        for axis in range(3):
-            grid.briefs[slot, axis] = driver.start[axis]
+        grid.drivers[slot], brief = drivers[at], grid.briefs[slot]
+        brief.x, brief.y, brief.z, brief.freed_in = driver.start[0], driver.start[1], driver.start[2], driver.freed_in
+        brief.has_stops, brief.is_full = driver.stops > 0, not (driver.room and driver.present_room > 0)
     for row in range(len(instance.riders)):
         grid.rider_cell[row] = _cell_of(to_cell, grid.side, instance.stops[2 * row].place)
 
@@ -83,7 +86,7 @@ def build_grid(instance: Instance, drivers: Ints, askers: int) -> Grid:
         width,
         cell_start=np.zeros(side * side + 1, np.int32),
         drivers=np.empty(count, np.int32),
-        briefs=np.empty((count, 4)),
+        briefs=np.empty(count, BRIEF),
         rider_cell=np.empty(len(instance.riders), np.int32),
         most_scanned=most_scanned,
     )

@@ -128,6 +128,7 @@ def collect_leads(
     at_x, at_y, at_z = instance.points[2 * row, 0], instance.points[2 * row, 1], instance.points[2 * row, 2]
     centre_y, centre_x = divmod(grid.rider_cell[row], grid.side)
     leads, scanned, saw_all, nearest_km, nearest_idle_km = 0, 0, True, math.inf, math.inf
+    nearest_square, reach_square, knows_full = seen_square, max(reach_radians, 0.0) ** 2, False
     for ring in range(grid.side if len(grid.drivers) else 0):
         if not saw_all or (ring > 1 and (ring - 1) * grid.cell_radians > reach_radians):
             break
@@ -144,8 +145,11 @@ def collect_leads(
                 # Riders take different slices of a cell that is too full to scan.
                 first += row * 31 % (count - taken + 1)
                 for at in range(first, first + taken):
-                    square = (grid.briefs[at, 0] - at_x) ** 2 + (grid.briefs[at, 1] - at_y) ** 2
-                    if square + (grid.briefs[at, 2] - at_z) ** 2 > seen_square or grid.briefs[at, 3] < freed_since:
+                    brief = grid.briefs[at]
+                    square = (brief.x - at_x) ** 2 + (brief.y - at_y) ** 2 + (brief.z - at_z) ** 2
+                    tells_why = square <= (nearest_square if brief.has_stops else seen_square)
+                    may_take = (square <= reach_square) & (not (brief.is_full and knows_full))
+                    if not ((tells_why | may_take) & (brief.freed_in >= freed_since)):
                         continue
                     found = grid.drivers[at]
                     driver = instance.drivers[found]
@@ -156,9 +160,11 @@ def collect_leads(
                     away_km = km if meets or driver.is_on_break else km + BEHIND_KM
                     if away_km < nearest_km and suits(driver, rider):
                         rider.nearest, nearest_km = found, away_km
+                        nearest_square = square if away_km == km else seen_square
                     if away_km < nearest_idle_km and not driver.stops and suits(driver, rider):
                         rider.nearest_idle, nearest_idle_km = found, away_km
                     rank = _rank(instance, driver, row, last_pickup, km) if meets else math.inf
+                    knows_full = rider.outlook >= _CARS_FULL and not rider.is_booked
                     if rank < math.inf:
                         crowding = lists_on[found] // (CROWDED if driver.standing or driver.has_end else CROWDED // 4)
                         heap[leads].rank, heap[leads].driver = rank + BEHIND_KM * crowding, found

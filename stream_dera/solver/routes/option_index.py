@@ -15,14 +15,17 @@ _items_of = inlined(items_of)
 @kernel
 def _index_options(instance: Instance, options: Table, serials: Table, new_rows: Table) -> int:
     """A counting sort by rider and then by driver; each rider's list is put in order as it grows."""
+    for row in range(len(instance.drivers)):
+        new_rows[row] = 0  # at first, its options that are bookings
     for at in range(len(options)):
         instance.drivers[options[at].driver].options += 1
         instance.riders[options[at].rider].options += 1
+        new_rows[options[at].driver] += instance.riders[options[at].rider].is_booked
     kept = first = items = 0
     for row in range(len(instance.drivers)):
-        driver, new_rows[row] = instance.drivers[row], NOBODY
+        driver, bookings, new_rows[row] = instance.drivers[row], new_rows[row], NOBODY
         if driver.options:
-            driver.room = min(driver.room, driver.options)
+            driver.room = min(driver.room, driver.options, bookings + max(driver.present_room, 0))
             driver.first_item, items = items, items + _items_of(driver)
             driver.first_option, first, driver.options = first, first + driver.options, 0
             instance.drivers[kept], new_rows[row] = driver, kept
