@@ -16,7 +16,7 @@ WORK_IN_LONG_ROUTE, WORK_PER_BOOKING = 130_000, 13_000
 MOST_DAY_WORK_PER_S, MOST_DAY_WORK = 5000, 1_300_000
 """While those come quickly, they share what the time between allows."""
 MOST_WORK_PER_OPTION = 1200
-WORK_PER_REFUSAL, MOST_PART_WORK = 300, 20_000
+WORK_PER_REFUSAL, WORK_PER_REFUSAL_WITH_ROOM, MOST_PART_WORK = 300, 40_000, 60_000
 """In a part of a region, for each new rider that does not simply fit in."""
 WORK_PER_LOST_PROMISE, MOST_MENDING_WORK = 3000, 200_000
 ONE_SHOT_WORK_PER_RIDER = 50_000
@@ -57,7 +57,7 @@ def for_window(instance: Instance, start: Survey, since_s: float) -> float:
 
 def for_part(left_out: int, start: Survey) -> float:
     """A rider with room in time could fit in many ways, so its no deserves a longer look."""
-    return min(WORK_PER_REFUSAL * left_out + WORK_PER_BOOKING * start.refused_with_room, MOST_PART_WORK)
+    return min(WORK_PER_REFUSAL * left_out + WORK_PER_REFUSAL_WITH_ROOM * start.refused_with_room, MOST_PART_WORK)
 
 
 def for_batch(riders: int) -> float:
