@@ -17,8 +17,8 @@ OVERDUE_S = 180.0
 DOUBT_AHEAD_S = 1800.0
 """A car in doubt keeps the pickups that are further ahead than this."""
 GIVE_UP_S, LATE_TAP_S = 600.0, 120.0
-DRIFT_SHARE = 0.2
-"""Of the time to go, an ETA may move this much unsaid, unless the drift is given."""
+DRIFT_SHARE, DRIFT_MARGINS = 0.2, 1.5
+"""Unless the drift is given, an ETA may move unsaid by this share of the time to go, and by so many margins."""
 
 
 class Risk(NamedTuple):
@@ -80,7 +80,7 @@ def has_drifted(settings: Settings, margin: float, eta: Any, told: Any, now: flo
         return drift > least
     ahead = (eta + told - drift) / 2 - now
     ahead = ahead * (ahead > 0)
-    return (drift > least) & (drift > DRIFT_SHARE * ahead) & (drift > margin * (ahead + least) ** 0.5)
+    return (drift > least) & (drift > DRIFT_SHARE * ahead) & (drift > DRIFT_MARGINS * margin * (ahead + least) ** 0.5)
 
 
 def _to_beat(eta: float, deadline: float) -> float:

@@ -105,7 +105,7 @@ class Motion:
         driver.stop_odometer_km, driver.idle_since, driver.freed_in = driver.odometer_km, time, fleet.searches
         trip = self._book.complete(ride, times)
         if driver.tracking and ride.promise and not (car.is_ordered or ride.last_driver):
-            self._learner.add_outcome(ride.promise.time, kept=trip.kept)
+            self._learner.add_outcome(ride.promise.time, time, len(fleet.current), kept=trip.kept)
         self.forget_dropoff(driver)
         if earlier := fleet.last_dropoffs.get(ride.rider_id):
             self.forget_dropoff(earlier)

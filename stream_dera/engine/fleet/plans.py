@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from stream_dera.engine.fleet.driver import Driver, Review, Visit, stops_of
@@ -17,7 +18,7 @@ from stream_dera.model.records import End, Plan, PlannedBreak, Reposition, Start
 from stream_dera.solver.instance import BREAK, DROPOFF, END, PICKUP, REPOSITION
 
 
-class Score(NamedTuple):
+class Score(Struct, gc=False):
     qos: int
     cost_km: float
     rider_penalties: int
@@ -85,8 +86,8 @@ class Plans:
         if (tracking := driver.tracking) and not (old_first and old_first.place == stops[0].place):
             tracking.turn()
             self._motion.expect(driver, tracking)
-            if not had_riders:
-                tracking.still_since = math.inf
+            if not had_riders:  # it stood for want of work, which says nothing of a stop's time
+                tracking.still_since = tracking.stopped_at = math.inf
         self._give(driver, rides, before)
         return rides
 

@@ -58,8 +58,8 @@ def _rules(problem: Problem, travel: Travel, cache: EvaluationCache, shortest_ro
         "driving_weight": prices.driving_weight,
         "rider_weight": problem.counts_riders_km,
     }
-    # Learned paces change with every fit, and which road legs are known with every window.
-    cache.open_window(problem.now, object() if problem.paces or travel.on_roads else lasting)
+    # Learned paces change with every fit, and risks and the road legs that are known with every window.
+    cache.open_window(problem.now, object() if problem.paces or problem.margin or travel.on_roads else lasting)
     rules = lasting | {
         "now": problem.now,
         "least_seconds_per_km": least_seconds_per_km(travel, problem.paces),

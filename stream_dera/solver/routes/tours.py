@@ -12,6 +12,7 @@ from stream_dera.solver.instance import (
 )
 from stream_dera.solver.problem import Table
 from stream_dera.solver.routes.legs import leg, straight_km
+from stream_dera.solver.routes.risk import risk_km
 from stream_dera.solver.routes.timing import timetable
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner, view
@@ -118,7 +119,7 @@ def pays(instance: Instance, driver: Row, stop: Row) -> float:
 
 @inner
 def measure(instance: Instance, driver: Row, tour: Table, count: int) -> tuple[int, float, float]:
-    """Of a timed tour: the tolerances passed, the search's cost in km, and the same without prices or reserves."""
+    """Of a timed tour: the tolerances passed, the search's cost in km, and that without prices, reserves or risk."""
     length = tour[count + 1].gone_km
     penalties, paid, onward_km = int(driver.odometer_km + length > driver.tolerance_km), 0.0, driver.onward_km
     for at in range(1, count + 1):
@@ -128,7 +129,8 @@ def measure(instance: Instance, driver: Row, tour: Table, count: int) -> tuple[i
             has_own_start = stop.is_booked and step.pickup_at and not driver.is_commuter
             since_km = tour[step.pickup_at - 1].gone_km if has_own_start else 0.0
             penalties, onward_km = penalties + (step.gone_km - since_km > stop.free_km), stop.onward_km
-    return penalties, paid + driver.driving_weight * length + (0.0 if driver.has_end else onward_km), paid + length
+    own_km = driver.driving_weight * length + (0.0 if driver.has_end else onward_km)
+    return penalties, paid + own_km + risk_km(instance, tour, count), paid + length
 
 
 @inlined

@@ -24,9 +24,8 @@ ENOUGH_ARRIVALS = 60
 ARRIVALS_FADE_S = 6 * 3600
 LEAST_FOLLOWING = 0.6
 """Unfinished stretches count only while this share of moving cars heads for its next stop."""
-SETTLING_S = 900
-"""A promise made sooner after the first fit breaks for want of data, which says nothing about the margins."""
-FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 35.0, 300.0, 10
+SETTLING_S, FIRST_OUTCOME_S = 900.0, 1200.0
+FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 23.0, 300.0, 10
 """Settings may be out by a factor of two. So margins begin wide, and narrow within about so many seconds."""
 STOPS_REMEMBERED, STOPS_OF_SETTING, MOST_STOP_ERROR_S = 1000, 30, 45.0
 STARTS_REMEMBERED, STARTS_OF_NONE, MOST_START_ERROR_S = 200, 40, 200.0
@@ -131,9 +130,11 @@ class Learner:
             state.start_seconds + (seconds - state.start_seconds) / (state.starts + STARTS_OF_NONE), 0.0
         )
 
-    def add_outcome(self, promised_at: float, *, kept: bool) -> None:
-        if promised_at >= max(self.state.first_fitted_at + SETTLING_S, self.state.congestion.changed_at):
-            self.state.margins.add_outcome(kept, self._on_time)
+    def add_outcome(self, promised_at: float, ended_at: float, cars: int, *, kept: bool) -> None:
+        """Promises from other traffic say nothing about the margins, and the first to end are those that went well."""
+        since = max(self.state.first_fitted_at + SETTLING_S / 2, self.state.congestion.changed_at)
+        if promised_at >= since and ended_at >= since + FIRST_OUTCOME_S:
+            self.state.margins.add_outcome(kept, self._on_time, max(cars, FEWEST_WATCHED))
 
     def update(self, now: float, reporting_cars: int) -> None:
         """At each close."""

@@ -14,8 +14,14 @@ from stream_dera.travel.interface import Floats
 ERROR_STEP, ERROR_BINS = 0.5, 128
 """Of the histogram of late seconds over the root of the estimate."""
 MEMORY_LEGS = 600
-TRIM_STEP = 0.008
-LEAST_TRIM, MOST_TRIM = 0.3, 1.1
+TRIM_STEP = 0.14
+"""Over the root of the number of cars, since a small fleet has few outcomes to steer by."""
+LEAST_TRIM, MOST_TRIM = 0.35, 1.1
+
+
+def margin_for(margin: float, ahead_s: float) -> float:
+    """The seconds to keep in hand on an estimate of this length. The solver compiles this."""
+    return margin * math.sqrt(ahead_s * math.sqrt(ahead_s / 600.0))
 
 
 def latest_estimate(margin: float, allowed_s: float) -> float:
@@ -28,8 +34,8 @@ def latest_estimate(margin: float, allowed_s: float) -> float:
 class Margins(Struct):
     errors: list[float] = field(default_factory=lambda: [0.0] * ERROR_BINS)
     legs: float = 0.0
-    trim: float = 0.96
-    """Legs' errors are only part of the story: not every plan is tight, and some cars never come."""
+    trim: float = 0.63
+    """Legs' errors are only part of the story: the search avoids tight plans, and some cars never come."""
 
     def add_errors(self, estimates: Floats, seconds: Floats, weights: Floats) -> None:
         bins = np.clip(np.round((seconds - estimates) / np.sqrt(estimates) / ERROR_STEP), 0, ERROR_BINS - 1)
@@ -39,8 +45,8 @@ class Margins(Struct):
         self.errors = (kept * np.array(self.errors) + np.bincount(bins.astype(int), weights, ERROR_BINS)).tolist()
         self.legs += added
 
-    def add_outcome(self, kept: bool, on_time: float) -> None:
-        self.trim = min(max(self.trim + TRIM_STEP * (on_time - kept), LEAST_TRIM), MOST_TRIM)
+    def add_outcome(self, kept: bool, on_time: float, cars: int) -> None:
+        self.trim = min(max(self.trim + TRIM_STEP / math.sqrt(cars) * (on_time - kept), LEAST_TRIM), MOST_TRIM)
 
     def scale(self, on_time: float) -> float:
         """The margin for ten minutes ahead is this times the root of 600; see `latest_estimate`."""

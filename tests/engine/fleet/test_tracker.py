@@ -64,8 +64,24 @@ def test_nothing_is_learned_with_no_learn():
 
 @pytest.mark.parametrize(("seconds_per_km", "beside_km"), [(60, 0), (200, 0.1)], ids=["at the pin", "beside it"])
 def test_stop_times_are_learned(seconds_per_km, beside_km):
-    run = shuttle(Run(offer("d"), stops="reported"), 70, seconds_per_km, stop_s=40, beside_km=beside_km)
-    assert run.region.describe()["stop_seconds"] == pytest.approx(40, abs=10)
+    run = shuttle(Run(offer("d"), stops="reported", stop_seconds=10), 60, seconds_per_km, 40, beside_km=beside_km)
+    assert run.region.describe()["stop_seconds"] == pytest.approx(30, abs=2), "60 stops of 40 s, and 30 for the setting"
+
+
+def test_a_wait_for_the_next_rider_is_no_part_of_a_stop():
+    run = shuttle(Run(offer("d"), stops="reported", stop_seconds=40), 70, 60, stop_s=40)
+    assert run.region._on.learner.state.stops == 70, "the pickups, and none of the dropoffs"
+    assert run.region.describe()["stop_seconds"] == pytest.approx(40, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("promised_at", "ended_at", "counts"), [(4900, 7000, False), (5000, 6100, False), (5000, 6200, True)]
+)
+def test_after_a_change_of_traffic_the_first_promises_to_end_do_not_steer_the_margin(promised_at, ended_at, counts):
+    state = LearnerState(first_fitted_at=0.0)
+    state.congestion.changed_at, before = 5000.0, state.margins.trim
+    Learner(30, 0.95, state, None).add_outcome(promised_at, ended_at, 100, kept=True)
+    assert (state.margins.trim < before) == counts
 
 
 @pytest.mark.parametrize("step_km", [0, 0.12], ids=["parked", "wandering"])
@@ -87,7 +103,7 @@ def test_margins_begin_wide_only_where_a_fleet_will_soon_teach_them(cars, settin
     run = Run(*(offer(f"d{n}", n) for n in range(cars)), **{"stops": "reported"} | settings)
     run.send(*(location(f"d{n}", n, at=at) for at in range(15, 1500, 15) for n in range(cars)))
     first, *_, last = (window.margin_seconds for window in run.step.windows)
-    assert (first > 600, last) == (cars == 12 and not settings, 0)
+    assert (first > 480, last) == (cars == 12 and not settings, 0)
 
 
 def test_a_phone_that_floods_counts_no_more_than_another():

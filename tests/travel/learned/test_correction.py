@@ -73,5 +73,12 @@ def test_margins_follow_the_errors_and_the_promises_broken():
     margins.add_errors(estimates, np.random.default_rng(0).normal(400, 100, 4000), np.ones(4000))
     assert [margins.scale(share) for share in (0.5, 0.84, 0.975)] == pytest.approx([0, 5, 10], abs=0.5)
     for number in range(300):
-        margins.add_outcome(number % 4 > 0, 0.95)
+        margins.add_outcome(number % 4 > 0, 0.95, 300)
     assert margins.scale(0.975) == pytest.approx(11, abs=0.1), "a tenth more, and no further"
+
+
+def test_a_small_fleet_steers_further_by_each_outcome():
+    small, large = Margins(), Margins()
+    small.add_outcome(False, 0.95, 10)
+    large.add_outcome(False, 0.95, 1000)
+    assert small.trim - Margins().trim == pytest.approx(10 * (large.trim - Margins().trim))
