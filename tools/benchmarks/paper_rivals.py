@@ -5,8 +5,8 @@ All three start from the paper's random initialisation and use its route evaluat
 
 from collections.abc import Iterator
 
+import numba
 import numpy as np
-from numba import njit
 
 from stream_dera.solver.dera.operators import repair
 from stream_dera.solver.instance import INFEASIBLE, Individual, Instance, Row
@@ -25,17 +25,17 @@ from stream_dera.solver.routes.individual import (
     trim_until_feasible,
 )
 from stream_dera.solver.rows import NOBODY
+from stream_dera.solver.runtime.numba_internals import _KernelCompiler
 from stream_dera.solver.runtime.randomness import below, uniform
 
 INERTIA, ACCELERATION, LOCAL_CANDIDATES = 0.9, 2.0, 5
 VELOCITY_SLOTS = 8
 CROSSOVER, MUTATION, ELITE = 0.9, 0.5, 5
 
-
-@njit
-def _member(population: Individual, index: int) -> Individual:
-    """The solver's own counts no references. Compiling it again here would give two functions one symbol."""
-    return Individual(population.routes[index], population.items[index], population.driver_of[index])
+njit = numba.njit(pipeline_class=_KernelCompiler)
+"""With private copies of the solver's parts: shared ones would resolve to a kernel's, which take other arguments."""
+_member = njit(member_of)
+"""The solver's own counts no references."""
 
 
 @njit

@@ -1,6 +1,5 @@
 from functools import partial
 
-import numba
 import numpy as np
 import pytest
 
@@ -91,7 +90,7 @@ def test_mutation_follows_equation_10(roomy):
 
 
 def test_similarity_is_the_tail_of_the_chi_square_distribution(roomy):
-    measure = numba.njit(lambda rider_counts, riders: similarity(rider_counts, 0, 1, riders))
+    measure = compiled(lambda counts, riders: similarity(counts, 0, 1, riders), from_python=True, inline=False)
     same = counts_of(roomy[0], population_of(roomy, [[0, 0, 1, 1, 0, 1], [1, 1, 0, 0, 1, 0]]))
     apart = counts_of(roomy[0], population_of(roomy, [[0, 0, 0, 1, 1, 1]] * 3))
     assert measure(same, 6) > 0.999
