@@ -90,11 +90,18 @@ def test_a_restore_after_real_compaction_and_retention_goes_on_as_if_nothing_had
     worker = serve(*FLAGS)
     configure(deployment, "state", EAGER_CLEANER)
     pieces = [events[start : start + 40] for start in range(0, 200, 40)]
+
+    def heads():
+        return [message.offset for message in deployment.messages("state") if message.key == HEAD]
+
+    newest = []
     for piece in pieces:
         deployment.send(piece)
         wait_until_saved(worker, deployment)
+        newest.append(heads()[-1])
     worker.stop()
-    wait_for(lambda: [message.key for message in deployment.messages("state")].count(HEAD) <= 2, "compaction")
+    # The cleaner leaves the open segment alone, and the last head before it.
+    wait_for(lambda: heads()[0] > newest[1], "compaction")
     expire(deployment, 200)
     deployment.send(events[200:])
 
