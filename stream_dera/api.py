@@ -67,7 +67,7 @@ class Matcher:
     def __init__(self, settings: AnySettings = None, *, timezone: str | None = None) -> None:
         self._outbox = _Collector(keep_records=True)
         self._outbox.dead_letters = self._outbox.records  # one list, in the order in which they came
-        self._replay = Replay(_checked(settings), self._outbox, on_notice=self._outbox.on_notice)
+        self._replay = Replay(_checked(settings), self._outbox, on_notice=self._outbox.on_notice, has_map=False)
         self._parser = _parser(timezone)
         self._events = 0
         self._unusable_because: str | None = None

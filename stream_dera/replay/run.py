@@ -45,7 +45,7 @@ class Replay:
     """A log, an entry at a time. Each region keeps its own clock."""
 
     def __init__(
-        self, settings: Settings, *listeners: Listener, on_notice: OnNotice = unheard, has_map: bool = False
+        self, settings: Settings, *listeners: Listener, on_notice: OnNotice = unheard, has_map: bool = True
     ) -> None:
         compile_kernels()
         self._watch = InputWatch(settings, on_notice)

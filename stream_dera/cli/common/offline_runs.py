@@ -50,7 +50,7 @@ class Study:
 
     def run(self, variant: Variant, title: str, *listeners: Listener, pace: Callable[[Entries], Entries] = iter) -> Run:
         """Every run has the same dead letters and warnings, so only the first tells them."""
-        variant = variant._replace(has_map=self._paths.report is not None)
+        variant = self._with_map_if_shown(variant)
         with progress_bar(title) as on_progress:
             given = self.entries(variant, on_progress), variant, self.speeds(variant)
             if self.runs:
@@ -65,7 +65,7 @@ class Study:
             variant._replace(settings=variant.settings.with_values({"threads": variant.settings.threads or cores // 2}))
             for variant in variants
         )
-        result = self._second_process.start(self.entries(second), second, self.speeds(second))
+        result = self._second_process.start(self.entries(second), self._with_map_if_shown(second), self.speeds(second))
         run = self.run(first, title)
         with progress_bar(title):
             return [run, self.add(result())]
@@ -78,6 +78,9 @@ class Study:
 
     def report(self, sizing: Sizing | None = None) -> Report:
         return Report(click.format_filename(self._log.name), self.runs, self._zone or UTC, sizing)
+
+    def _with_map_if_shown(self, variant: Variant) -> Variant:
+        return variant._replace(has_map=self._paths.report is not None)
 
     @cached_property
     def _second_process(self) -> SecondProcess:
