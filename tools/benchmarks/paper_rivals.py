@@ -25,14 +25,14 @@ from stream_dera.solver.routes.individual import (
     trim_until_feasible,
 )
 from stream_dera.solver.rows import NOBODY
-from stream_dera.solver.runtime.numba_internals import _KernelCompiler
+from stream_dera.solver.runtime.numba_internals import KernelCompiler
 from stream_dera.solver.runtime.randomness import below, uniform
 
 INERTIA, ACCELERATION, LOCAL_CANDIDATES = 0.9, 2.0, 5
 VELOCITY_SLOTS = 8
 CROSSOVER, MUTATION, ELITE = 0.9, 0.5, 5
 
-njit = numba.njit(pipeline_class=_KernelCompiler)
+njit = numba.njit(pipeline_class=KernelCompiler)
 """With private copies of the solver's parts: shared ones would resolve to a kernel's, which take other arguments."""
 _member = njit(member_of)
 """The solver's own counts no references."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stream_dera.solver.instance import INFEASIBLE, OPTION, QOS_UNIT, SPARE_FITNESS, UNRATED, Instance, Row, workspace
 from stream_dera.solver.problem import Ints, Listed, Outlook, Table
-from stream_dera.solver.routes.driver_grid import Grid, build_grid, riders_by_district
+from stream_dera.solver.routes.driver_grid import Grid, build_grid, has_place, riders_by_district
 from stream_dera.solver.routes.evaluation import fitness_alone
 from stream_dera.solver.routes.leads import LEAD, collect_leads, is_idle_for, pop_lead, suits
 from stream_dera.solver.routes.legs import straight_km
@@ -106,8 +106,8 @@ def _is_open(instance: Instance, listing: Listing, row: int, listed: int) -> boo
     if listed == NOBODY or listing.tried_by[listed] == row + 1:
         return False
     listing.tried_by[listed], driver, rider = row + 1, instance.drivers[listed], instance.riders[row]
-    has_room = driver.room and (driver.present_room > 0 or rider.is_booked)
-    return bool(has_room and suits(driver, rider) and not _declined(listing.declines, (row << 32) + listed))
+    would_do = has_place(driver, rider.is_booked) and suits(driver, rider)
+    return bool(would_do and not _declined(listing.declines, (row << 32) + listed))
 
 
 @inlined

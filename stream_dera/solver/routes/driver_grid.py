@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream_dera.solver.instance import Instance
+from stream_dera.solver.instance import Instance, Row
 from stream_dera.solver.problem import Ints, Table
 from stream_dera.solver.rows import named
 from stream_dera.solver.runtime.compiling import inlined, kernel
@@ -38,6 +38,12 @@ class Grid(NamedTuple):
 
 
 @inlined
+def has_place(driver: Row, is_booked: bool) -> bool:
+    """For one more rider, beside those of its plan."""
+    return bool(driver.room and (driver.present_room > 0 or is_booked))
+
+
+@inlined
 def _cell_of(to_cell: Table, side: int, place: Table) -> int:
     column = to_cell[0, 0] * place[0] + to_cell[0, 1] * place[1] + to_cell[0, 2] * place[2] + to_cell[0, 3]
     row = to_cell[1, 0] * place[0] + to_cell[1, 1] * place[1] + to_cell[1, 2] * place[2] + to_cell[1, 3]
@@ -59,7 +65,7 @@ def _sort_into_cells(instance: Instance, drivers: Ints, to_cell: Table, cells: I
         driver = instance.drivers[drivers[at]]
         grid.drivers[slot], brief = drivers[at], grid.briefs[slot]
         brief.x, brief.y, brief.z, brief.freed_in = driver.start[0], driver.start[1], driver.start[2], driver.freed_in
-        brief.has_stops, brief.is_full = driver.stops > 0, not (driver.room and driver.present_room > 0)
+        brief.has_stops, brief.is_full = driver.stops > 0, not has_place(driver, False)
     for row in range(len(instance.riders)):
         grid.rider_cell[row] = _cell_of(to_cell, grid.side, instance.stops[2 * row].place)
 

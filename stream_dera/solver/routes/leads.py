@@ -6,8 +6,8 @@ import numpy as np
 
 from stream_dera.solver.instance import Instance, Row
 from stream_dera.solver.problem import GRACE_S, Ints, Outlook, Table
-from stream_dera.solver.routes.driver_grid import Grid
-from stream_dera.solver.routes.legs import straight_km
+from stream_dera.solver.routes.driver_grid import Grid, has_place
+from stream_dera.solver.routes.legs import km_of_chord, straight_km
 from stream_dera.solver.routes.timing import fits, last_pickup_at
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner
@@ -73,7 +73,7 @@ def _rank(instance: Instance, driver: Row, row: int, last_pickup: float, approac
         return math.inf
     if driver.stops:
         rider.outlook = max(rider.outlook, _CARS_FULL)
-    if not (driver.room and (driver.present_room > 0 or rider.is_booked)):
+    if not has_place(driver, rider.is_booked):
         return math.inf
     rank = _cheapest_turn(instance, driver, row, driver.first_standing, driver.standing, last_pickup, approach_km)
     if rank == math.inf and driver.standing > driver.stops:
@@ -156,7 +156,7 @@ def collect_leads(
                     meets = _meets(instance, driver, rider, last_pickup)
                     if driver.is_commuter and not meets:
                         continue
-                    km = straight_km(instance, driver.point, 2 * row)
+                    km = km_of_chord(rules, square)
                     away_km = km if meets or driver.is_on_break else km + BEHIND_KM
                     if away_km < nearest_km and suits(driver, rider):
                         rider.nearest, nearest_km = found, away_km

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stream_dera.solver.instance import Instance
+from stream_dera.solver.instance import Instance, Row
 from stream_dera.solver.problem import SAME_PLACE_KM, Table
 from stream_dera.solver.runtime.compiling import inlined, inner, kernel
 from stream_dera.solver.runtime.randomness import scramble
@@ -16,16 +16,21 @@ _sites_of = inlined(sites_of)
 
 
 @inlined
+def km_of_chord(rules: Row, square: float) -> float:
+    """From the square of the distance between two unit vectors."""
+    chord = math.sqrt(square)
+    # Up to 300 km the series of the arcsine is exact to a few micrometres, and several times faster.
+    near = chord * (1 + square * (1 / 24 + square * (3 / 640)))
+    return float(rules.km_per_radian * (near if chord < 0.05 else 2 * math.asin(min(chord / 2, 1.0))))
+
+
+@inlined
 def straight_km(instance: Instance, origin: int, destination: int) -> float:
     points = instance.points
     x = points[origin, 0] - points[destination, 0]
     y = points[origin, 1] - points[destination, 1]
     z = points[origin, 2] - points[destination, 2]
-    square = x * x + y * y + z * z
-    chord = math.sqrt(square)
-    # Up to 300 km the series of the arcsine is exact to a few micrometres, and several times faster.
-    near = chord * (1 + square * (1 / 24 + square * (3 / 640)))
-    return float(instance.rules.km_per_radian * (near if chord < 0.05 else 2 * math.asin(min(chord / 2, 1.0))))
+    return km_of_chord(instance.rules, x * x + y * y + z * z)
 
 
 @inlined

@@ -6,26 +6,27 @@ from stream_dera.solver.instance import OPTION, Instance
 from stream_dera.solver.problem import Table
 from stream_dera.solver.routes.individual import items_of
 from stream_dera.solver.routes.serials import index_serials, row_of
-from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, kernel
 
 _items_of = inlined(items_of)
 
 
 @kernel
-def _index_options(instance: Instance, options: Table, serials: Table, new_rows: Table) -> int:
-    """A counting sort by rider and then by driver; each rider's list is put in order as it grows."""
-    for row in range(len(instance.drivers)):
-        new_rows[row] = 0  # at first, its options that are bookings
+def _index_options(instance: Instance, options: Table, serials: Table, scratch: Table) -> int:
+    """A counting sort by rider and then by driver; each rider's list is put in order as it grows.
+
+    `scratch` is (2, drivers) of zeros.
+    """
+    bookings, new_rows = scratch[0], scratch[1]
     for at in range(len(options)):
         instance.drivers[options[at].driver].options += 1
         instance.riders[options[at].rider].options += 1
-        new_rows[options[at].driver] += instance.riders[options[at].rider].is_booked
+        bookings[options[at].driver] += instance.riders[options[at].rider].is_booked
     kept = first = items = 0
     for row in range(len(instance.drivers)):
-        driver, bookings, new_rows[row] = instance.drivers[row], new_rows[row], NOBODY
+        driver = instance.drivers[row]
         if driver.options:
-            driver.room = min(driver.room, driver.options, bookings + max(driver.present_room, 0))
+            driver.room = min(driver.room, driver.options, bookings[row] + max(driver.present_room, 0))
             driver.first_item, items = items, items + _items_of(driver)
             driver.first_option, first, driver.options = first, first + driver.options, 0
             instance.drivers[kept], new_rows[row] = driver, kept
@@ -55,5 +56,5 @@ def _index_options(instance: Instance, options: Table, serials: Table, new_rows:
 def with_options(instance: Instance, options: Table, serials: Table) -> Instance:
     """The instance with these lists and only the drivers that are on one. `serials` then indexes those."""
     instance = Instance(*instance[:-2], np.empty(len(options), OPTION), np.empty(len(options), np.int32))
-    kept = _index_options(instance, options, serials, np.empty(len(instance.drivers), np.int32))
+    kept = _index_options(instance, options, serials, np.zeros((2, len(instance.drivers)), np.int32))
     return Instance(instance.rules, instance.drivers[:kept], *instance[2:])

@@ -12,13 +12,13 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-__all__ = ["cache_in", "compiled", "trailing_zeros", "widen_integers"]
+__all__ = ["KernelCompiler", "cache_in", "compiled", "trailing_zeros", "widen_integers"]
 
 
 def compiled(function: Callable[..., Any], *, from_python: bool, inline: bool) -> Any:
     """Without reference counting, and without the wrappers that nobody calls."""
     own: dict[str, Any] = {"nogil": True} if from_python else {"no_cpython_wrapper": True}
-    own["pipeline_class"] = _KernelCompiler if from_python else _PartCompiler
+    own["pipeline_class"] = KernelCompiler if from_python else _PartCompiler
     # `forceinline` is said either way, or a callee would inherit it from its caller.
     return numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=inline, **own)(function)
 
@@ -80,7 +80,7 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         super()._optimize_final_module()
 
 
-class _KernelCompiler(Compiler):  # type: ignore[misc]
+class KernelCompiler(Compiler):  # type: ignore[misc]
     library_class: ClassVar[type[JITCodeLibrary]] = _KernelLibrary
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
@@ -89,7 +89,7 @@ class _KernelCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-class _PartCompiler(_KernelCompiler):
+class _PartCompiler(KernelCompiler):
     library_class = _PartLibrary
 
 
