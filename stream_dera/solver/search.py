@@ -35,7 +35,7 @@ POPULATION_SIZES = {
 FROM_THE_PAPER = "dera-g", "dera-r", "greedy"
 BASELINE_LISTS = ListSize(options=256, idle_cars=256)
 LEAST_ONE_SHOT_ENTRIES, MOST_WINDOW_ENTRIES = 1 << 18, 1 << 19
-"""Of the cache. A window's budget would not fill more."""
+"""Of the cache. Only a booked day's window would fill more, and a large region would pay for it in memory."""
 
 # Shares of a time limit. What is left after the search is for turning its result into plans.
 LISTING_ENDS, SEARCH_ENDS, HALT_AT = 0.5, 0.95, 0.97
@@ -139,8 +139,7 @@ class Search:
             insert_all(instance, space, standing, 0)
         with clock.halting(instance.rules, clock.limit * HALT_AT):
             if len(instance.drivers):
-                restored += restore_matches(instance, space, population, serials, (1, len(population.routes)), True)
-                self._initialise(instance, space, population)
+                restored += self._initialise(instance, space, population, serials)
             best = member_of(population, 0 if promises is None else ranking(population)[0])
             start = survey(instance, best)
             report = SearchReport(
@@ -160,17 +159,25 @@ class Search:
             overwrite(standing, promises)
         return report, population
 
-    def _initialise(self, instance: Instance, space: Row, population: Individual) -> None:
+    def _initialise(self, instance: Instance, space: Row, population: Individual, serials: Table) -> int:
+        """Returns how many matches the individuals after the first have carried over."""
+
+        def restore(index: int) -> int:
+            return restore_matches(instance, space, population, serials, (index, index + 1), True)
+
+        restored = 0
         if self._solver == "dera":
-            evolution.initialise(instance, space, population)
+            restored = evolution.initialise(instance, space, population, restore)
             evolution.gather_best(instance, population, group_scratch(instance))
         elif self._solver == "greedy":
             initialise_greedily(instance, space, member_of(population, 0))
         elif self._solver != "first-come":
+            restored = sum(map(restore, range(1, len(population.routes))))
             published.initialise(instance, space, population, greedy=self._solver == "dera-g")
         # Whatever time has cut short still fills the idle drivers.
         if self._solver == "first-come" or instance.rules["halt"]:
             insert_all(instance, space, member_of(population, 0), 0)
+        return restored
 
     def _evolve(
         self,

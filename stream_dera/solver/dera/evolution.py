@@ -1,7 +1,7 @@
 """The default solver: DERA with a small population, selection by groups, and annealing in place of refactoring."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from stream_dera.solver.problem import Ints, Table
 from stream_dera.solver.routes.candidates import ListSize
 from stream_dera.solver.routes.individual import empty_population, member, member_of, overwrite, ranking
 from stream_dera.solver.routes.insertion import insert_all
-from stream_dera.solver.rows import CARRIED_INDIVIDUALS
+from stream_dera.solver.rows import CARRIED_INDIVIDUALS, NOBODY
 from stream_dera.solver.runtime.compiling import inlined, kernel
 from stream_dera.solver.runtime.threads import run_all
 
@@ -65,16 +65,24 @@ MAKING_ROOM = Phase(0.0, 1.0, hot=1.0, cold=0.1, qos_worth=12, price_step=0.9)
 """For promised riders who have lost their place."""
 
 
-def initialise(instance: Instance, space: Row, population: Individual) -> None:
-    """Insert the riders that each individual leaves waiting, each beginning with another rider."""
-    size, waiting = population.driver_of.shape
-    enough, first = space["work"] + MOST_POPULATION_WORK, member_of(population, 0)
+def initialise(instance: Instance, space: Row, population: Individual, restore: Callable[[int], int]) -> int:
+    """Restore each individual after the first, and insert the riders that it leaves waiting, each from another on.
+
+    `restore` gives an individual's number of carried matches. Returns their sum, with the first's for each copy of it.
+    """
+    (size, waiting), first = population.driver_of.shape, member_of(population, 0)
+    spent, in_first, restored = 0, int(np.count_nonzero(first.driver_of != NOBODY)), 0
     for index in range(size):
         individual = member_of(population, index)
-        if space["work"] < enough:
-            insert_all(instance, space, individual, index * waiting // size)
-        else:
+        if spent >= MOST_POPULATION_WORK:
             overwrite(individual, first)
+            restored += in_first
+            continue
+        restored += restore(index) if index else 0
+        before = int(space["work"])
+        insert_all(instance, space, individual, index * waiting // size)
+        spent += int(space["work"]) - before
+    return restored
 
 
 @kernel
