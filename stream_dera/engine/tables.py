@@ -33,10 +33,16 @@ class RowTable:
     def add(self, serial: int) -> None:
         """Its row is zeros. The serial must be the highest so far."""
         if len(self.stops) == len(self._rows):
-            self._make_room()
+            self.reserve(len(self.slots) // 2)
         self.slots[serial] = slot = len(self.stops)
         self._serials[slot] = serial
         self.stops.append(b"")
+
+    def reserve(self, more: int) -> None:
+        """Room for at least so many further rows. Those that were dropped make way."""
+        kept = np.fromiter(self.slots.values(), np.intp, len(self.slots))
+        self.stops, self.slots = self.stops_of(kept), {serial: slot for slot, serial in enumerate(self.slots)}
+        self._hold(self.take(kept, more=more + _FEWEST_SLOTS))
 
     def write(self, serial: int, facts: bytes, offset: int = 0) -> None:
         start = self.slots[serial] * self._size + offset
@@ -67,11 +73,6 @@ class RowTable:
 
     def stops_of(self, slots: Table) -> list[bytes]:
         return list(map(self.stops.__getitem__, slots.tolist()))
-
-    def _make_room(self) -> None:
-        kept = np.fromiter(self.slots.values(), np.intp, len(self.slots))
-        self.stops, self.slots = self.stops_of(kept), {serial: slot for slot, serial in enumerate(self.slots)}
-        self._hold(self.take(kept, more=len(kept) // 2 + _FEWEST_SLOTS))
 
     def _hold(self, rows: Table) -> None:
         # As words: numpy copies records field by field, which is many times slower.

@@ -94,6 +94,7 @@ class Fleet:
 
     def load(self, drivers: list[Driver], last_serial: int, changed: list[int], moved: list[int]) -> None:
         """Stored drivers, in the order of their serials, into an empty fleet."""
+        self._table.reserve(len(drivers))
         for driver in drivers:
             self.add(driver)
         for driver in drivers:

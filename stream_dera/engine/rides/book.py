@@ -53,6 +53,7 @@ class RideBook:
 
     def load(self, rides: list[Ride], last_serial: int, new: set[int], queued: set[int]) -> None:
         """Stored rides, in the order of their serials, into an empty book."""
+        self.pool.table.reserve(sum(ride.car is None and ride.status is not ENDED for ride in rides))
         for ride in rides:
             self.add(ride, is_next=ride.serial in queued)
             if ride.serial in self.pool.new and ride.serial not in new:

@@ -4,6 +4,7 @@ Those that are `array_like` are stored by position, so their fields never move, 
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from msgspec import Struct, field
@@ -244,9 +245,9 @@ class Contents(Struct):
     """A whole region, as any version is read into."""
 
     loose: Loose = field(default_factory=Loose)
-    drivers: list[Driver] = field(default_factory=list)
-    rides: list[Ride] = field(default_factory=list)
-    """Like the drivers, in the order of their serials."""
+    drivers: Iterable[Driver] = ()
+    rides: Iterable[Ride] = ()
+    """Like the drivers, in the order of their serials, and to be gone through once."""
     memories: dict[int, bytes] = field(default_factory=dict)
     newest_ids: IdPage = field(default_factory=IdPage)
     id_pages: list[IdPage] = field(default_factory=list)
@@ -259,7 +260,7 @@ class Contents(Struct):
 
 
 SINGLES = "loose", "newest_ids", "newest_hours", "learner", "look_ahead", "travel", "forecast"
-SINGLE, DRIVER, RIDE, REMEMBERED = range(4)
+SINGLE, DRIVER, RIDE, REMEMBERED = ENTRY_KINDS = range(4)
 """A journal's key is four times a serial, or a place in `SINGLES`, plus one of these."""
 
 

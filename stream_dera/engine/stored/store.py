@@ -1,6 +1,6 @@
 """Reads a region's parts, and writes what has changed in it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any, get_type_hints
 from unicodedata import normalize
@@ -15,6 +15,7 @@ from stream_dera.engine.stored import format_2, format_3
 from stream_dera.engine.stored.conversion import driver_loader, load_ride, store_driver, store_ride
 from stream_dera.engine.stored.format_3 import (
     DRIVER,
+    ENTRY_KINDS,
     MEMORY,
     REMEMBERED,
     RIDE,
@@ -26,12 +27,10 @@ from stream_dera.engine.stored.format_3 import (
     unpack_serials,
 )
 from stream_dera.engine.stored.journal import WHOLE, Journal, change_names
-from stream_dera.engine.stored.parts import CORE, FORMAT_VERSION, Parts, seal
+from stream_dera.engine.stored.parts import CORE, FORMAT_VERSION, Part, Parts, seal
 from stream_dera.model.errors import StateError
 
 _encode = msgspec.msgpack.Encoder().encode
-_decode_driver = msgspec.msgpack.Decoder(format_3.Driver).decode
-_decode_ride = msgspec.msgpack.Decoder(format_3.Ride).decode
 _RARELY_CHANGED = "travel", "forecast"
 """Each is the same object until it changes."""
 
@@ -53,6 +52,14 @@ def _core_of(parts: Parts) -> format_2.Core | format_3.Core:
     return core
 
 
+def _decoded(parts: Parts, kind: type[Part], entries: Iterable[bytes]) -> Iterator[Part]:
+    """One at a time, so that each stored value makes room for the next once it has been converted."""
+    try:
+        yield from map(msgspec.msgpack.Decoder(kind).decode, entries)
+    except msgspec.DecodeError as error:
+        raise parts.damaged(WHOLE, str(error)) from None
+
+
 class Store:
     def __init__(self, region: str) -> None:
         self._region, self._journal = region, Journal()
@@ -63,20 +70,15 @@ class Store:
         if isinstance(core, format_2.Core):
             return format_2.migrate(parts, core, default_shift)
         self._journal.load(parts, core.changes)
-        contents, kinds = Contents(), get_type_hints(Contents)
-        try:
-            for key, entry in sorted(self._journal.entries.items()):
-                number, kind = divmod(key, 4)
-                if kind == DRIVER:
-                    contents.drivers.append(_decode_driver(entry))
-                elif kind == RIDE:
-                    contents.rides.append(_decode_ride(entry))
-                elif kind == REMEMBERED:
-                    contents.memories[number] = entry
-                else:
-                    setattr(contents, SINGLES[number], msgspec.msgpack.decode(entry, type=kinds[SINGLES[number]]))
-        except (msgspec.DecodeError, IndexError) as error:
-            raise parts.damaged(WHOLE, str(error)) from None
+        contents, kinds, entries = Contents(), get_type_hints(Contents), self._journal.entries
+        keys = np.sort(np.fromiter(entries, np.int64, len(entries)))
+        singles, drivers, rides, memories = (keys[keys % 4 == kind].tolist() for kind in ENTRY_KINDS)
+        contents.drivers = _decoded(parts, format_3.Driver, map(entries.__getitem__, drivers))
+        contents.rides = _decoded(parts, format_3.Ride, map(entries.__getitem__, rides))
+        contents.memories = {key // 4: entries[key] for key in memories}
+        for key in singles:
+            name = SINGLES[key // 4]
+            setattr(contents, name, *_decoded(parts, kinds[name], [entries[key]]))
         contents.id_pages = [parts.open(name, IdPage) for name in core.id_parts]
         contents.past_hours = [parts.open(name, HistoryHour) for name in core.hour_parts]
         self._written = {name: (page, raw[name]) for name, page in _pages(contents).items()}

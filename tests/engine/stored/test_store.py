@@ -6,6 +6,8 @@ import pytest
 
 from stream_dera.engine.history import IdPage, SeenIds
 from stream_dera.engine.stored import journal
+from stream_dera.engine.stored.format_3 import DRIVER, RIDE, SINGLE
+from stream_dera.engine.stored.parts import Parts, seal
 from stream_dera.engine.stored.store import parts_in_use
 from stream_dera.model.errors import EventError, StateError
 from stream_dera.model.limits import DISTINCT_NEEDS
@@ -133,6 +135,16 @@ def test_damage_to_any_part_is_reported(damage):
     for name, raw in parts.items():
         with pytest.raises(StateError, match=f"part '{name}': damaged"):
             restore(run, {key: value for key, value in (parts | {name: damage(raw)}).items() if value is not None})
+
+
+@pytest.mark.parametrize("kind", [SINGLE, DRIVER, RIDE])
+def test_a_damaged_entry_in_a_sound_part_is_reported(kind):
+    run = Run(offer("d"), request("r", 0, 9)).until(60)
+    parts = run.region.snapshot()
+    whole = Parts("default", parts).open(journal.WHOLE, journal.Whole)
+    whole.entries[[key % 4 for key in whole.keys].index(kind)] = b"\xa4junk"
+    with pytest.raises(StateError, match="part 'whole': damaged"):
+        restore(run, parts | {journal.WHOLE: seal(whole)})
 
 
 def test_another_regions_state_is_refused():
