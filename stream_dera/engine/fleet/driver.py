@@ -93,8 +93,6 @@ class Tracking(Struct, gc=False):
     """A position too far away to believe unless the next one agrees, or where it was before a jump was believed."""
     stopped_at: float = math.inf
     """A reported stop that it has not been seen to leave."""
-    first_step: tuple[float, float] | None = None
-    """Seconds and kilometres from that stop to its first position away."""
     is_fresh: bool = False
     """The driver's `place` is a report that the trail has not seen."""
     is_on_its_way: bool = False

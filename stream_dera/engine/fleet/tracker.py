@@ -106,7 +106,7 @@ class Tracker:
         self.learn_arrival(tracking, place, time)
         tracking.turn()
         if km or tracking.stopped_at == math.inf:
-            tracking.stopped_at, tracking.first_step = math.inf if stay_s else time, None
+            tracking.stopped_at = math.inf if stay_s else time
         tracking.anchor, tracking.is_fresh, tracking.still_since, tracking.last_stop = place, True, math.inf, place
         driver.benched_until = 0.0
         self._motion.relocate(driver, place, time, time + stay_s + self._learner.stop_seconds)
@@ -140,17 +140,17 @@ class Tracker:
         if not tracking.is_on_its_way:
             sets_off += self._learner.state.start_seconds
             self._motion.expect(driver, tracking)
-        trail.append(point := Waypoint(driver.place, sets_off, stop.base_seconds))
+        point = Waypoint(driver.place, sets_off, stop.base_seconds)
+        if trail and crow_km(trail[-1].place, point.place) >= LEG_KM:
+            self._learner.add_movement(follows_plan=_heads_for(stop, trail[-1], point))
+        trail.append(point)
         if len(trail) > MOST_WAYPOINTS:
             del trail[1:-1:2]
         if start is None:
             tracking.leg_from = point
-        elif (km := crow_km(start.place, point.place)) >= LEG_KM:
-            nearer_s, whole_km = start.base_seconds - point.base_seconds, crow_km(start.place, stop.place)
-            follows_plan = nearer_s * whole_km >= start.base_seconds * km / 2
-            self._learner.add_movement(follows_plan=follows_plan)
-            if follows_plan:
-                self._sample(start, point, 0.5, arrived=False)
+        elif crow_km(start.place, point.place) >= LEG_KM and _heads_for(stop, start, point):
+            # A way round the block stays in the sample that follows it, or only the quick parts would be learned.
+            self._sample(start, point, 0.5, arrived=False)
             tracking.leg_from = point
 
     def _see_move(self, driver: Driver, tracking: Tracking, place: Place, time: float, km: float) -> bool:
@@ -185,18 +185,11 @@ class Tracker:
             tracking.anchor = place
 
     def _see_departure(self, driver: Driver, tracking: Tracking, km: float, time: float) -> None:
-        """The first step away from a stop, less what it takes at the pace of the second, is how long the stop took."""
-        seconds, first = time - tracking.stopped_at, tracking.first_step
+        """The time until it is first seen away from a stop, less the drive to there, is how long the stop took."""
+        seconds, tracking.stopped_at = time - tracking.stopped_at, math.inf
         had_to_go = (stop := driver.next_ride_stop) is not None and driver.waits_until(stop) <= time
-        is_clear = (
-            self._learns and had_to_go and seconds < LONGEST_STOP_S and time - driver.located_at <= CLOSE_REPORTS_S
-        )
-        if is_clear and first is None:
-            tracking.first_step = seconds, km
-            return
-        if is_clear and first:
-            self._learner.add_stop(first[0] - first[1] * (seconds - first[0]) / km)
-        tracking.stopped_at = math.inf
+        if self._learns and had_to_go and seconds < LONGEST_STOP_S and time - driver.located_at <= CLOSE_REPORTS_S:
+            self._learner.add_departure(seconds, km)
 
     def _see_approach(self, tracking: Tracking, stop: Visit, time: float, gap: float, step_km: float | None) -> None:
         """Note how near the car comes to its next stop, and the time that it loses there."""
@@ -248,3 +241,9 @@ class Tracker:
             tracking.credited_km = 0.0
         else:
             tracking.credited_km -= km
+
+
+def _heads_for(stop: Visit, start: Waypoint, end: Waypoint) -> bool:
+    """At least half of the way between them brought the car nearer."""
+    nearer_s, whole_km = start.base_seconds - end.base_seconds, crow_km(start.place, stop.place)
+    return nearer_s * whole_km >= start.base_seconds * crow_km(start.place, end.place) / 2

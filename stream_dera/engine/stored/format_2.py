@@ -249,7 +249,7 @@ def _visit(old: Visit, origin: Place, open_rides: set[int]) -> new.Visit:
 
 
 def _tracking(old: Tracking) -> new.Tracking:
-    same = {name: getattr(old, name) for name in old.__struct_fields__ if name != "at_stop_since"}
+    same = {name: getattr(old, name) for name in old.__struct_fields__ if name in new.Tracking.__struct_fields__}
     since = old.at_stop_since
     return new.Tracking(
         **same, approach=new.Approach(0.0, since, 0.0, math.inf, since, since) if since < math.inf else None

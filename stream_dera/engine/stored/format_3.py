@@ -63,7 +63,6 @@ class Tracking(Array):
     still_since: float
     jump: Place | None
     stopped_at: float
-    first_step: tuple[float, float] | None
     is_fresh: bool
     is_on_its_way: bool
     expected: tuple[Place, float] | None

@@ -11,8 +11,8 @@ from stream_dera.solver.problem import LENIENCE_S, Table
 from stream_dera.solver.runtime.compiling import inlined
 from stream_dera.travel.learned.margins import margin_for
 
-LATE_STOP_KM = 48.0
-ODDS_PER_MARGIN, SAFE_MARGINS = 1.25, 6.0
+LATE_STOP_KM = 72.0
+ODDS_PER_MARGIN, SAFE_MARGINS = 1.0, 7.5
 """Each margin in hand lowers the logarithm of the odds of being late by so much. Past the second, there is no risk."""
 BUSY_KM_PER_S = 0.0075
 """Stops and slow streets use a car up, though they add no kilometres."""

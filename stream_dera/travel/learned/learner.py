@@ -25,8 +25,10 @@ ARRIVALS_FADE_S = 6 * 3600
 LEAST_FOLLOWING = 0.6
 """Unfinished stretches count only while this share of moving cars heads for its next stop."""
 SETTLING_S, FIRST_OUTCOME_S = 900.0, 1200.0
-FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 23.0, 300.0, 10
+FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 42.0, 360.0, 10
 """Settings may be out by a factor of two. So margins begin wide, and narrow within about so many seconds."""
+SMALL_FLEET = 100
+"""A larger one learns sooner, though far from in proportion: each leg still has to be driven."""
 STOPS_REMEMBERED, STOPS_OF_SETTING, MOST_STOP_ERROR_S = 1000, 30, 45.0
 STARTS_REMEMBERED, STARTS_OF_NONE, MOST_START_ERROR_S = 200, 40, 200.0
 
@@ -111,6 +113,12 @@ class Learner:
         state = self.state
         state.following, state.moving = 0.99 * state.following + follows_plan, 0.99 * state.moving + 1
 
+    def add_departure(self, seconds: float, km: float) -> None:
+        """A car was first seen this far from a stop, so long after it got there. One car's own speed is too noisy."""
+        steps = self.state.congestion.present
+        if steps.km:
+            self.add_stop(seconds - km * steps.seconds / steps.km)
+
     def add_stop(self, seconds: float) -> None:
         state = self.state
         state.stops = min(state.stops + 1, STOPS_REMEMBERED)
@@ -143,7 +151,8 @@ class Learner:
         if reporting_cars >= FEWEST_WATCHED and not self._correction:
             state.watched_since = min(state.watched_since, now)
         if 0 <= (age_s := now - state.watched_since) < 8 * FIRST_MARGIN_S:
-            first = FIRST_MARGIN * math.exp(-age_s / FIRST_MARGIN_S)
+            haste = max(reporting_cars / SMALL_FLEET, 1.0) ** 0.25
+            first = FIRST_MARGIN * math.exp(-haste * age_s / FIRST_MARGIN_S)
             state.margin = max(self._learned_margin(), float(int(first)))
 
     def _learned_margin(self) -> float:

@@ -16,7 +16,8 @@ ERROR_STEP, ERROR_BINS = 0.5, 128
 MEMORY_LEGS = 600
 TRIM_STEP = 0.14
 """Over the root of the number of cars, since a small fleet has few outcomes to steer by."""
-LEAST_TRIM, MOST_TRIM = 0.35, 1.1
+LEAST_TRIM, MOST_TRIM = 0.25, 0.6
+"""A wider margin refuses more riders and saves hardly any promise."""
 
 
 def margin_for(margin: float, ahead_s: float) -> float:
@@ -34,7 +35,7 @@ def latest_estimate(margin: float, allowed_s: float) -> float:
 class Margins(Struct):
     errors: list[float] = field(default_factory=lambda: [0.0] * ERROR_BINS)
     legs: float = 0.0
-    trim: float = 0.63
+    trim: float = 0.44
     """Legs' errors are only part of the story: the search avoids tight plans, and some cars never come."""
 
     def add_errors(self, estimates: Floats, seconds: Floats, weights: Floats) -> None:

@@ -68,9 +68,31 @@ def test_stop_times_are_learned(seconds_per_km, beside_km):
     assert run.region.describe()["stop_seconds"] == pytest.approx(30, abs=2), "60 stops of 40 s, and 30 for the setting"
 
 
+def test_the_time_of_a_stop_is_true_though_cars_drive_by_fits_and_starts():
+    dice, run, at = random.Random(2), Run(offer("d"), stops="reported", stop_seconds=40), 0
+    for trip in range(120):
+        origin, way = (0, 1) if trip % 2 == 0 else (3, -1)
+        run.send(request(f"r{trip}", origin, origin + 3 * way, at=at + 1, latest_arrival=at + 3000))
+        run.send(pickup(f"r{trip}", at=(at := (at + 1) // 30 * 30 + 31)))
+        run.send(*(location("d", origin, at=at + gone) for gone in (10, 20, 30, 40)))
+        at, km = at + 40, 0.0
+        while (km := km + dice.choice([0.08, 0.4])) < 3:
+            run.send(location("d", origin + way * km, at=(at := at + 10)))
+        run.send(dropoff(f"r{trip}", at=(at := at + 5)))
+    assert run.region.describe()["stop_seconds"] == pytest.approx(40, abs=3)
+
+
+def test_a_way_round_the_block_is_learned_with_the_progress_after_it():
+    run = Run(offer("d"), request("r", 30, 33, latest_pickup=9000, latest_arrival=20_000), stops="reported")
+    for minute in range(1, 41):
+        blocks, beside_km = minute - minute // 4, 0.4 * (minute // 4 % 2)
+        run.send(location("d", (0.4 * blocks, beside_km), at=29 + 60 * minute))
+    assert run.step.windows[-1].speed_ratio == pytest.approx(0.3, abs=0.05), "though 0.4 while it heads for the stop"
+
+
 def test_a_wait_for_the_next_rider_is_no_part_of_a_stop():
     run = shuttle(Run(offer("d"), stops="reported", stop_seconds=40), 70, 60, stop_s=40)
-    assert run.region._on.learner.state.stops == 70, "the pickups, and none of the dropoffs"
+    assert run.region._on.learner.state.stops == 69, "the pickups once a pace is known, and none of the dropoffs"
     assert run.region.describe()["stop_seconds"] == pytest.approx(40, abs=1)
 
 
@@ -103,7 +125,17 @@ def test_margins_begin_wide_only_where_a_fleet_will_soon_teach_them(cars, settin
     run = Run(*(offer(f"d{n}", n) for n in range(cars)), **{"stops": "reported"} | settings)
     run.send(*(location(f"d{n}", n, at=at) for at in range(15, 1500, 15) for n in range(cars)))
     first, *_, last = (window.margin_seconds for window in run.step.windows)
-    assert (first > 480, last) == (cars == 12 and not settings, 0)
+    assert (first > 900, last) == (cars == 12 and not settings, 0)
+
+
+def test_a_large_fleet_narrows_its_first_margin_sooner():
+    def margin_after_five_minutes(cars):
+        learner = Learner(30, 0.95, LearnerState(), None)
+        learner.update(0, cars)
+        learner.update(300, cars)
+        return learner.margin_seconds
+
+    assert margin_after_five_minutes(12) == margin_after_five_minutes(100) > 2 * margin_after_five_minutes(1600) > 0
 
 
 def test_a_phone_that_floods_counts_no_more_than_another():

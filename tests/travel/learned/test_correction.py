@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stream_dera.travel.learned.correction import Correction
-from stream_dera.travel.learned.margins import Margins
+from stream_dera.travel.learned.margins import MOST_TRIM, Margins
 from stream_dera.travel.learned.sites import ROWS, TERMS
 from tests.solver.problems import Driver, Rider, degrees, problem, solve
 
@@ -74,7 +74,7 @@ def test_margins_follow_the_errors_and_the_promises_broken():
     assert [margins.scale(share) for share in (0.5, 0.84, 0.975)] == pytest.approx([0, 5, 10], abs=0.5)
     for number in range(300):
         margins.add_outcome(number % 4 > 0, 0.95, 300)
-    assert margins.scale(0.975) == pytest.approx(11, abs=0.1), "a tenth more, and no further"
+    assert margins.scale(0.975) == pytest.approx(10 * MOST_TRIM, abs=0.1), "no further, whatever breaks"
 
 
 def test_a_small_fleet_steers_further_by_each_outcome():
