@@ -25,8 +25,10 @@ ARRIVALS_FADE_S = 6 * 3600
 LEAST_FOLLOWING = 0.6
 """Unfinished stretches count only while this share of moving cars heads for its next stop."""
 SETTLING_S, FIRST_OUTCOME_S = 900.0, 1200.0
-FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 42.0, 360.0, 10
+FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 21.0, 360.0, 10
 """Settings may be out by a factor of two. So margins begin wide, and narrow within about so many seconds."""
+MOST_DOUBT = 2.0
+"""The first legs to end are the quick ones. So the slower they prove, the wider that margin is, up to so many times."""
 SMALL_FLEET = 100
 """A larger one learns sooner, though far from in proportion: each leg still has to be driven."""
 STOPS_REMEMBERED, STOPS_OF_SETTING, MOST_STOP_ERROR_S = 1000, 30, 45.0
@@ -152,7 +154,7 @@ class Learner:
             state.watched_since = min(state.watched_since, now)
         if 0 <= (age_s := now - state.watched_since) < 8 * FIRST_MARGIN_S:
             haste = max(reporting_cars / SMALL_FLEET, 1.0) ** 0.25
-            first = FIRST_MARGIN * math.exp(-haste * age_s / FIRST_MARGIN_S)
+            first = FIRST_MARGIN * min(max(state.factor, 1.0), MOST_DOUBT) * math.exp(-haste * age_s / FIRST_MARGIN_S)
             state.margin = max(self._learned_margin(), float(int(first)))
 
     def _learned_margin(self) -> float:

@@ -125,7 +125,7 @@ def test_margins_begin_wide_only_where_a_fleet_will_soon_teach_them(cars, settin
     run = Run(*(offer(f"d{n}", n) for n in range(cars)), **{"stops": "reported"} | settings)
     run.send(*(location(f"d{n}", n, at=at) for at in range(15, 1500, 15) for n in range(cars)))
     first, *_, last = (window.margin_seconds for window in run.step.windows)
-    assert (first > 900, last) == (cars == 12 and not settings, 0)
+    assert (first > 450, last) == (cars == 12 and not settings, 0)
 
 
 def test_a_large_fleet_narrows_its_first_margin_sooner():
