@@ -25,7 +25,7 @@ ARRIVALS_FADE_S = 6 * 3600
 LEAST_FOLLOWING = 0.6
 """Unfinished stretches count only while this share of moving cars heads for its next stop."""
 SETTLING_S, FIRST_OUTCOME_S = 900.0, 1200.0
-FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 21.0, 360.0, 10
+FIRST_MARGIN, FIRST_MARGIN_S, FEWEST_WATCHED = 24.0, 360.0, 10
 """Settings may be out by a factor of two. So margins begin wide, and narrow within about so many seconds."""
 MOST_DOUBT = 2.0
 """The first legs to end are the quick ones. So the slower they prove, the wider that margin is, up to so many times."""

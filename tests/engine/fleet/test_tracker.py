@@ -138,6 +138,15 @@ def test_a_large_fleet_narrows_its_first_margin_sooner():
     assert margin_after_five_minutes(12) == margin_after_five_minutes(100) > 2 * margin_after_five_minutes(1600) > 0
 
 
+@pytest.mark.parametrize(("slowness", "times"), [(0.5, 1), (1.5, 1.5), (5, 2)])
+def test_the_first_margin_is_wider_as_far_as_legs_prove_slow(slowness, times):
+    as_set, proven = (Learner(30, 0.95, LearnerState(factor=factor), None) for factor in (1, slowness))
+    as_set.update(0, 12)
+    proven.update(0, 12)
+    assert proven.margin_seconds == pytest.approx(times * as_set.margin_seconds)
+    assert as_set.margin_seconds > 0
+
+
 def test_a_phone_that_floods_counts_no_more_than_another():
     quiet, flooding = (shuttle(Run(offer("d"), stops="reported"), 4, 150, every=every) for every in (10, 1))
     assert flooding.region.describe()["legs_learned"] == pytest.approx(
