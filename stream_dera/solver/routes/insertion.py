@@ -36,7 +36,7 @@ def best_driver(instance: Instance, space: Row, individual: Individual, rider: i
             gain -= 0 if gain == INFEASIBLE else route.fitness
         if gain > best_gain and uniform(space) >= blink:
             best, best_gain = option.driver, gain
-    return best, individual.routes[best].fitness + best_gain
+    return best, INFEASIBLE if best == NOBODY else individual.routes[best].fitness + best_gain
 
 
 @kernel

@@ -1,7 +1,8 @@
 """How kernels are compiled, and where the compiled code is kept.
 
 Kernels allocate nothing and run without numba's reference counting, whose atomic operations on shared arrays
-would cost more than the search itself once two threads run.
+would cost more than the search itself once two threads run. An index must not be negative, and is only checked
+under `NUMBA_BOUNDSCHECK=1`.
 """
 
 import hashlib
@@ -33,6 +34,7 @@ def _build_digest() -> str:
     if features is None:
         features = llvmlite.binding.get_host_cpu_features().flatten()
     digest = hashlib.sha256(f"{sys.version_info[:2]}{numba.__version__}{np.__version__}{processor}{features}".encode())
+    digest.update(b"checked" if numba.config.BOUNDSCHECK else b"")
     solver = Path(__file__).parents[1]
     learned, limits = solver.with_name("travel") / "learned", solver.with_name("model") / "limits.py"
     for source in sorted([*solver.rglob("*.py"), learned / "sites.py", learned / "margins.py", limits]):

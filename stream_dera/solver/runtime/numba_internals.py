@@ -11,6 +11,7 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.np import arrayobj
 
 __all__ = ["KernelCompiler", "cache_in", "compiled", "trailing_zeros", "widen_integers"]
 
@@ -78,6 +79,16 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
             if function.linkage == Linkage.linkonce_odr and not function.is_declaration:
                 function.linkage = Linkage.internal
         super()._optimize_final_module()
+
+
+def _index_as_it_is(context: Any, builder: Any, kind: Any, index: Any, size: Any) -> Any:
+    """Kernels never count from an array's end. Allowing for that at each index would take a fifth of their time."""
+    if kind.signed and isinstance((context._codelib_stack or [None])[-1], _PartLibrary | _KernelLibrary):
+        return context.cast(builder, index, kind, numba.intp)
+    return _index_from_either_end(context, builder, kind, index, size)
+
+
+_index_from_either_end, arrayobj.fix_integer_index = arrayobj.fix_integer_index, _index_as_it_is
 
 
 class KernelCompiler(Compiler):  # type: ignore[misc]

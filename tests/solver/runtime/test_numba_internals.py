@@ -86,3 +86,14 @@ def test_a_loaded_kernel_comes_without_bitcode_and_a_new_one_can_still_call_it(t
 
 def test_trailing_zeros_finds_the_lowest_bit():
     assert list(map(kernel(lambda bits: trailing_zeros(bits)), (1, 12, 1 << 40))) == [0, 2, 40]
+
+
+def test_a_kernel_takes_an_index_as_it_is_and_other_compiled_code_still_counts_from_the_end():
+    def at(values, index):
+        return values[index]
+
+    values, checked = np.arange(4), kernel(at)
+    checked.targetoptions["boundscheck"] = True
+    assert checked(values, 3) == numba.njit(at, boundscheck=True)(values, -1) == 3
+    with pytest.raises(IndexError):
+        checked(values, -1)
