@@ -98,6 +98,7 @@ WORKSPACE = np.dtype(
         # Ways to put a rider into a longer route.
         ("place_costs", "f8", (MOST_PLACES,)),
         ("places", "i8", (MOST_PLACES, 2)),
+        ("passed_over", "f8"),  # no tour that a cutoff has kept from being looked at is less bad
         ("holds_until", "f8"),  # the last departure time for which an evaluation is certain to be the same
         ("loaded", "u8"),  # the key of the route in the thread's base tour, or 0
         ("loaded_until", "f8"),

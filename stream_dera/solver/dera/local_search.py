@@ -258,7 +258,7 @@ def _move(instance: Instance, walk: Walk, rider: int, swap_share: float) -> None
             unserved = instance.driver_options[first + look]
             if individual.driver_of[unserved] == NOBODY:
                 tries -= 1
-                fitness = offer(instance, space, individual, driver, unserved)
+                fitness = offer(instance, space, individual, driver, unserved, individual.routes[driver].fitness)
                 if fitness > individual.routes[driver].fitness:
                     assign(instance, space, individual, driver, unserved, fitness)
 

@@ -18,6 +18,7 @@ from stream_dera.solver.routes.leads import LEAD, collect_leads, is_idle_for, po
 from stream_dera.solver.routes.legs import straight_km
 from stream_dera.solver.routes.reviews import needs_review, note_review
 from stream_dera.solver.routes.serials import row_of
+from stream_dera.solver.routes.tours import worth_to
 from stream_dera.solver.rows import CARRIED_OPTIONS, NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner, kernel
 from stream_dera.solver.runtime.threads import run_all
@@ -78,9 +79,10 @@ def _bound(instance: Instance, driver: Row, row: int) -> tuple[int, int]:
     rider, dropoff = instance.riders[row], instance.stops[2 * row + 1]
     has_own_start = rider.is_booked and not driver.is_commuter
     least_km = rider.direct_km + (0.0 if has_own_start else straight_km(instance, driver.point, 2 * row))
-    qos = rider.seats + rider.priority + rider.bonus * (driver.price > 0) - (least_km > dropoff.free_km)
+    qos, credit_km = worth_to(driver, rider)
+    qos -= least_km > dropoff.free_km
     least_km *= instance.rules.rider_weight
-    least_km -= rider.credit_km * (driver.price > 0) - min(dropoff.onward_km - driver.onward_km, 0.0)
+    least_km -= credit_km - min(dropoff.onward_km - driver.onward_km, 0.0)
     return qos, qos * QOS_UNIT - int(driver.weight * least_km * 1000)
 
 

@@ -2,7 +2,8 @@
 
 A short route's key is the sum of its driver's and riders' keys. An entry also says until when it holds: as the clock
 moves on, orders only drop out, so the best one stays the best while it is feasible. Threads share the table without
-locks; the first word is the key XOR the second, so an entry torn between two writers matches nothing.
+locks; the first word is the key XOR the second, so an entry torn between two writers matches nothing. An offer that
+was given up leaves a ceiling on its fitness, under the key's complement.
 """
 
 import math
@@ -11,6 +12,7 @@ import numpy as np
 
 from stream_dera.solver.instance import EXACT_STOPS, INFEASIBLE, Individual, Instance, Row
 from stream_dera.solver.problem import Ints, Table
+from stream_dera.solver.routes.cutoffs import ceiling_for, cutoff_for, fitness_span
 from stream_dera.solver.routes.placing import best_place, note_bounds
 from stream_dera.solver.routes.stop_order import best_order
 from stream_dera.solver.routes.timing import last_departure
@@ -25,6 +27,7 @@ from stream_dera.solver.routes.tours import (
 )
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner, view
+from stream_dera.solver.runtime.prefetching import prefetch
 from stream_dera.solver.runtime.randomness import scramble
 
 CLOCK_BITS = 20
@@ -77,7 +80,7 @@ def lay_out_route(instance: Instance, space: Row, driver: Row, items: Ints, coun
         space.party_size = count
         for seat in range(count):
             space.party[seat] = items[driver.first_item + seat]
-        return best_order(instance, space, driver, tour)
+        return best_order(instance, space, driver, tour, math.inf)
     else:
         order = order_of(driver, items, count)
         begin(instance, driver, tour)
@@ -105,17 +108,19 @@ def _key_with(instance: Instance, driver: Row, count: int, key: np.uint64, rider
 
 
 @inner
-def place(instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, rider: int) -> bool:
-    """Leaves the route with one more rider in the trial tour. False if it cannot take the rider."""
+def place(
+    instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, rider: int, cutoff: float
+) -> bool:
+    """Leaves the route with one more rider in the trial tour. False if there is none; see `best_order`."""
     tour, new_key = trial_tour(instance, space), _key_with(instance, driver, count, key, rider)
     if space.placed == new_key:
         return True
-    space.placed, space.holds_until = 0, math.inf
+    space.placed, space.holds_until, space.passed_over = 0, math.inf, math.inf
     if 0 < count < driver.exact:
         space.party_size, space.party[count] = count + 1, rider
         for seat in range(count):
             space.party[seat] = items[driver.first_item + seat]
-        found = best_order(instance, space, driver, tour)
+        found = best_order(instance, space, driver, tour, cutoff)
     else:
         found = _load_base(instance, space, driver, items, count, key) and best_place(
             instance, space, driver, base_tour(instance, space), driver.stops + 2 * count, rider, tour
@@ -135,48 +140,71 @@ def _slot(instance: Instance, key: np.uint64) -> int:
 
 
 @inner
-def _evaluate(instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, extra: int) -> int:
-    rules, fitness, stops = instance.rules, INFEASIBLE, driver.stops + 2 * count
+def _evaluate(
+    instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, extra: int, to_beat: int
+) -> int:
+    rules, fitness, stops, is_ceiling = instance.rules, INFEASIBLE, driver.stops + 2 * count, False
     if extra == NOBODY:
         if _load_base(instance, space, driver, items, count, key):
             fitness = fitness_of(instance, driver, base_tour(instance, space), stops)
         holds_until = space.loaded_until
     else:
-        if place(instance, space, driver, items, count, key, extra):
+        span, cutoff = (0, 0), math.inf
+        if to_beat > INFEASIBLE and 0 < count < driver.exact:
+            span = fitness_span(instance, driver, items[driver.first_item : driver.first_item + count], extra)
+            cutoff = cutoff_for(instance, driver, span, to_beat)
+        if place(instance, space, driver, items, count, key, extra, cutoff):
             fitness = fitness_of(instance, driver, trial_tour(instance, space), stops + 2)
+        elif space.passed_over < math.inf:
+            fitness, is_ceiling = min(ceiling_for(driver, span, space.passed_over), to_beat), True
         holds_until, key = space.holds_until, _key_with(instance, driver, count, key, extra)
     until = min(max(holds_until - rules.cache_epoch, np.ceil(rules.now - rules.cache_epoch)), LAST_SECOND)
     entry = np.uint64((fitness << CLOCK_BITS) + int(until))
     slot = _slot(instance, key)
-    instance.cache[slot, 0], instance.cache[slot, 1] = key ^ entry, entry
+    instance.cache[slot, 0], instance.cache[slot, 1] = (~key if is_ceiling else key) ^ entry, entry
     return fitness
 
 
 @inlined
-def _fitness(instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, extra: int) -> int:
+def _fitness(
+    instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, extra: int, to_beat: int
+) -> int:
     """A long route counts as more work."""
     stops = driver.stops + 2 * (count + (extra != NOBODY))
     space.work += 1 if stops <= EXACT_STOPS else 1 + stops // 16 + stops * stops // 400
     sought = key if extra == NOBODY else _key_with(instance, driver, count, key, extra)
     slot = _slot(instance, sought)
     entry = instance.cache[slot, 1]
-    if instance.cache[slot, 0] ^ entry == sought:
-        signed = int(np.int64(entry))
-        if signed & LAST_SECOND >= instance.rules.now - instance.rules.cache_epoch:
-            return signed >> CLOCK_BITS
-    return _evaluate(instance, space, driver, items, count, key, extra)
+    found, signed = instance.cache[slot, 0] ^ entry, int(np.int64(entry))
+    will_do = (found == sought) | ((found == ~sought) & (signed >> CLOCK_BITS <= to_beat))
+    if will_do and signed & LAST_SECOND >= instance.rules.now - instance.rules.cache_epoch:
+        return signed >> CLOCK_BITS
+    return _evaluate(instance, space, driver, items, count, key, extra, to_beat)
 
 
 @inlined
-def fitness_with(instance: Instance, space: Row, individual: Individual, driver: int, extra: int) -> int:
-    """Of the driver's route with one more rider, or as it is if `extra` is NOBODY; or INFEASIBLE."""
+def fitness_with(
+    instance: Instance, space: Row, individual: Individual, driver: int, extra: int, to_beat: int = INFEASIBLE
+) -> int:
+    """Of the driver's route with one more rider, or as it is if `extra` is NOBODY; or INFEASIBLE.
+
+    One that is no more than `to_beat` may come back as any such number.
+    """
     route = individual.routes[driver]
     if not route.count and extra == NOBODY:
         return 0
-    return _fitness(instance, space, instance.drivers[driver], individual.items, route.count, route.key, extra)
+    return _fitness(instance, space, instance.drivers[driver], individual.items, route.count, route.key, extra, to_beat)
+
+
+@inlined
+def expect_offer(instance: Instance, individual: Individual, driver: int, rider: int) -> None:
+    """A large cache is further away than most evaluations are long."""
+    route = individual.routes[driver]
+    slot = _slot(instance, route.key + instance.riders[rider].key) * (route.count > 0)
+    prefetch(np.int64(instance.cache.ctypes.data) + slot * instance.cache.strides[0])
 
 
 @inlined
 def fitness_alone(instance: Instance, space: Row, driver: Row, rider: int) -> int:
     no_items = instance.driver_options
-    return _fitness(instance, space, driver, no_items, 0, driver.key, rider)
+    return _fitness(instance, space, driver, no_items, 0, driver.key, rider, INFEASIBLE)

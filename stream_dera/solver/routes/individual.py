@@ -149,7 +149,7 @@ def seat(instance: Instance, individual: Individual, driver: int, rider: int) ->
 @inner
 def _append_in_order(instance: Instance, space: Row, individual: Individual, row: int, rider: int) -> None:
     driver, route, tour = instance.drivers[row], individual.routes[row], trial_tour(instance, space)
-    place(instance, space, driver, individual.items, route.count, route.key, rider)
+    place(instance, space, driver, individual.items, route.count, route.key, rider, np.inf)
     seat(instance, individual, row, rider)
     order = order_of(driver, individual.items, route.count)
     for at in range(len(order)):
@@ -197,11 +197,13 @@ def assign(instance: Instance, space: Row, individual: Individual, driver: int, 
 
 
 @inlined
-def offer(instance: Instance, space: Row, individual: Individual, driver: int, rider: int) -> int:
-    """The driver's fitness with one more rider; INFEASIBLE if it has no room."""
+def offer(
+    instance: Instance, space: Row, individual: Individual, driver: int, rider: int, to_beat: int = INFEASIBLE
+) -> int:
+    """The driver's fitness with one more rider; INFEASIBLE if it has no room. See `fitness_with`."""
     if not has_room(instance, individual, driver, rider):
         return INFEASIBLE
-    return fitness_with(instance, space, individual, driver, rider)
+    return fitness_with(instance, space, individual, driver, rider, to_beat)
 
 
 @inner

@@ -4,12 +4,14 @@ import numpy as np
 
 from stream_dera.solver.instance import INFEASIBLE, UNRATED, Individual, Instance, Row
 from stream_dera.solver.problem import Ints, Table
+from stream_dera.solver.routes.evaluation import expect_offer
 from stream_dera.solver.routes.individual import assign, offer
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, kernel
 from stream_dera.solver.runtime.randomness import below, shuffle, uniform
 
 RANDOM_TRIES = 16
+LOOK_AHEAD = 4
 
 
 @inlined
@@ -21,18 +23,22 @@ def best_driver(instance: Instance, space: Row, individual: Individual, rider: i
     """
     is_promised = instance.riders[rider].is_promised
     best, best_gain = NOBODY, INFEASIBLE // 2 if is_promised else 0
-    first = instance.riders[rider].first_option
-    for at in range(first, first + instance.riders[rider].options):
+    first = ahead = instance.riders[rider].first_option
+    end = first + instance.riders[rider].options
+    for at in range(first, end):
         option = instance.rider_options[at]
         if option.ceiling <= best_gain:
             break
+        while ahead < min(at + LOOK_AHEAD, end) and instance.rider_options[ahead].ceiling > best_gain:
+            expect_offer(instance, individual, instance.rider_options[ahead].driver, rider)
+            ahead += 1
         route = individual.routes[option.driver]
         if not route.count and option.gain != UNRATED:
             gain = option.gain
         elif instance.rules.halt and not is_promised:
             continue
         else:
-            gain = offer(instance, space, individual, option.driver, rider)
+            gain = offer(instance, space, individual, option.driver, rider, route.fitness + best_gain)
             gain -= 0 if gain == INFEASIBLE else route.fitness
         if gain > best_gain and uniform(space) >= blink:
             best, best_gain = option.driver, gain

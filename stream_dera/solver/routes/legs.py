@@ -34,6 +34,12 @@ def straight_km(instance: Instance, origin: int, destination: int) -> float:
 
 
 @inlined
+def is_plain(rules: Row) -> bool:
+    """Legs are straight lines at one speed: cheap, and the same both ways."""
+    return not (rules.on_roads | rules.corrected)
+
+
+@inlined
 def _road_slot(roads: Table, pair: int) -> int:
     mask = len(roads) - 1
     slot = int(np.int64(scramble(np.uint64(pair)))) & mask

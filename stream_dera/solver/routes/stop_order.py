@@ -8,6 +8,7 @@ import math
 
 from stream_dera.solver.instance import EXACT_STOPS, PICKUP, Instance, Row
 from stream_dera.solver.problem import GRACE_S, Table
+from stream_dera.solver.routes.legs import is_plain, straight_km
 from stream_dera.solver.routes.timing import fits, pause
 from stream_dera.solver.routes.tours import PENALTY_KM, badness, begin, broken_rules, pays, quick_leg_to
 from stream_dera.solver.rows import NOBODY
@@ -30,14 +31,29 @@ def _sort_party(space: Row) -> None:
 
 
 @inlined
+def _keep_leg(instance: Instance, space: Row, here: int, there: int, km: float, seconds: float) -> None:
+    stays = pause(instance.stops, space.stop[here], space.stop[there], km, instance.rules.stop_seconds)
+    space.legs[here, there, KM], space.legs[here, there, SECONDS] = km, seconds
+    space.legs[here, there, GAP] = stays + seconds
+    space.known[here] |= 1 << there
+
+
+@inlined
+def _keep_plain_legs(instance: Instance, space: Row, count: int) -> None:
+    """Between the chains. In one go they cost less than finding out which are needed."""
+    for here in range(2 * space.party_size):
+        for there in range((here | 1) + 1, count):
+            km = straight_km(instance, space.point[here], space.point[there])
+            _keep_leg(instance, space, here, there, km, km * instance.rules.seconds_per_km)
+            _keep_leg(instance, space, there, here, km, km * instance.rules.seconds_per_km)
+
+
+@inlined
 def _between(instance: Instance, space: Row, driver: Row, here: int, there: int) -> tuple[float, float]:
-    """Kilometres, and the least time from ETA to ETA. Worked out when first asked for: most parties fail early."""
+    """Kilometres, and the least time from ETA to ETA. Worked out when first asked for."""
     if not space.known[here] >> there & 1:
         km, seconds = quick_leg_to(instance, driver, space.point[here], space.stop[there])
-        stays = pause(instance.stops, space.stop[here], space.stop[there], km, instance.rules.stop_seconds)
-        space.legs[here, there, KM], space.legs[here, there, SECONDS] = km, seconds
-        space.legs[here, there, GAP] = stays + seconds
-        space.known[here] |= 1 << there
+        _keep_leg(instance, space, here, there, km, seconds)
     return space.legs[here, there, KM], space.legs[here, there, GAP]
 
 
@@ -102,12 +118,12 @@ def _least_left(
 
 @inlined
 def _nearest(space: Row, here: int, stops: int) -> int:
-    nearest = trailing_zeros(stops)
+    nearest, least_km = trailing_zeros(stops), math.inf
     while stops:
         other = trailing_zeros(stops)
         stops &= stops - 1
-        if space.legs[here, other, KM] < space.legs[here, nearest, KM]:
-            nearest = other
+        km = space.legs[here, other, KM]
+        nearest, least_km = nearest + (other - nearest) * (km < least_km), min(km, least_km)
     return int(nearest)
 
 
@@ -120,16 +136,21 @@ def _lay_out(space: Row, order: Row, tour: Table, count: int) -> None:
 
 
 @inner
-def best_order(instance: Instance, space: Row, driver: Row, tour: Table) -> bool:
-    """Leaves the best tour of `space.party` and the driver's stops, timed. False if there is none."""
+def best_order(instance: Instance, space: Row, driver: Row, tour: Table, cutoff: float) -> bool:
+    """Leaves the best tour of `space.party` and the driver's stops, timed. False if none is less bad than `cutoff`."""
     _sort_party(space)
     heads, count = _link_chains(instance, space, driver), 2 * space.party_size + driver.stops
     begin(instance, driver, tour)
-    if _least_left(instance, space, driver, START, heads, tour[0].eta, 0.0)[0] == math.inf:
+    left, length = _least_left(instance, space, driver, START, heads, tour[0].eta, 0.0)
+    bound = length if instance.rules.shortest_route else left + driver.driving_weight * length
+    if not bound < cutoff:
+        space.passed_over = bound
         return False
+    if is_plain(instance.rules):
+        _keep_plain_legs(instance, space, count)
     space.path[0], space.open[0], space.untried[0], space.gone_km[0], space.paid[0] = START, heads, heads, 0.0, 0.0
     space.eta[0], space.free[0] = tour[0].eta, driver.free
-    best, depth, is_laid_out = math.inf, 0, False
+    best, passed_over, depth, is_laid_out = cutoff, math.inf, 0, False
     while depth >= 0:
         if not space.untried[depth]:
             depth -= 1
@@ -150,6 +171,7 @@ def best_order(instance: Instance, space: Row, driver: Row, tour: Table) -> bool
         if not (open_stops or driver.has_end or instance.rules.shortest_route):
             bound += stop.onward_km
         if not bound < best:
+            passed_over = min(passed_over, bound)
             continue
         space.path[depth + 1] = own
         if open_stops:
@@ -159,12 +181,13 @@ def best_order(instance: Instance, space: Row, driver: Row, tour: Table) -> bool
             continue
         _lay_out(space, space.path, tour, count)
         cost = math.inf if broken_rules(instance, driver, tour, count, True) else badness(instance, driver, tour, count)
-        is_laid_out = cost < best
+        is_laid_out, passed_over = cost < best, min(passed_over, cost)
         if is_laid_out:
             best = cost
             for at in range(count + 1):
                 space.order[at] = space.path[at]
-    if best < math.inf and not is_laid_out:
+    space.passed_over = passed_over
+    if best < cutoff and not is_laid_out:
         _lay_out(space, space.order, tour, count)
         broken_rules(instance, driver, tour, count, True)
-    return best < math.inf
+    return best < cutoff

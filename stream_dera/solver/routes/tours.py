@@ -11,13 +11,15 @@ from stream_dera.solver.instance import (
     Row,
 )
 from stream_dera.solver.problem import Table
-from stream_dera.solver.routes.legs import leg, straight_km
+from stream_dera.solver.routes.legs import is_plain, leg, straight_km
 from stream_dera.solver.routes.risk import risk_km
 from stream_dera.solver.routes.timing import timetable
 from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.compiling import inlined, inner, view
 
 PENALTY_KM = QOS_UNIT / 1000
+ROUNDING_KM = 1e-6
+MOST_COST = -INFEASIBLE // 2
 SILENT_FITNESS = QOS_UNIT // 64
 """What each rider in a car with a silent phone costs: more than any drive, and less than having no car."""
 
@@ -46,6 +48,17 @@ def _planned_origin(instance: Instance, driver: Row, stop: int) -> int:
     return int(stop if stop >= driver.first_stop else driver.point)
 
 
+@inlined
+def has_straight_legs(instance: Instance, driver: Row) -> bool:
+    """Of a driver without a break. Then no way through further stops is shorter than the direct one."""
+    origin, error_km = driver.point, 0.0
+    for stop in range(driver.first_stop, driver.first_stop + driver.stops):
+        origin, error_km = stop, error_km + abs(instance.stops[stop].km - straight_km(instance, origin, stop))
+    if driver.has_end and driver.stops:
+        error_km += abs(driver.end_km - straight_km(instance, origin, driver.point + 1))
+    return error_km < ROUNDING_KM and not instance.rules.on_roads
+
+
 @inner
 def leg_to(instance: Instance, driver: Row, origin: int, stop: int) -> tuple[float, float]:
     """From a point to a stop that has a place, or with NOBODY to the driver's end. The plan's own legs are known."""
@@ -63,10 +76,12 @@ def leg_to(instance: Instance, driver: Row, origin: int, stop: int) -> tuple[flo
 @inlined
 def quick_leg_to(instance: Instance, driver: Row, origin: int, stop: int) -> tuple[float, float]:
     """`leg_to`, without a call for a straight line from a waiting rider's stop or to one."""
-    rules = instance.rules
-    if stop != NOBODY and min(origin, stop) < 2 * len(instance.riders) and not (rules.on_roads or rules.corrected):
-        km = straight_km(instance, origin, stop)
-        return km, km * rules.seconds_per_km
+    if stop == NOBODY and not driver.has_end:
+        return 0.0, 0.0
+    point = driver.point + 1 if stop == NOBODY else stop
+    if min(origin, point) < 2 * len(instance.riders) and is_plain(instance.rules):
+        km = straight_km(instance, origin, point)
+        return km, km * instance.rules.seconds_per_km
     return leg_to(instance, driver, origin, stop)
 
 
@@ -142,6 +157,12 @@ def badness(instance: Instance, driver: Row, tour: Table, count: int) -> float:
     return km + PENALTY_KM * penalties
 
 
+@inlined
+def worth_to(driver: Row, rider: Row) -> tuple[int, float]:
+    """The rider's QoS, and the kilometres of its cost that are not charged."""
+    return rider.seats + rider.priority + rider.bonus * (driver.price > 0), rider.credit_km * (driver.price > 0)
+
+
 @inner
 def fitness_of(instance: Instance, driver: Row, tour: Table, count: int) -> int:
     """Of a timed tour, against the driver's plan as it is."""
@@ -150,10 +171,10 @@ def fitness_of(instance: Instance, driver: Row, tour: Table, count: int) -> int:
     for at in range(1, count + 1):
         if not (is_confirmed(instance, tour[at].stop) or tour[at].stop & 1):
             rider = instance.riders[tour[at].stop >> 1]
-            qos += rider.seats + rider.priority + rider.bonus * (driver.price > 0)
-            km -= rider.credit_km * (driver.price > 0)
+            worth, credit_km = worth_to(driver, rider)
+            qos, km = qos + worth, km - credit_km
             unheard += driver.is_silent and rider.is_near
-    fitness = qos * QOS_UNIT - int(min(driver.weight * km * 1000 + 0.5, -INFEASIBLE / 2)) - unheard * SILENT_FITNESS
+    fitness = qos * QOS_UNIT - int(min(driver.weight * km * 1000 + 0.5, MOST_COST)) - unheard * SILENT_FITNESS
     if qos <= 0 and driver.price > 0:
         fitness = min(fitness, -1)
     elif qos > 0 and driver.is_spare and not unheard:
