@@ -134,7 +134,7 @@ class Tracking(Struct, gc=False):
         self.trail_to, self.trail, self.leg_from = None, [], None
 
 
-class Vehicle(Struct, frozen=True, gc=False):
+class Vehicle(Struct, frozen=True, gc=False, cache_hash=True):
     seats: int
     features: tuple[str, ...] = ()
     capacity: tuple[tuple[str, int], ...] = ()

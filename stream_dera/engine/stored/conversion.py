@@ -1,7 +1,7 @@
 """Live drivers and rides to stored ones and back. Fields are copied by name; a missing one fails at import."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from operator import attrgetter
 from typing import Any
 
@@ -57,7 +57,7 @@ store_ride: Callable[[rides.Ride], stored.Ride] = _copier(
 load_ride: Callable[[stored.Ride], rides.Ride] = _copier(
     rides.Ride,
     stored.Ride,
-    stated=rides.Stated._make,
+    stated=partial(tuple.__new__, rides.Stated),
     status=cache(rides.Status),
     promise=_copier(rides.Promise, stored.Promise),
     car=_copier(rides.Car, stored.Car),
@@ -68,4 +68,4 @@ load_ride: Callable[[stored.Ride], rides.Ride] = _copier(
 def driver_loader(book: Mapping[int, rides.Ride]) -> Callable[[stored.Driver], live.Driver]:
     """`book` has the rides by serial."""
     visit = _copier(live.Visit, stored.Visit, ride=book.__getitem__)
-    return _driver_copier(live, stored, visit, _copier(live.Vehicle, stored.Vehicle), cache(live.Duty))
+    return _driver_copier(live, stored, visit, cache(_copier(live.Vehicle, stored.Vehicle)), cache(live.Duty))
