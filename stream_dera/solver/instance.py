@@ -146,7 +146,7 @@ class Individual(NamedTuple):
 
 
 def workspace(*seeds: int, thread: int = 0) -> Row:
-    space = np.zeros(1, WORKSPACE)[0]
+    space = np.frombuffer(bytearray(WORKSPACE.itemsize), WORKSPACE)[0]  # numpy would clear it field by field
     space["random"], space["thread"] = hash(seeds) % 2**64, thread
     return space
 

@@ -111,11 +111,11 @@ def _key_with(instance: Instance, driver: Row, count: int, key: np.uint64, rider
 def place(
     instance: Instance, space: Row, driver: Row, items: Ints, count: int, key: np.uint64, rider: int, cutoff: float
 ) -> bool:
-    """Leaves the route with one more rider in the trial tour. False if there is none; see `best_order`."""
+    """Leaves the route with one more rider in the trial tour. False if there is none that `cutoff` allows."""
     tour, new_key = trial_tour(instance, space), _key_with(instance, driver, count, key, rider)
     if space.placed == new_key:
         return True
-    space.placed, space.holds_until, space.passed_over = 0, math.inf, math.inf
+    space.placed, space.holds_until = 0, math.inf
     if 0 < count < driver.exact:
         space.party_size, space.party[count] = count + 1, rider
         for seat in range(count):
@@ -155,7 +155,7 @@ def _evaluate(
             cutoff = cutoff_for(instance, driver, span, to_beat)
         if place(instance, space, driver, items, count, key, extra, cutoff):
             fitness = fitness_of(instance, driver, trial_tour(instance, space), stops + 2)
-        elif space.passed_over < math.inf:
+        elif cutoff < math.inf and space.passed_over < math.inf:
             fitness, is_ceiling = min(ceiling_for(driver, span, space.passed_over), to_beat), True
         holds_until, key = space.holds_until, _key_with(instance, driver, count, key, extra)
     until = min(max(holds_until - rules.cache_epoch, np.ceil(rules.now - rules.cache_epoch)), LAST_SECOND)
@@ -198,7 +198,7 @@ def fitness_with(
 
 @inlined
 def expect_offer(instance: Instance, individual: Individual, driver: int, rider: int) -> None:
-    """A large cache is further away than most evaluations are long."""
+    """Has a short route's entry fetched ahead: in a large cache, each look-up would wait for memory."""
     route = individual.routes[driver]
     slot = _slot(instance, route.key + instance.riders[rider].key) * (route.count > 0)
     prefetch(np.int64(instance.cache.ctypes.data) + slot * instance.cache.strides[0])

@@ -166,7 +166,7 @@ def collect_leads(
                     rank = _rank(instance, driver, row, last_pickup, km) if meets else math.inf
                     knows_full = rider.outlook >= _CARS_FULL and not rider.is_booked
                     if rank < math.inf:
-                        crowding = lists_on[found] // (CROWDED if driver.standing or driver.has_end else CROWDED // 4)
+                        crowding = lists_on[found] * (1 if driver.standing or driver.has_end else 4) // CROWDED
                         heap[leads].rank, heap[leads].driver = rank + BEHIND_KM * crowding, found
                         leads, wanted = leads + 1, wanted - (not crowding)
                 scanned, saw_all = scanned + taken, saw_all and taken == count

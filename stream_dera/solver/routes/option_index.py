@@ -15,20 +15,21 @@ _items_of = inlined(items_of)
 def _index_options(instance: Instance, options: Table, serials: Table, scratch: Table) -> int:
     """A counting sort by rider and then by driver; each rider's list is put in order as it grows.
 
-    `scratch` is (2, drivers) of zeros.
+    `scratch` is (3, drivers) of zeros. Unlike the drivers' own rows, it stays in the processor's cache.
     """
-    bookings, new_rows = scratch[0], scratch[1]
+    bookings, new_rows, filled = scratch[0], scratch[1], scratch[2]
     for at in range(len(options)):
-        instance.drivers[options[at].driver].options += 1
+        filled[options[at].driver] += 1
         instance.riders[options[at].rider].options += 1
         bookings[options[at].driver] += instance.riders[options[at].rider].is_booked
     kept = first = items = 0
     for row in range(len(instance.drivers)):
-        driver = instance.drivers[row]
-        if driver.options:
+        if filled[row]:
+            driver = instance.drivers[row]
+            driver.options = filled[row]
             driver.room = min(driver.room, driver.options, bookings[row] + max(driver.present_room, 0))
             driver.first_item, items = items, items + _items_of(driver)
-            driver.first_option, first, driver.options = first, first + driver.options, 0
+            driver.first_option, filled[kept], first = first, first, first + driver.options
             instance.drivers[kept], new_rows[row] = driver, kept
             kept += 1
     first = 0
@@ -47,14 +48,14 @@ def _index_options(instance: Instance, options: Table, serials: Table, scratch: 
             slot -= 1
         instance.rider_options[slot] = options[at]
     for at in range(len(options)):
-        driver = instance.drivers[instance.rider_options[at].driver]
-        instance.driver_options[driver.first_option + driver.options] = instance.rider_options[at].rider
-        driver.options += 1
+        option = instance.rider_options[at]
+        instance.driver_options[filled[option.driver]] = option.rider
+        filled[option.driver] += 1
     return kept
 
 
 def with_options(instance: Instance, options: Table, serials: Table) -> Instance:
     """The instance with these lists and only the drivers that are on one. `serials` then indexes those."""
     instance = Instance(*instance[:-2], np.empty(len(options), OPTION), np.empty(len(options), np.int32))
-    kept = _index_options(instance, options, serials, np.zeros((2, len(instance.drivers)), np.int32))
+    kept = _index_options(instance, options, serials, np.zeros((3, len(instance.drivers)), np.int32))
     return Instance(instance.rules, instance.drivers[:kept], *instance[2:])

@@ -166,7 +166,7 @@ def _count_room(instance: Instance, driver: Row) -> int:
 @inlined
 def _prepare_driver(instance: Instance, plane: Table, prices: PriceMap, reserve: float, driver: Row) -> None:
     rules, stops = instance.rules, instance.stops
-    driver.has_end, driver.options = not math.isnan(driver.end[0]), 0
+    driver.has_end = not math.isnan(driver.end[0])
     if driver.departure < rules.now - STILL_S and rules.moves_drivers:
         _move_on(driver, rules.now)
     driver.is_moving_on = driver.stops and stops[driver.first_stop].kind == REPOSITION

@@ -1,5 +1,6 @@
 """All that is used of numba beyond its public interface."""
 
+import struct
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,6 +11,7 @@ from llvmlite.binding import Linkage, parse_assembly, parse_bitcode
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.pythonapi import PythonAPI
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.np import arrayobj
 
@@ -81,14 +83,29 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         super()._optimize_final_module()
 
 
+def _is_for_a_kernel(context: Any) -> bool:
+    """The two changes below must leave the rest of a program that uses numba alone."""
+    return any(isinstance(library, _PartLibrary | _KernelLibrary) for library in context._codelib_stack[-1:])
+
+
 def _index_as_it_is(context: Any, builder: Any, kind: Any, index: Any, size: Any) -> Any:
     """Kernels never count from an array's end. Allowing for that at each index would take a fifth of their time."""
-    if kind.signed and isinstance((context._codelib_stack or [None])[-1], _PartLibrary | _KernelLibrary):
+    if kind.signed and _is_for_a_kernel(context):
         return context.cast(builder, index, kind, numba.intp)
     return _index_from_either_end(context, builder, kind, index, size)
 
 
+def _data_of_record(api: Any, record: Any, buffer: Any) -> Any:
+    """`PyVoidScalarObject.obval`. Asked for a buffer, numpy describes every field, which outlasts a short kernel."""
+    if not _is_for_a_kernel(api.context):
+        return _data_through_buffer(api, record, buffer)
+    words = api.builder.bitcast(record, api.voidptr.as_pointer())
+    return api.builder.load(api.builder.gep(words, [api.py_ssize_t(_AFTER_OBJECT_HEAD)]))
+
+
+_AFTER_OBJECT_HEAD = object.__basicsize__ // struct.calcsize("P") + 1
 _index_from_either_end, arrayobj.fix_integer_index = arrayobj.fix_integer_index, _index_as_it_is
+_data_through_buffer, PythonAPI.extract_record_data = PythonAPI.extract_record_data, _data_of_record
 
 
 class KernelCompiler(Compiler):  # type: ignore[misc]

@@ -97,3 +97,17 @@ def test_a_kernel_takes_an_index_as_it_is_and_other_compiled_code_still_counts_f
     assert checked(values, 3) == numba.njit(at, boundscheck=True)(values, -1) == 3
     with pytest.raises(IndexError):
         checked(values, -1)
+
+
+def test_a_kernel_reads_and_writes_a_record_in_place_without_asking_for_its_buffer():
+    def counted(record):
+        record.count += 1
+        return record.weight
+
+    table, ours, usual = (
+        np.array([(1, 0.5), (7, 2.5)], [("count", "i8"), ("weight", "f8")]),
+        kernel(counted),
+        numba.njit(counted),
+    )
+    assert (ours(table[1]), usual(table[1]), table["count"].tolist()) == (2.5, 2.5, [1, 9])
+    assert ["extract_record_data" in each.inspect_llvm(each.signatures[0]) for each in (ours, usual)] == [False, True]
