@@ -70,6 +70,7 @@ def install():
 
 def test_the_service_matches_with_the_kernels_that_it_was_given(deployment, install, tmp_path):
     variables = [f"PYTHONPATH={install}/lib", f"STREAM_DERA_KERNEL_CACHE={install}/kernels", "NUMBA_DEBUG_CACHE=1"]
+    variables += [f"{name}={value}" for name, value in os.environ.items() if name.startswith("NUMBA_")]
     python = [*AS_USER, "env", "-i", "--chdir=/", "HOME=/nonexistent", *variables, python_for_the_user(), "-S", "-u"]
     serve = [*python, *STREAM_DERA[1:], "serve", *deployment.flags, "--http", "127.0.0.1:0", "--clock", "event"]
 
