@@ -76,7 +76,7 @@ class Tracking(Array):
     last_stop: Place | None = None
 
 
-class Vehicle(Array, frozen=True):
+class Vehicle(Struct, array_like=True, gc=False, frozen=True):
     seats: int
     features: tuple[str, ...]
     capacity: tuple[tuple[str, int], ...] = ()
