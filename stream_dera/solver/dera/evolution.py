@@ -17,6 +17,7 @@ from stream_dera.solver.problem import Ints, Table
 from stream_dera.solver.routes.candidates import ListSize
 from stream_dera.solver.routes.individual import empty_population, member, member_of, overwrite, ranking
 from stream_dera.solver.routes.insertion import insert_all
+from stream_dera.solver.routes.tours import worth_to
 from stream_dera.solver.rows import CARRIED_INDIVIDUALS, NOBODY
 from stream_dera.solver.runtime.compiling import inlined, kernel
 from stream_dera.solver.runtime.threads import run_all
@@ -92,11 +93,9 @@ def _typical_cost(instance: Instance, riders: Ints) -> float:
     for row in riders:
         rider = instance.riders[row]
         option = instance.rider_options[rider.first_option]
-        worth = rider.seats + rider.priority + rider.bonus * (instance.drivers[option.driver].price > 0)
-        cost = worth * QOS_UNIT - (option.ceiling if option.gain == UNRATED else option.gain)
-        total += abs(
-            cost if instance.drivers[option.driver].price else (cost + QOS_UNIT // 2) % QOS_UNIT - QOS_UNIT // 2
-        )
+        driver = instance.drivers[option.driver]
+        cost = worth_to(driver, rider)[0] * QOS_UNIT - (option.ceiling if option.gain == UNRATED else option.gain)
+        total += abs(cost if driver.price else (cost + QOS_UNIT // 2) % QOS_UNIT - QOS_UNIT // 2)
     return max(total / len(riders), 1.0)
 
 

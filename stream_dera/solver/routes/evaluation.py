@@ -198,9 +198,10 @@ def fitness_with(
 
 @inlined
 def expect_offer(instance: Instance, individual: Individual, driver: int, rider: int) -> None:
-    """Has a short route's entry fetched ahead: in a large cache, each look-up would wait for memory."""
+    """Has the offer's entry fetched ahead: in a large cache, each look-up would wait for memory."""
     route = individual.routes[driver]
-    slot = _slot(instance, route.key + instance.riders[rider].key) * (route.count > 0)
+    key = _key_with(instance, instance.drivers[driver], route.count, route.key, rider)
+    slot = _slot(instance, key) * (route.count > 0)
     prefetch(np.int64(instance.cache.ctypes.data) + slot * instance.cache.strides[0])
 
 

@@ -117,6 +117,11 @@ def _least_left(
 
 
 @inlined
+def _least_badness(instance: Instance, driver: Row, paid: float, length: float) -> float:
+    return length if instance.rules.shortest_route else float(paid + driver.driving_weight * length)
+
+
+@inlined
 def _nearest(space: Row, here: int, stops: int) -> int:
     nearest, least_km = trailing_zeros(stops), math.inf
     while stops:
@@ -142,7 +147,7 @@ def best_order(instance: Instance, space: Row, driver: Row, tour: Table, cutoff:
     heads, count = _link_chains(instance, space, driver), 2 * space.party_size + driver.stops
     begin(instance, driver, tour)
     left, length = _least_left(instance, space, driver, START, heads, tour[0].eta, 0.0)
-    bound = length if instance.rules.shortest_route else left + driver.driving_weight * length
+    bound = _least_badness(instance, driver, left, length)
     if not bound < cutoff:
         space.passed_over = bound
         return False
@@ -167,7 +172,7 @@ def best_order(instance: Instance, space: Row, driver: Row, tour: Table, cutoff:
         paid += PENALTY_KM * (km > stop.free_km and (driver.is_commuter or not stop.is_booked))
         open_stops = space.open[depth] ^ (1 << own) | space.unlocks[own]
         left, length = _least_left(instance, space, driver, own, open_stops, eta, km)
-        bound = length if instance.rules.shortest_route else paid + left + driver.driving_weight * length
+        bound = _least_badness(instance, driver, paid + left, length)
         if not (open_stops or driver.has_end or instance.rules.shortest_route):
             bound += stop.onward_km
         if not bound < best:

@@ -75,7 +75,7 @@ def leg_to(instance: Instance, driver: Row, origin: int, stop: int) -> tuple[flo
 
 @inlined
 def quick_leg_to(instance: Instance, driver: Row, origin: int, stop: int) -> tuple[float, float]:
-    """`leg_to`, without a call for a straight line from a waiting rider's stop or to one."""
+    """`leg_to`, without a call where there is no leg, or a straight one from a waiting rider's stop or to one."""
     if stop == NOBODY and not driver.has_end:
         return 0.0, 0.0
     point = driver.point + 1 if stop == NOBODY else stop
