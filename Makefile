@@ -10,7 +10,7 @@ demo: .venv/.has-product
 
 test: .venv/.has-dev
 	@$(BIN)/stream-dera compile
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

@@ -56,11 +56,13 @@ def free_port() -> int:
 
 
 def wait_for(condition: Callable[[], T], what: str, seconds: float = 90) -> T:
-    deadline = time.monotonic() + seconds
+    """A condition that is costly is asked less often, which leaves the cores to what it waits for."""
+    deadline, cpu_before = time.monotonic() + seconds, time.thread_time()
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"waited {seconds} s for {what}")
-        time.sleep(0.05)
+        time.sleep(min(0.05 + 8 * (time.thread_time() - cpu_before), 0.5))
+        cpu_before = time.thread_time()
     return result
 
 

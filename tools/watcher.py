@@ -13,7 +13,9 @@ from tools.cluster import DIRECT, STREAM_DERA, Process, free_port
 
 
 def chromium_path() -> str | None:
-    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    """The headless shell comes first: it opens a page with a third less CPU."""
+    names = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
+    return next(filter(None, map(shutil.which, names)), None)
 
 
 def aside(work: Callable[..., Any], *arguments: Any) -> Any:

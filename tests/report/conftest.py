@@ -1,17 +1,15 @@
-import shutil
-
 import pytest
 from playwright.sync_api import sync_playwright
 
 from stream_dera.report.page import render
 from tests.support.parts import missing
+from tools.watcher import chromium_path
 
 
 # Not for the session: Playwright keeps an event loop running, which asyncio tests elsewhere would trip over.
 @pytest.fixture(scope="module")
 def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program:
+    if not (program := chromium_path()):
         missing("Chromium is not on PATH")
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])

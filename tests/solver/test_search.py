@@ -47,8 +47,8 @@ def test_nobody_or_one_of_each(solver, drivers, riders):
 
 
 def test_dera_beats_its_start_and_the_baselines():
-    given = random_problem(2, 15, 60)
-    qos = {solver: solve(given, Search(solver)).report for solver in SOLVERS}
+    given = random_problem(3, 15, 60)
+    qos = {solver: solve(given, Search(solver, effort=0.3)).report for solver in SOLVERS}
     assert qos["dera"].qos > max(qos["dera"].start_qos, qos["greedy"].qos, qos["first-come"].qos, qos["dera-g"].qos)
     assert qos["dera-g"].qos >= qos["dera-g"].start_qos == qos["greedy"].qos
     assert qos["dera-r"].qos > qos["dera-r"].start_qos

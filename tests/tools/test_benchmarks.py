@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from stream_dera.generator.events import write_log
 from stream_dera.generator.traffic import Traffic
 from tests.support import grid_town
-from tools.benchmarks import ablation, evolution, fleet, paper, peers
+from tools.benchmarks import ablation, evolution, fleet, peers
 from tools.benchmarks.__main__ import main
 from tools.benchmarks.cases import cases
 
@@ -91,13 +91,3 @@ def test_the_city_takes_a_street_table_and_a_log(tmp_path):
     log.write_text("\n".join(map(json.dumps, grid_town.town_log(20, 20, 4))))
     learned, unlearned = table_rows("city", corners, streets, log, "learn=true", "learn=false")
     assert float(learned[3].removesuffix("%")) < float(unlearned[3].removesuffix("%"))
-
-
-def test_the_papers_algorithms_only_improve_and_dera_leads():
-    problem = paper.make_problem("CI102V1", seed=0)
-    runs = {name: paper.run(name, problem, seed=0, iterations=300) for name in paper.COLUMNS}
-    for name in ("DERA-R", "PSCSA", "GCRMA", "HC"):
-        curve = runs[name]["curve"]
-        assert curve == sorted(curve)
-        assert curve[0] < curve[-1] < runs["dera"]["qos"]
-    assert runs["Greedy"]["qos"] <= runs["DERA-G"]["qos"] < runs["dera"]["qos"] <= runs["dera"]["upper"]

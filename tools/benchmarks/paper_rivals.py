@@ -25,6 +25,7 @@ from stream_dera.solver.routes.individual import (
     trim_until_feasible,
 )
 from stream_dera.solver.rows import NOBODY
+from stream_dera.solver.runtime.compiling import inner
 from stream_dera.solver.runtime.numba_internals import KernelCompiler
 from stream_dera.solver.runtime.randomness import below, uniform
 
@@ -38,14 +39,14 @@ _member = njit(member_of)
 """The solver's own counts no references."""
 
 
-@njit
+@inner
 def _random_rider(instance: Instance, space: Row, driver: int) -> int:
     return instance.driver_options[
         instance.drivers[driver].first_option + below(space, instance.drivers[driver].options)
     ]
 
 
-@njit
+@inner
 def _add(instance: Instance, space: Row, individual: Individual, driver: int, rider: int) -> None:
     if individual.driver_of[rider] == NOBODY:
         fitness = offer(instance, space, individual, driver, rider)
@@ -53,7 +54,7 @@ def _add(instance: Instance, space: Row, individual: Individual, driver: int, ri
             assign(instance, space, individual, driver, rider, fitness)
 
 
-@njit
+@inner
 def _drop(instance: Instance, space: Row, individual: Individual, driver: int) -> int:
     rider = take_out(instance, individual, driver, below(space, individual.routes[driver].count))
     individual.driver_of[rider] = NOBODY

@@ -14,6 +14,7 @@ from stream_dera.solver.rows import NOBODY
 from stream_dera.solver.runtime.numba_internals import compiled
 from tests.solver.populations import population_of
 from tests.solver.problems import Driver, Rider, listing, problem, random_problem, solve
+from tools.benchmarks import paper
 
 MUTATE, BREED, REPAIR = range(3)
 
@@ -186,3 +187,14 @@ def test_greedy_gives_each_driver_one_rider_a_round_best_pairs_first():
     given = problem([Driver(0), Driver(4)], [Rider(0, 1), Rider(0, 2)])
     assert solve(given, "greedy").matches == {0: 0, 1: 1}
     assert solve(given, "first-come").matches == {0: 0, 1: 0}
+
+
+def test_the_papers_algorithms_only_improve_and_dera_leads():
+    """It is in this file so that the evaluator is compiled anew in one process only."""
+    problem = paper.make_problem("CI102V1", seed=0)
+    runs = {name: paper.run(name, problem, seed=0, iterations=300) for name in paper.COLUMNS}
+    for name in ("DERA-R", "PSCSA", "GCRMA", "HC"):
+        curve = runs[name]["curve"]
+        assert curve == sorted(curve)
+        assert curve[0] < curve[-1] < runs["dera"]["qos"]
+    assert runs["Greedy"]["qos"] <= runs["DERA-G"]["qos"] < runs["dera"]["qos"] <= runs["dera"]["upper"]
